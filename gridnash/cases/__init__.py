@@ -1,0 +1,1 @@
+"""The tables that describe a market, their validation, and their readers."""

@@ -1,0 +1,159 @@
+"""A validated, immutable market."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cache
+from numbers import Real
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from gridnash.cases.checks import bus_names, check_tables
+from gridnash.cases.schema import TABLES
+from gridnash.cases.table import Table, as_label, parse
+from gridnash.errors import InputError, unknown
+
+Cells: TypeAlias = pd.DataFrame | Table
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What `case.toml` holds, apart from its format version."""
+
+    description: str = ""
+    source: str = ""
+    price_cap: float = 10000.0
+    price_floor: float = -1000.0
+    base_mva: float = 100.0
+
+    def __post_init__(self) -> None:
+        for key, value in asdict(self).items():
+            if key in ("description", "source"):
+                if not isinstance(value, str):
+                    raise InputError(f"{key} must be text, not {value!r}")
+            elif isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+                raise InputError(f"{key} must be a finite number, not {value!r}")
+        if self.price_floor >= self.price_cap:
+            raise InputError(f"price_floor {self.price_floor:g} must be below price_cap {self.price_cap:g}")
+        if self.base_mva <= 0:
+            raise InputError(f"base_mva must be positive, not {self.base_mva:g}")
+
+
+class Case:
+    """Generators, demands and the network between them. docs/cases.md lists the columns.
+
+    Tables come back as copies, indexed by name and with every default filled in. To change one,
+    edit the copy and pass it to `replace`.
+    """
+
+    def __init__(
+        self,
+        generators: Cells,
+        demands: Cells,
+        lines: Cells | None = None,
+        *,
+        buses: Cells | None = None,
+        flowgates: Cells | None = None,
+        shift_factors: Cells | None = None,
+        rights: Cells | None = None,
+        name: str = "case",
+        description: str = Settings.description,
+        source: str = Settings.source,
+        price_cap: float = Settings.price_cap,
+        price_floor: float = Settings.price_floor,
+        base_mva: float = Settings.base_mva,
+    ) -> None:
+        given = (generators, demands, lines, buses, flowgates, shift_factors, rights)
+        self._name = name
+        self._settings = Settings(description, source, price_cap, price_floor, base_mva)
+        self._tables = {kind: _parsed(kind, cells) for kind, cells in zip(TABLES, given, strict=True)}
+        units = self._tables["generators"].frame
+        units["firm"] = units.firm.where(units.firm != "", units["name"])
+        check_tables(self._tables)
+
+    name = property(lambda self: self._name)
+    description = property(lambda self: self._settings.description)
+    source = property(lambda self: self._settings.source)
+    price_cap = property(lambda self: self._settings.price_cap)
+    price_floor = property(lambda self: self._settings.price_floor)
+    base_mva = property(lambda self: self._settings.base_mva)
+
+    generators = property(lambda self: self._table("generators"))
+    demands = property(lambda self: self._table("demands"))
+    lines = property(lambda self: self._table("lines"))
+    flowgates = property(lambda self: self._table("flowgates"))
+    shift_factors = property(lambda self: self._table("shift_factors"))
+    rights = property(lambda self: self._table("rights"))
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        """Every bus, whether declared or only mentioned."""
+        declared = self._table("buses")
+        return declared if len(declared) else pd.DataFrame(index=pd.Index(bus_names(self._tables), name="name"))
+
+    def replace(self, **changes: Any) -> "Case":
+        """A new case with the given tables or settings in place of these."""
+        current = {"name": self._name, **asdict(self._settings), **self._tables}
+        for key in changes.keys() - current.keys():
+            raise InputError(unknown("table or setting", key, current))
+        return Case(**(current | changes))
+
+    def with_limits(self, limits: Mapping[str, float]) -> "Case":
+        """A new case with these MW limits on lines or flowgates. Infinity lifts a line's limit."""
+        frames = {kind: self._tables[kind].frame.copy() for kind in ("lines", "flowgates")}
+        kinds = {name: kind for kind, frame in frames.items() for name in frame["name"]}
+        for key, limit in limits.items():
+            if (name := as_label(key)) not in kinds:
+                raise InputError(unknown("line", name, kinds))
+            if not isinstance(limit, Real) or not float(limit) >= 0:
+                raise InputError(f"the limit of {name} must be a number that is not negative, not {limit!r}")
+            frame = frames[kinds[name]]
+            frame.loc[frame["name"] == name, "limit"] = limit
+        return self._edited(**frames)
+
+    def without_network(self) -> "Case":
+        """A new case with one price for all: no lines, no flowgates, and so no transmission rights."""
+        return self.replace(buses=self.buses, lines=None, flowgates=None, shift_factors=None, rights=None)
+
+    def with_demand_scale(self, scale: float) -> "Case":
+        """A new case in which `scale` times as much is demanded at every price."""
+        if not isinstance(scale, Real) or not 0 < float(scale) < math.inf:
+            raise InputError(f"the demand scale must be a positive number, not {scale!r}")
+        demands = self._tables["demands"].frame.copy()
+        demands[["q_max", "fixed_mw"]] *= scale
+        demands["price_slope"] /= scale
+        return self._edited(demands=demands)
+
+    def locate(self, table: str, name: str) -> str:
+        """The file and row that define `name`, for a message."""
+        return self._tables[table].where(self._tables[table].frame["name"].tolist().index(name))
+
+    def __eq__(self, other: object) -> bool:
+        """Cases are equal when their data are, whatever they are called and wherever they were read."""
+        if not isinstance(other, Case):
+            return NotImplemented
+        same_tables = all(getattr(self, kind).equals(getattr(other, kind)) for kind in TABLES)
+        return same_tables and self._settings == other._settings
+
+    def __repr__(self) -> str:
+        counts = (f"{len(getattr(self, kind))} {kind}" for kind in ("buses", "generators", "demands", "lines"))
+        return f"<Case {self._name}: {', '.join(counts)}>"
+
+    def _table(self, kind: str) -> pd.DataFrame:
+        frame = self._tables[kind].frame.copy()
+        return frame.set_index("name") if TABLES[kind][0].name == "name" else frame
+
+    def _edited(self, **frames: pd.DataFrame) -> "Case":
+        return self.replace(**{kind: replace(self._tables[kind], frame=frame) for kind, frame in frames.items()})
+
+
+def _parsed(kind: str, cells: Cells | None) -> Table:
+    if cells is None:
+        return _empty(kind)
+    return parse(kind, cells if isinstance(cells, Table) else Table.of(kind, cells))
+
+
+@cache
+def _empty(kind: str) -> Table:
+    return parse(kind, Table.of(kind, pd.DataFrame(columns=[column.name for column in TABLES[kind]])))

@@ -1,0 +1,65 @@
+"""The `gridnash` command. Each subcommand is a module with `configure(parser)` and `run(args)`."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+import gridnash
+from gridnash.errors import InputError, SolverError
+
+_COMMANDS = {
+    "cases": "list the bundled cases",
+    "clear": "clear a market with every unit bidding its cost",
+    "solve": "search for an equilibrium and certify it",
+    "verify": "certify given strategies",
+    "reproduce": "compute a paper's study afresh, beside its published figures",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0 for an answer of any verdict, 2 for bad input and 1 for a failure."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = _parser(words[0] if words else "").parse_args(words)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
+            status = args.run(args) or 0
+        sys.stdout.flush()
+        return status
+    except SystemExit as stop:  # argparse has printed its help or its complaint
+        return int(stop.code or 0)
+    except InputError as fault:
+        _complain("error", fault)
+        return 2
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (SolverError, OSError, MemoryError) as fault:
+        _complain("failed", str(fault) or "out of memory")
+        return 1
+    except KeyboardInterrupt:
+        _complain("stopped", "interrupted")
+        return 130
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    """Only the chosen command is imported, so that help and small commands start at once."""
+    parser = argparse.ArgumentParser(prog="gridnash", description=gridnash.__doc__.splitlines()[0])
+    parser.add_argument("--version", action="version", version=f"gridnash {gridnash.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, purpose in _COMMANDS.items():
+        # Abbreviated flags would stop working as soon as a release added a similar one.
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if name == chosen:
+            module = import_module(f"gridnash.cli.{name}")
+            module.configure(command)
+            command.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _complain(kind: str, message: object) -> None:
+    print(f"gridnash: {kind}: {message}", file=sys.stderr)

@@ -1,0 +1,60 @@
+"""The arguments of every command that takes a case."""
+
+from argparse import Action, ArgumentParser, Namespace
+from typing import Any
+
+from gridnash.cases.case import Case
+from gridnash.cases.load import load
+from gridnash.errors import InputError
+
+
+class _Assignments(Action):
+    """Collects NAME=NUMBER words. A last word without `=` is the case, as in `clear --limit T=55 two_bus`."""
+
+    def __call__(self, parser: Any, namespace: Namespace, values: Any, option_string: str | None = None) -> None:
+        if len(values) > 1 and "=" not in values[-1] and namespace.case is None:
+            namespace.trailing_case = values.pop()
+        setattr(namespace, self.dest, [*getattr(namespace, self.dest), *values])
+
+
+def add_case_options(parser: ArgumentParser) -> None:
+    parser.add_argument("case", metavar="CASE", nargs="?", help="a bundled name or a path")
+    parser.set_defaults(trailing_case=None)
+    group = parser.add_argument_group("changes to the case")
+    add_assignments(group, "--limit", "LINE=MW", "set a line's or flowgate's limit; inf lifts a line's")
+    group.add_argument("--no-network", action="store_true", help="ignore the network: one price for all")
+    group.add_argument("--demand-scale", type=float, metavar="X", help="multiply the MW demanded at every price")
+
+
+def case_named(args: Namespace) -> str | None:
+    return args.case or args.trailing_case
+
+
+def case_from(args: Namespace, default: str | None = None) -> Case:
+    """Load the case, or else the `default` one, and make the changes asked for."""
+    if not (name := case_named(args) or default):
+        raise InputError("name a CASE: a path, or one of those that `gridnash cases` lists")
+    case = load(name)
+    if args.limit:
+        case = case.with_limits(assignments("--limit", args.limit))
+    if args.demand_scale is not None:
+        case = case.with_demand_scale(args.demand_scale)
+    return case.without_network() if args.no_network else case
+
+
+def add_assignments(parser: Any, flag: str, metavar: str, purpose: str) -> None:
+    """A flag that takes one or more NAME=NUMBER, and may be repeated."""
+    parser.add_argument(flag, action=_Assignments, nargs="+", default=[], metavar=metavar, help=purpose)
+
+
+def assignments(flag: str, words: list[str]) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for word in words:
+        name, _, number = word.rpartition("=")
+        if name.strip() in values:
+            raise InputError(f"{flag} gives {name} twice")
+        try:
+            values[name.strip()] = float(number if name else "")
+        except ValueError:
+            raise InputError(f"{flag} takes NAME=NUMBER, not '{word}'") from None
+    return values

@@ -1,0 +1,27 @@
+"""The two ways in which gridnash declines to answer, and the wording they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A case, option or strategy is wrong. The message says where and why; commands exit with status 2."""
+
+
+class SolverError(RuntimeError):
+    """The input is sound but a computation failed; commands exit with status 1."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Say that `name` is no known `kind`, with the nearest spelling or else the choices."""
+    choices = list(known)
+    folded = {choice.casefold(): choice for choice in choices}
+    if close := get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.7):
+        return f"unknown {kind} '{name}'; did you mean '{folded[close[0]]}'?"
+    return f"unknown {kind} '{name}'; " + (f"choose from {listing(choices)}" if choices else "there are none")
+
+
+def listing(items: Iterable[str], most: int = 10) -> str:
+    """Join names for a message, cutting a long list short."""
+    names = list(items)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

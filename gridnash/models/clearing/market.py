@@ -1,0 +1,187 @@
+"""A case's clearing model, prepared to be solved for any offers, many times over."""
+
+import numpy as np
+
+from gridnash.cases.case import Case
+from gridnash.errors import InputError, SolverError, listing
+from gridnash.models.arrays import Floats, Ints
+from gridnash.models.clearing.basis import Problem
+from gridnash.models.clearing.batch import post_offers, settle_many
+from gridnash.models.clearing.curve import Curve, Span, trace
+from gridnash.models.clearing.engine import Engine, share_ties
+from gridnash.models.clearing.highs import minimize
+from gridnash.models.clearing.model import Constraints, clearing_model, cost_offers
+from gridnash.models.clearing.network import Network
+from gridnash.models.clearing.pivoting import DONE, NO_ROOM, RAY, TRUSTED
+from gridnash.models.clearing.prices import Point, PriceSet
+from gridnash.models.clearing.program import extract
+from gridnash.models.clearing.starts import merit_order_sides, plain_sides, sides_near
+
+
+class Market:
+    """The Pyomo `model`, its matrices in `program`, and a warm compiled solver on their reduced form.
+
+    Offers come in MW and $/MWh, as from `cost_offers`. A Point is in units of `megawatts` and `price`, the
+    market's typical sizes, so that no tolerance depends on the units of a case.
+    """
+
+    def __init__(self, case: Case, constraints: Constraints | None = None) -> None:
+        self.case, self.constraints, self.costs = case, constraints, cost_offers(case)
+        self.model = clearing_model(case, self.costs, constraints)
+        self.program = program = extract(self.model)
+        self.network = network = Network(program, self._row_scale())
+        n, rows = network.decisions, slice(program.states, None)
+
+        intercept, slope, _, capacity = self.costs.T
+        willingness = case.demands.price_intercept.fillna(case.price_cap).to_numpy()
+        self.megawatts = _typical(capacity)
+        self.price = _typical(np.concatenate([intercept + slope * capacity / 2, case.demands.price_intercept.dropna()]))
+        self.ceiling = float(max(willingness.max(), (intercept + slope * capacity).max()))
+        self._offer_scale = 1 / np.array([self.price, self.price / self.megawatts, self.megawatts, self.megawatts])
+
+        def bounds(columns: Floats, row_bounds: Floats) -> Floats:
+            return np.concatenate([columns[:n], row_bounds[rows] * network.row_scale - network.offset]) / self.megawatts
+
+        self._problem = Problem(
+            program.cost[:n] / self.price,
+            program.curvature[:n] * self.megawatts / self.price,
+            bounds(program.lower, program.row_lower),
+            bounds(program.upper, program.row_upper),
+        )
+        # Between equal prices, trade as much as can be, and shed load last.
+        families = {id(self.model.purchase): -3.0, id(self.model.shed): 3.0}
+        self._preference = np.array([families.get(id(v.parent_component()), 0.0) for v in program.variables[:n]])
+        self._engine = Engine(network.tape, self._problem, plain_sides(self._problem))
+        self._cold = True
+
+    def forget(self) -> None:
+        """Drop the warm start, so that what follows does not depend, even in rounding, on what came before."""
+        self._cold = True
+
+    def start_from_highs(self, offers: Floats) -> bool:
+        """Solve with HiGHS, and make its active set the next start. False if HiGHS found no optimum."""
+        if (point := self._highs_point(offers)) is not None:
+            self._engine.restart(sides_near(point))
+            self._cold = False
+        return point is not None
+
+    def clear(self, offers: Floats) -> Point:
+        """The exact solution at these offers, with ties shared pro rata, and one of its price vectors."""
+        point = self._engine.point() if self._settle(offers) else self._highs_point(offers)
+        if point is None or self.kkt_residual(point) > TRUSTED:
+            raise SolverError("the market did not clear: no solver's answer passed the KKT check")
+        if (shared := share_ties(self.network.tape, point, self._preference)) is None:
+            raise SolverError("the market cleared, but equal offers could not be shared pro rata")
+        return shared
+
+    def clear_many(self, offers: Floats, units: Ints, exposures: Floats) -> tuple[Floats, Floats, Floats, np.ndarray]:
+        """For a stack of offers: the units' MW and prices, and the exposed payments in $.
+
+        The last array marks the sets of offers for which those are final. For the rest, call `clear`.
+        """
+        count, done = len(offers), 0
+        dispatch, prices = np.zeros((2, count, len(units)))
+        payments, final = np.zeros((count, len(exposures))), np.zeros(count, dtype=bool)
+        stalled = self._cold
+        while done < count:
+            if stalled and not self._settle(offers[done]):
+                done += 1
+                continue
+            engine = self._engine
+            found = settle_many(
+                engine.tape, engine.basis, engine.problem, offers[done:], self._offer_scale, units, exposures
+            )
+            for whole, part in zip((dispatch, prices, payments, final), found, strict=True):
+                whole[done : done + len(part)] = part
+            done, stalled = done + max(len(found[0]), stalled), True
+        return dispatch * self.megawatts, prices * self.price, payments * (self.megawatts * self.price), final
+
+    def residual_demand(self, offers: Floats, unit: int, exposure: Floats, span: Span) -> Curve | None:
+        """The curve that `unit` faces, in the units of a Point, as is `span`. None if it could not be traced."""
+        while self._settle(offers):
+            engine = self._engine
+            status, curve = trace(engine.tape, engine.basis, engine.problem, unit, exposure, span)
+            if status != NO_ROOM:
+                return curve if status == DONE else None
+            engine.make_room()
+        return None
+
+    def price_set(self, point: Point) -> PriceSet:
+        """Every price vector that goes with the point's dispatch."""
+        return PriceSet(self.network.tape, point, self.case.price_floor / self.price, self.ceiling / self.price)
+
+    def expand(self, point: Point) -> tuple[Floats, Floats]:
+        """The point as values of the program's variables and multipliers of its rows, in MW and $/MWh."""
+        n = self.network.decisions
+        return self.network.primal(point.value[:n] * self.megawatts), self.network.dual(point.dual[n:] * self.price)[1]
+
+    def kkt_residual(self, point: Point) -> float:
+        """The point's worst KKT breach, measured on the model's own matrices and not on the reduced ones."""
+        return self.program.offering(self._offers_of(point.problem)).kkt_residual(
+            *self.expand(point), self.megawatts, self.price
+        )
+
+    def _offers_of(self, problem: Problem) -> Floats:
+        return np.column_stack([part[: len(self.costs)] for part in problem]) / self._offer_scale
+
+    def _settle(self, offers: Floats) -> bool:
+        """Solve from the last basis, or else afresh. Raises if no dispatch is feasible."""
+        engine = self._engine
+        post_offers(self._problem, engine.basis.side, offers, self._offer_scale)
+        if not self._cold and engine.settle() == DONE:
+            return True
+        islands = len(self.model.buses) - self.program.states
+        engine.restart(merit_order_sides(engine.tape, self._problem, islands))
+        if (status := engine.settle()) != DONE:
+            engine.restart(plain_sides(self._problem))
+            status = engine.settle()
+        self._cold = status != DONE
+        if status == RAY and self._highs_point(offers, feasible_only=True) is None:
+            raise InputError(self._conflict(engine.basis.dual))
+        return status == DONE
+
+    def _highs_point(self, offers: Floats, feasible_only: bool = False) -> Point | None:
+        program, n, mw = self.program.offering(offers), self.network.decisions, self.megawatts
+        weight = 0.0 if feasible_only else 1 / self.price
+        bounds, row_bounds = (program.lower / mw, program.upper / mw), (program.row_lower / mw, program.row_upper / mw)
+        optimum = minimize(program.cost * weight, bounds, program.matrix, row_bounds, program.curvature * mw * weight)
+        if optimum is None:
+            return None
+        problem = Problem(*(part.copy() for part in self._problem))
+        post_offers(problem, plain_sides(problem), offers, self._offer_scale)
+        x, y = optimum.x[:n], optimum.multipliers[program.states :] / self.network.row_scale
+        reduced = problem.cost + problem.curvature * x - self.network.dual(y)[0]
+        return Point(problem, np.concatenate([x, self.network.activity(x)]), np.concatenate([reduced, y]))
+
+    def _row_scale(self) -> Floats:
+        """Bring a modeler's own rows, which may be in any unit, to coefficients of about 1."""
+        program, native = self.program, (self.model.balance, self.model.line_limit)
+        decisions = program.matrix[program.states :, : len(program.variables) - program.states]
+        largest = abs(decisions).max(axis=1).toarray().ravel()
+        own = [not any(c.parent_component() is f for f in native) for c in program.constraints[program.states :]]
+        return 1 / np.where(np.array(own) & (largest > 0), largest, 1.0)
+
+    def _conflict(self, ray: Floats) -> str:
+        """Name the limits that cannot all hold, from the dual ray that proves it."""
+        case, model, causes = self.case, self.model, []
+        for j in np.argsort(-self.costs[:, 2], kind="stable"):
+            if ray[j] * self.costs[j, 2] > 1e-7 and ray[j] > 0:
+                causes.append(f"{case.locate('generators', model.generators.at(j + 1))}: p_min {self.costs[j, 2]:g}")
+            elif ray[j] < -1e-7 and self.costs[j, 3] < 0:
+                causes.append(f"{case.locate('generators', model.generators.at(j + 1))}: p_max {self.costs[j, 3]:g}")
+        n = self.network.decisions
+        for weight, v in zip(ray[:n], self.program.variables, strict=False):
+            if weight > 1e-7 and v.parent_component() is model.shed and (mw := case.demands.fixed_mw[v.index()]) < 0:
+                causes.append(f"{case.locate('demands', v.index())}: fixed_mw {mw:g}")
+        for weight, row in zip(ray[n:], self.program.constraints[self.program.states :], strict=True):
+            if abs(weight) > 1e-7 and row.parent_component() is model.line_limit:
+                table = "lines" if row.index() in case.lines.index else "flowgates"
+                causes.append(f"{case.locate(table, row.index())}: limit {getattr(case, table).limit[row.index()]:g}")
+            elif abs(weight) > 1e-7 and row.parent_component() is not model.balance:
+                causes.append(f"constraint {row.name}")
+        return f"impossible dispatch: supply cannot be matched to demand under {listing(causes, 6) or 'these offers'}"
+
+
+def _typical(sizes: Floats) -> float:
+    sizes = abs(sizes[sizes != 0])
+    return float(np.median(sizes)) if len(sizes) else 1.0

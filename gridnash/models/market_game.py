@@ -1,0 +1,110 @@
+"""A game whose strategies are offers into the market. A new one says how a bid becomes an offer."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridnash.cases.case import Case
+from gridnash.errors import InputError
+from gridnash.models.accounts import Accounts
+from gridnash.models.arrays import Floats
+from gridnash.models.clearing.market import Market
+from gridnash.models.clearing.model import Constraints, Offer
+from gridnash.models.game import Game, Strategies
+from gridnash.models.mpec import firm_mpec
+from gridnash.models.outcome import Outcome
+from gridnash.models.settlement import Settlement, require_case
+
+
+class MarketGame(Game):
+    """Each strategic unit has one bid, and each firm chooses its units' bids to maximize its profit.
+
+    `constraints` is a function that adds linear constraints to the Pyomo clearing model. It reaches the
+    clearing, the MPECs and every solver.
+    """
+
+    solvers: tuple[str, ...] = ("path", "scip")
+    fixed_output = False  # whether a bid is a quantity, which is produced whether or not the market can take it
+
+    def __init__(self, case: Case, *, constraints: Constraints | None = None) -> None:
+        self.case, self.market = require_case(case), Market(case, constraints)
+        generators = case.generators
+        self.bidders = self._bidders(generators[generators.strategic])
+        if self.bidders.empty:
+            raise InputError(f"{case.name} has no strategic unit, and so no game; `clear` gives its outcome")
+        for name in self.bidders.index[self.bidders.p_min < 0]:
+            raise InputError(f"{case.locate('generators', name)}: a strategic unit's p_min must not be negative")
+        self.variables, self.columns = list(self.bidders.index), generators.index.get_indexer(self.bidders.index)
+        self.players = {firm: np.flatnonzero(self.bidders.firm == firm) for firm in self.bidders.firm.unique()}
+        self.lower, self.upper = (np.array(bound, dtype=float) for bound in self.bid_range(self.bidders))
+        # Clearing once at cost also reports an impossible dispatch before any search begins.
+        self.competitive_dispatch = self.market.clear(self.market.costs).value[self.columns] * self.market.megawatts
+        self.rounding = 1e-11 * self.market.megawatts * self.market.price
+
+        zero, one = (np.column_stack(np.broadcast_arrays(*self.offer(self.bidders, bid))) for bid in (0.0, 1.0))
+        self.offer_base, self.offer_rate = zero.astype(float), (one - zero).astype(float)
+        self._fixed = generators.index.isin(self.variables) & self.fixed_output
+        self.accounts = Accounts(self.market, list(self.players), self._fixed)
+
+    def _bidders(self, strategic: pd.DataFrame) -> pd.DataFrame:
+        """The units whose bids make up a profile."""
+        return strategic
+
+    @abstractmethod
+    def offer(self, unit: Any, bid: Any) -> Offer:
+        """The offer that a bid stands for; linear in the bid. `unit` is a generator's row, or a table of them."""
+
+    @abstractmethod
+    def bid_range(self, units: pd.DataFrame) -> tuple[Any, Any]:
+        """The lowest and highest bid of each unit."""
+
+    @abstractmethod
+    def bid_for(self, variable: int, output: float, price: float) -> float:
+        """The bid with which a unit reaches this point of its residual demand curve."""
+
+    @abstractmethod
+    def add_bid(self, block: Any, variable: int, dispatch: Any, price: Any, bid: float) -> None:
+        """Write into an MPEC's `block` which dispatch and price a unit's bids can bring about, and its `output`.
+
+        Variables start at the values that `bid` gives them.
+        """
+
+    def offers(self, profiles: Floats) -> Floats:
+        """Every unit's offer, for a profile or a stack of them."""
+        offers = np.empty((*profiles.shape[:-1], *self.market.costs.shape))
+        offers[...] = self.market.costs
+        offers[..., self.columns, :] = self.offer_base + profiles[..., None] * self.offer_rate
+        return offers
+
+    def offers_seen_by(self, firm: str, profile: Floats) -> Floats:
+        """The offers against which `firm` believes that it plays."""
+        return self.offers(profile)
+
+    def payoffs(self, profiles: Floats) -> Floats:
+        return self.accounts.profits(self.offers(profiles))
+
+    def deviation_payoffs(self, player: str, strategies: Floats, profile: Floats) -> Floats:
+        own, offers = self.players[player], np.tile(self.offers_seen_by(player, profile), (len(strategies), 1, 1))
+        offers[:, self.columns[own]] = self.offer_base[own] + strategies[..., None] * self.offer_rate[own]
+        return self.accounts.profits(offers)[:, self.accounts.firms.index(player)]
+
+    def outcome(self, profile: Floats) -> Outcome:
+        return self.settlement.outcome(self.offers(profile))
+
+    def forget(self) -> None:
+        self.market.forget()
+
+    def mpec(self, firm: str, strategies: Strategies | None = None) -> Any:
+        """The firm's bi-level problem as a Pyomo model, against these strategies or else the starting ones.
+
+        docs/python.md lists its components. It is a fresh model each time, and yours to change or solve.
+        """
+        profile = self.profile({} if strategies is None else strategies, self.start())
+        return firm_mpec(self, self.require_player(firm), profile)
+
+    @cached_property
+    def settlement(self) -> Settlement:
+        return Settlement(self.market, self._fixed)

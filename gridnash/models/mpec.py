@@ -1,0 +1,51 @@
+"""A firm's bi-level problem: maximize profit subject to the KKT conditions of clearing (Bompard et al., eq. 6)."""
+
+from math import log10
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+
+from gridnash.models.arrays import Floats
+from gridnash.models.clearing.model import clearing_model
+from gridnash.models.clearing.program import extract
+from gridnash.models.kkt import KKT
+
+if TYPE_CHECKING:
+    from gridnash.models.market_game import MarketGame
+
+
+def firm_mpec(game: "MarketGame", firm: str, profile: Floats) -> Any:
+    """The MPEC of `firm` against `profile`, with every variable starting where the market clears at `profile`."""
+    market, accounts, f = game.market, game.accounts, game.accounts.firms.index(firm)
+    bids = {int(game.columns[i]): int(i) for i in game.players[firm]}
+    owned = accounts.units[accounts.owner == f].tolist()
+    offers = game.offers_seen_by(firm, profile)
+    x, y = market.expand(market.clear(offers))
+    offers[list(bids), 3] = market.costs[list(bids), 3]
+
+    m = clearing_model(game.case, offers, market.constraints)
+    m.price_unit = 10.0 ** round(log10(market.price / 30))
+    program = extract(m)
+    for variable, value in zip(program.variables, x.tolist(), strict=True):
+        variable.set_value(value, skip_validation=True)
+    m.welfare.deactivate()
+    kkt = KKT(m, program, bids, y)
+    m.price = pyo.Expression(m.buses, initialize={b: kkt.multipliers[r] for b, r in program.rows_of(m.balance).items()})
+
+    output, spilled, names = {j: program.variables[j] for j in owned}, 0.0, list(m.generators)
+    m.bid = pyo.Block([names[j] for j in bids])
+    for j, i in bids.items():
+        block, dispatch = m.bid[names[j]], program.variables[j]
+        block.price = pyo.Expression(expr=kkt.prices[j])
+        game.add_bid(block, i, dispatch, block.price, float(profile[i]))
+        output[j] = block.output
+        if game.fixed_output:
+            spilled += block.output - dispatch
+
+    intercept, slope = market.costs[:, :2].T.tolist()
+    m.revenue = pyo.Expression(expr=kkt.revenue(owned) + game.case.price_floor * spilled)
+    m.cost = pyo.Expression(expr=sum(intercept[j] * p + slope[j] / 2 * p**2 for j, p in output.items()))
+    m.hedges = pyo.Expression(expr=sum(mw * kkt.multipliers[row] for row, mw in accounts.positions[f].items()))
+    m.profit = pyo.Expression(expr=m.revenue - m.cost + m.hedges + float(accounts.constant[f]))
+    m.objective = pyo.Objective(expr=m.profit / m.price_unit, sense=pyo.maximize)
+    return m

@@ -1,0 +1,155 @@
+"""From offers to an Outcome: clear, choose the prices, and add up the surpluses."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridnash.cases.case import Case
+from gridnash.errors import InputError, listing
+from gridnash.models.accounts import Accounts
+from gridnash.models.arrays import Flags, Floats
+from gridnash.models.clearing.market import Market
+from gridnash.models.clearing.model import Constraints
+from gridnash.models.clearing.pivoting import TIGHT
+from gridnash.models.clearing.prices import Point
+from gridnash.models.outcome import Outcome
+from gridnash.models.stopwatch import clock
+
+# HiGHS keeps a dense matrix over the sloped offers and bids. Beyond this many it is far slower than pivoting.
+_MOST_SLOPES_FOR_HIGHS = 500
+
+
+def clear(case: Case, *, constraints: Constraints | None = None) -> Outcome:
+    """Clear the market with every unit bidding its cost: perfect competition.
+
+    HiGHS solves the Pyomo model. Its active set is then made exact, which removes the shift that its
+    regularization gives to prices, and the answer is checked against the KKT conditions.
+    """
+    started = clock()
+    market = Market(require_case(case), constraints)
+    if np.count_nonzero(market.program.curvature) <= _MOST_SLOPES_FOR_HIGHS:
+        market.start_from_highs(market.costs)
+    outcome = Settlement(market, np.zeros(len(market.costs), dtype=bool)).outcome(market.costs)
+    return replace(outcome, seconds=clock() - started)
+
+
+def require_case(case: Any) -> Case:
+    """Catch the easy slip of passing a name where a Case belongs."""
+    if not isinstance(case, Case):
+        raise InputError(f"expected a Case, not {type(case).__name__}; gridnash.load(name or path) gives one")
+    return case
+
+
+class Settlement:
+    """Turns offers into figures for every bus, line, unit and firm of one market."""
+
+    def __init__(self, market: Market, fixed_output: Flags) -> None:
+        case, model, program = market.case, market.model, market.program
+        generators, demands = case.generators, case.demands
+        self.market, self._accounts = market, Accounts(market, generators.firm.unique().tolist(), fixed_output)
+        self._strategic = np.isin(self._accounts.firms, generators.firm[generators.strategic])
+        native = {id(model.balance), id(model.line_limit)}
+        own = {c.name: row for row, c in enumerate(program.constraints) if id(c.parent_component()) not in native}
+        buses, paths = case.buses.index, case.lines.index.append(case.flowgates.index)
+        self.labels = {
+            "prices": buses,
+            "dispatch": generators.index,
+            "demand": demands.index,
+            "flows": paths,
+            "shadow_prices": paths,
+            "constraint_prices": pd.Index(list(own)),
+            "profits": pd.Index(self._accounts.firms),
+            "shed": demands.index,
+            "spilled": generators.index,
+            "surplus": pd.Index(["producer", "consumer", "congestion", "social"]),
+        }
+        price_rows, limit_rows = program.rows_of(model.balance), program.rows_of(model.line_limit)
+        # Row -1 stands for none: a bus that nothing trades at, or a line without a limit.
+        self._price_rows = np.array([price_rows.get(bus, -1) for bus in buses], dtype=int)
+        self._limit_rows = np.array([limit_rows.get(path, -1) for path in paths], dtype=int)
+        self._own_rows = np.array(list(own.values()), dtype=int)
+        self._flows, self._live = program.linear_map(list(model.flow.values())), paths.get_indexer(list(model.flow))
+        self._demand = program.linear_map(list(model.demand.values()))
+        self._unit_bus, self._demand_bus = buses.get_indexer(generators.bus), buses.get_indexer(demands.bus)
+        self._fixed_mw, self._fixed_cost = demands.fixed_mw.fillna(0).to_numpy(), generators.fixed_cost.sum()
+        willingness = demands.price_intercept.fillna(case.price_cap).where(self._fixed_mw >= 0, 0.0)
+        self._willingness, self._demand_slope = willingness.to_numpy(), demands.price_slope.fillna(0).to_numpy()
+
+    def outcome(self, offers: Floats) -> Outcome:
+        """Clear at these offers."""
+        return self.labelled(self.figures(offers))
+
+    def figures(self, offers: Floats) -> dict[str, Any]:
+        """The fields of an Outcome as bare arrays and numbers, which can be averaged."""
+        market, accounts = self.market, self._accounts
+        point, favours, unique = self._priced(market.clear(offers))
+        x, y = market.expand(point)
+        prices, dispatch = np.append(y, np.nan)[self._price_rows], x[: len(offers)]
+        demand, flows = self._demand[0] @ x + self._demand[1], np.zeros(len(self._limit_rows))
+        flows[self._live] = self._flows[0] @ x + self._flows[1]
+
+        produced = accounts.production(offers, dispatch)
+        cost = produced @ (market.costs[:, 0] + market.costs[:, 1] / 2 * produced)
+        benefit = demand @ (self._willingness - self._demand_slope / 2 * demand)
+        sales, purchases = prices[self._unit_bus] @ dispatch, prices[self._demand_bus] @ demand
+        producer = accounts.margins(offers, dispatch, point.prices[: len(offers)] * market.price).sum()
+        consumer, social, traded = benefit - purchases, benefit - cost, dispatch.sum() + demand.sum()
+        dust, rent = TIGHT * market.megawatts, social - producer - consumer
+        return {
+            "prices": prices,
+            "dispatch": dispatch,
+            "demand": demand,
+            "flows": flows,
+            "shadow_prices": -np.append(y, 0.0)[self._limit_rows],
+            "constraint_prices": -y[self._own_rows],
+            "profits": accounts.profits_at(offers, point) + favours,
+            "shed": np.where((self._fixed_mw > 0) & (self._fixed_mw - demand > dust), self._fixed_mw - demand, 0.0),
+            "spilled": np.where(produced - dispatch > dust, produced - dispatch, 0.0),
+            "surplus": np.array([producer, consumer, rent if abs(rent) > 1e-12 * abs(benefit) else 0.0, social]),
+            "cost": cost + self._fixed_cost,
+            "average_price": (sales + purchases) / traded if traded > dust else np.nan,
+            "total_output": dispatch.sum(),
+            "prices_unique": unique,
+            "kkt_residual": market.kkt_residual(point),
+        }
+
+    def labelled(self, figures: dict[str, Any]) -> Outcome:
+        """Give the figures their names, and put into words what a reader must not miss."""
+        fields: dict[str, Any] = {
+            name: pd.Series(value + 0.0, index=self.labels[name].rename(None), name=name)
+            if name in self.labels
+            else np.asarray(value).item()
+            for name, value in figures.items()
+        }
+        notes = []
+        for name, words in (
+            ("shed", "of fixed load is shed at the price cap"),
+            ("spilled", "is spilled at the price floor"),
+        ):
+            fields[name] = amounts = fields[name][fields[name] > 0]
+            if len(amounts):
+                notes.append(f"{amounts.sum():,.6g} MW {words}: {listing(amounts.index)}.")
+        if not fields["prices_unique"]:
+            notes.append(
+                "Prices are not unique. Those shown favour the strategic firms together, "
+                "and each such firm's profit is at the prices most favourable to it."
+            )
+        return Outcome(**fields, notes=tuple(notes))
+
+    def _priced(self, point: Point) -> tuple[Point, Floats | float, bool]:
+        """Move to the prices best for the strategic firms together, and among those to the highest.
+
+        Also returns what each strategic firm would gain at its own best prices, and whether prices are unique.
+        """
+        choices, network = self.market.price_set(point), self.market.network
+        if not len(choices.directions):
+            return point, 0.0, True
+        rows = self._price_rows[self._price_rows >= 0]
+        effects = np.array([network.dual(direction[network.decisions :])[1][rows] for direction in choices.directions])
+        joint, level = self._accounts.gains(point, choices)[self._strategic].sum(axis=0), effects.sum(axis=1)
+        steps = choices.best(joint / max(abs(joint).max(), 1e-3) + 1e-5 * level / max(abs(level).max(), 1e-3))
+        point = point._replace(dual=point.dual + steps @ choices.directions)
+        favours = self._accounts.favours(point, self.market.price_set(point))
+        return point, np.where(self._strategic, favours, 0.0), not choices.moves(effects)

@@ -1,0 +1,31 @@
+"""Timing that leaves out Numba's compiling, which happens once and says nothing about a market."""
+
+from time import perf_counter
+from typing import Any
+
+from numba.core import event
+
+
+class _CompileClock(event.Listener):
+    """Adds up the time for which Numba holds its compiler lock, as it also does to load cached code."""
+
+    seconds, _depth, _since = 0.0, 0, 0.0
+
+    def on_start(self, _: Any) -> None:
+        if self._depth == 0:
+            self._since = perf_counter()
+        self._depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += perf_counter() - self._since
+
+
+_COMPILING = _CompileClock()
+event.register("numba:compiler_lock", _COMPILING)
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still while Numba compiles."""
+    return perf_counter() - _COMPILING.seconds

@@ -1,0 +1,1 @@
+"""The algorithms: best responses, searches for an equilibrium, and the certificate that judges what they find."""

@@ -1,0 +1,68 @@
+"""An MPEC as plain lists of terms, for the solvers that gridnash drives directly."""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+from pyomo.repn import generate_standard_repn
+
+from gridnash.models.arrays import Floats
+from gridnash.models.game import Game
+from gridnash.models.market_game import MarketGame
+from gridnash.models.mpec import firm_mpec
+from gridnash.solvers.response import NotApplicable, Response
+
+Terms = list[tuple[float, int, int]]
+
+
+class QuadraticProblem:
+    """Maximize `objective` with each of `rows` in its bounds, and one variable of each of `pairs` at zero.
+
+    A function is a sum of terms (weight, i, j), each `weight × x[i] × x[j]`. An entry of x after the last
+    variable is always 1, and supplies the linear and constant terms.
+    """
+
+    def __init__(self, m: Any) -> None:
+        self.variables = [v for v in m.component_data_objects(pyo.Var) if not v.fixed]
+        self._column = ComponentMap((v, j) for j, v in enumerate(self.variables))
+        constraints = list(m.component_data_objects(pyo.Constraint, active=True))
+        self.start = np.array([v.value for v in self.variables], dtype=float)
+        self.lower, self.upper = _bounds([v.bounds for v in self.variables])
+        self.row_lower, self.row_upper = _bounds([(row.lb, row.ub) for row in constraints])
+        self.objective, self.rows = self._terms(m.objective.expr), [self._terms(row.body) for row in constraints]
+        sets = m.component_data_objects(pyo.SOSConstraint, active=True)
+        self.pairs = [[self._column[v] for v in pair.get_variables()] for pair in sets]
+
+    def store(self, x: Floats) -> None:
+        """Write a solution into the Pyomo model."""
+        for variable, value in zip(self.variables, x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    def _terms(self, expression: Any) -> Terms:
+        parts, column, one = generate_standard_repn(expression), self._column, len(self.variables)
+        return [
+            (parts.constant, one, one),
+            *((a, column[v], one) for a, v in zip(parts.linear_coefs, parts.linear_vars, strict=True)),
+            *((a, column[u], column[v]) for a, (u, v) in zip(parts.quadratic_coefs, parts.quadratic_vars, strict=True)),
+        ]
+
+
+def _bounds(intervals: list[tuple[float | None, float | None]]) -> tuple[Floats, Floats]:
+    lower, upper = np.array(intervals, dtype=float).T
+    return np.where(np.isnan(lower), -inf, lower), np.where(np.isnan(upper), inf, upper)
+
+
+def mpec_of(game: Game, firm: str, profile: Floats) -> Any:
+    """The firm's MPEC, if the game has one."""
+    if not isinstance(game, MarketGame):
+        raise NotApplicable("the game has no MPEC")
+    return firm_mpec(game, firm, profile)
+
+
+def response_in(m: Any, game: MarketGame, firm: str, bound: float | None, solver: str, note: str = "") -> Response:
+    """The bids that bring about the output and prices held in an MPEC. `bound` is on its objective."""
+    blocks = {int(i): m.bid[game.variables[i]] for i in game.players[firm]}
+    bids = np.array([game.bid_for(i, pyo.value(block.output), pyo.value(block.price)) for i, block in blocks.items()])
+    return Response(bids, pyo.value(m.profit), None if bound is None else bound * m.price_unit, solver, note)

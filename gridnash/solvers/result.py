@@ -1,0 +1,98 @@
+"""What `solve` and `verify` return."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridnash.errors import listing
+from gridnash.models.arrays import Floats
+from gridnash.models.game import Game
+from gridnash.models.outcome import Outcome, plain
+from gridnash.solvers.certificate import Certificate
+
+_MARKET_FIELDS = frozenset(part.name for part in fields(Outcome))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A profile, its certificate and its market. docs/results.md defines each field.
+
+    The fields of `outcome`, such as `prices` and `surplus`, can be read from the result itself.
+    """
+
+    verdict: str
+    summary: str
+    strategies: pd.Series
+    profits: pd.Series
+    regret: pd.Series
+    regret_bound: pd.Series
+    deviations: dict[str, dict[str, float]]
+    outcome: Outcome | None
+    game: str
+    tolerance: float
+    pure_equilibrium_exists: bool | None = None
+    mixed: dict[str, list[dict[str, Any]]] | None = None
+    method: str | None = None
+    solver: str = "path"
+    seed: int | None = None
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    notes: tuple[str, ...] = ()
+    seconds: float = 0.0
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _MARKET_FIELDS and self.outcome is not None:
+            return getattr(self.outcome, name)
+        raise AttributeError(f"this result has no '{name}'")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        own = {name: plain(value) for name, value in vars(self).items() if name != "outcome"}
+        return own | {
+            name: value for name, value in (self.outcome.to_dict() if self.outcome else {}).items() if name not in own
+        }
+
+    def __repr__(self) -> str:
+        return f"<Result {self.verdict}: {self.summary}>"
+
+
+def pure_result(game: Game, profile: Floats, certificate: Certificate, tolerance: float) -> Result:
+    """Label a certified profile, and clear its market."""
+    players, outcome = list(game.players), game.outcome(profile)
+    deviations = {
+        player: {game.variables[i]: value for i, value in zip(own, strategy.tolist(), strict=True)}
+        for (player, own), strategy in zip(game.players.items(), certificate.deviations, strict=True)
+    }
+    return Result(
+        verdict=certificate.verdict,
+        summary=summarize(game, certificate, deviations),
+        strategies=pd.Series(profile, index=game.variables, name="strategies"),
+        profits=outcome.profits if outcome else pd.Series(certificate.payoffs, index=players, name="profits"),
+        regret=pd.Series(certificate.regret, index=players, name="regret"),
+        regret_bound=pd.Series(certificate.regret_bound, index=players, name="regret_bound"),
+        deviations=deviations,
+        outcome=outcome,
+        game=game.name,
+        tolerance=tolerance,
+        pure_equilibrium_exists=True if certificate.verdict == "nash" else None,
+        notes=(*(outcome.notes if outcome else ()), *certificate.notes),
+    )
+
+
+def summarize(game: Game, certificate: Certificate, deviations: dict[str, dict[str, float]]) -> str:
+    """The verdict as a plain sentence."""
+    players, verdict = np.array(list(game.players)), certificate.verdict
+    if verdict in ("nash", "mixed-nash"):
+        kind = "Nash" if verdict == "nash" else "Mixed Nash"
+        return f"{kind} equilibrium: it is proved that no firm can do better anywhere in its range."
+    if verdict == "unproven":
+        doubtful = players[~(certificate.regret_bound <= certificate.allowed)]
+        return f"Unproven: no gain was found, but none was ruled out for {listing(doubtful)}."
+    p = int(np.argmax(np.where(certificate.regret > certificate.allowed, certificate.regret, 0)))
+    moves = deviations[players[p]]
+    where = listing(
+        f"{name + ' ' if len(moves) > 1 else ''}to {value:,.6g} {game.unit}".rstrip() for name, value in moves.items()
+    )
+    opening = "Local trap: no small move helps anyone, but" if verdict == "local-trap" else "Not an equilibrium:"
+    return f"{opening} {players[p]} gains {certificate.regret[p]:,.6g} by moving {where}."

@@ -1,0 +1,1 @@
+"""What users do with results: compare, reproduce, sweep, bench, plot and report."""

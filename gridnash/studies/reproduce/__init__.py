@@ -1,0 +1,41 @@
+"""The papers' studies, computed afresh. Each is a module here with `run(quick, progress) -> Replication`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Any
+
+import pandas as pd
+
+from gridnash.errors import InputError, unknown
+from gridnash.models.outcome import plain
+
+Progress = Callable[[int, int], None]
+"""Called with the amount of work done and the amount in all."""
+
+
+@dataclass(frozen=True, eq=False)
+class Replication:
+    """A study's tables by title, remarks on them, and the figures that should match the paper but do not."""
+
+    title: str
+    tables: dict[str, pd.DataFrame]
+    notes: tuple[str, ...] = ()
+    mismatches: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        return plain(vars(self) | {"tables": {title: table.reset_index() for title, table in self.tables.items()}})
+
+
+def study_names() -> list[str]:
+    """What `reproduce` takes."""
+    return sorted(module.name.replace("_", "-") for module in iter_modules(__path__) if module.name[0] != "_")
+
+
+def reproduce(name: str, *, quick: bool = False, progress: Progress | None = None) -> Replication:
+    """Run one paper's study. `quick` takes fewer seeds or repeats where a study has them."""
+    if name not in study_names():
+        raise InputError(unknown("study", name, study_names()))
+    return import_module(f"{__name__}.{name.replace('-', '_')}").run(quick, progress or (lambda done, total: None))

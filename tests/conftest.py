@@ -1,0 +1,32 @@
+import json
+
+import pytest
+from hypothesis import settings
+
+from gridnash.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def command(capfd):
+    """Run `gridnash WORDS...` in this process; gives the exit status, standard output and standard error."""
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        return status, *capfd.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def answer(command):
+    """Run a command that must succeed with `--json`, and give its document."""
+
+    def run(*words):
+        status, out, err = command(*words, "--json")
+        assert status == 0, err
+        return json.loads(out)
+
+    return run
