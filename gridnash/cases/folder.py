@@ -5,6 +5,7 @@ import io
 import tomllib
 from dataclasses import asdict, fields
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -18,7 +19,8 @@ def read_folder(folder: Path) -> Case:
     """Read and validate the case in `folder`."""
     paths = {kind: folder / f"{kind}.csv" for kind in TABLES}
     tables = {kind: _read_table(path) for kind, path in paths.items() if kind in REQUIRED_TABLES or path.exists()}
-    return Case(name=folder.resolve().name, **(tables | asdict(_read_settings(folder / "case.toml"))))
+    parts: dict[str, Any] = tables | asdict(_read_settings(folder / "case.toml"))
+    return Case(name=folder.resolve().name, **parts)
 
 
 def _read_text(path: Path) -> str:

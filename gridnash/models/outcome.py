@@ -43,6 +43,8 @@ def plain(value: Any) -> Any:
         return plain(value.to_dict("records"))
     if isinstance(value, pd.Series | dict):
         return {str(key): plain(item) for key, item in value.items()}
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(item) for item in value]
     if isinstance(value, float | np.floating):

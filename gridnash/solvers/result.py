@@ -34,6 +34,10 @@ class Result:
     tolerance: float
     pure_equilibrium_exists: bool | None = None
     mixed: dict[str, list[dict[str, Any]]] | None = None
+    equilibria: tuple["Result", ...] | None = None
+    traps: tuple["Result", ...] | None = None
+    complete: bool | None = None
+    continuum: dict[str, list[float]] | None = None
     method: str | None = None
     solver: str = "path"
     seed: int | None = None
