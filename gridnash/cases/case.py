@@ -125,6 +125,16 @@ class Case:
         demands["price_slope"] /= scale
         return self._edited(demands=demands)
 
+    def with_columns(self, table: str, **columns: Any) -> "Case":
+        """A new case with these columns of `table` set, row for row. Messages still point into the original file."""
+        if table not in TABLES:
+            raise InputError(unknown("table", table, TABLES))
+        try:
+            frame = self._table(table).assign(**columns)
+        except ValueError as fault:
+            raise InputError(f"{table}: {fault}") from None
+        return self._edited(**{table: Table.of(table, frame).frame})
+
     def locate(self, table: str, name: str) -> str:
         """The file and row that define `name`, for a message."""
         return self._tables[table].where(self._tables[table].frame["name"].tolist().index(name))

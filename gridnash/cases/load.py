@@ -7,6 +7,7 @@ import pandas as pd
 
 from gridnash.cases.case import Case
 from gridnash.cases.folder import read_folder
+from gridnash.cases.matpower import read_matpower
 from gridnash.errors import InputError, unknown
 
 _DATA = Path(__file__).parent / "data"
@@ -19,6 +20,8 @@ def load(case: str | PathLike[str]) -> Case:
     path = Path(case)
     if path.is_dir():
         return read_folder(path)
+    if path.suffix.lower() == ".m":
+        return read_matpower(path)
     if path.exists():
         raise InputError(f"{path}: a case is a folder of CSV tables, and this is a file")
     raise InputError(f"no such file or folder, and {unknown('bundled case', case, _bundled_names())}")

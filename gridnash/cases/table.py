@@ -23,6 +23,7 @@ class Table:
     source: str
     rows: Sequence[int]
     header_row: int | None = None
+    row_word: str = "row"
 
     @classmethod
     def of(cls, kind: str, frame: pd.DataFrame) -> "Table":
@@ -36,7 +37,17 @@ class Table:
     def where(self, position: int) -> str:
         """The file, row and name of the row at `position`."""
         name = self.frame["name"].iloc[position] if "name" in self.frame else None
-        return f"{self.source}, row {self.rows[position]}" + ("" if _is_empty(name) else f" ({name})")
+        return f"{self.source}, {self.row_word} {self.rows[position]}" + ("" if _is_empty(name) else f" ({name})")
+
+    def keep(self, wanted: Any) -> "Table":
+        """The rows marked `wanted`."""
+        positions = np.flatnonzero(wanted)
+        frame = self.frame.iloc[positions].reset_index(drop=True)
+        return replace(self, frame=frame, rows=[self.rows[position] for position in positions])
+
+    def holding(self, **columns: Any) -> "Table":
+        """The same rows of the same file, with these columns instead."""
+        return replace(self, frame=pd.DataFrame(columns, index=self.frame.index))
 
     def reject(self, faulty: Any, cause: str) -> None:
         """Raise for the first row marked `faulty`; `cause` is a format string over that row's columns."""

@@ -7,6 +7,8 @@ from gridnash.cases.case import Case
 from gridnash.cases.load import load
 from gridnash.errors import InputError
 
+_MARKET_OPTIONS = ("elasticity", "reference_price", "owners", "strategic")
+
 
 class _Assignments(Action):
     """Collects NAME=NUMBER words. A last word without `=` is the case, as in `clear --limit T=55 two_bus`."""
@@ -20,6 +22,13 @@ class _Assignments(Action):
 def add_case_options(parser: ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE", nargs="?", help="a bundled name or a path")
     parser.set_defaults(trailing_case=None)
+    group = parser.add_argument_group("turning a grid into a market")
+    group.add_argument("--elasticity", type=float, metavar="E", help="make fixed loads elastic, such as 0.3")
+    group.add_argument(
+        "--reference-price", type=float, metavar="P", help="at which the loads are bought (default: competitive prices)"
+    )
+    group.add_argument("--owners", metavar="CSV", help="a table of generators and their firms: name, firm")
+    group.add_argument("--strategic", type=int, metavar="N", help="only the N largest units are strategic")
     group = parser.add_argument_group("changes to the case")
     add_assignments(group, "--limit", "LINE=MW", "set a line's or flowgate's limit; inf lifts a line's")
     group.add_argument("--no-network", action="store_true", help="ignore the network: one price for all")
@@ -35,6 +44,11 @@ def case_from(args: Namespace, default: str | None = None) -> Case:
     if not (name := case_named(args) or default):
         raise InputError("name a CASE: a path, or one of those that `gridnash cases` lists")
     case = load(name)
+    # The market is made first, so that the changes below move along its demand curves and do not recalibrate them.
+    if market := {key: value for key in _MARKET_OPTIONS if (value := getattr(args, key)) is not None}:
+        from gridnash.studies.market_making import make_market
+
+        case = make_market(case, **market)
     if args.limit:
         case = case.with_limits(assignments("--limit", args.limit))
     if args.demand_scale is not None:

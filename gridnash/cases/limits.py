@@ -1,0 +1,14 @@
+"""The largest input that gridnash reads. The largest public grid has 78,484 buses, in a file of 27 MB."""
+
+from gridnash.errors import InputError
+
+MOST_FILE_BYTES = 200_000_000
+MOST_ROWS = 500_000
+MOST_COLUMNS = 1_000
+MOST_CELLS = 20_000_000
+
+
+def check_size(source: object, count: int, most: int, things: str) -> None:
+    """Refuse `count` things where `most` are allowed."""
+    if count > most:
+        raise InputError(f"{source}: too large; gridnash reads at most {most:,} {things}")
