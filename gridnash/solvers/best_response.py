@@ -1,7 +1,7 @@
 """Choosing a best-response solver, and falling back to another where it does not apply."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from math import inf
 
@@ -10,6 +10,9 @@ from gridnash.models.arrays import Floats
 from gridnash.models.game import Game, Strategies
 from gridnash.solvers.response import NotApplicable, Response, Solver
 
+LOCAL_SOLVERS = ("ipopt", "local")  # a search may use these, but the certificate should not be left to them
+_NAMED = ("scip", "multistart", *LOCAL_SOLVERS)
+
 
 @cache
 def _built_in(name: str) -> Solver:
@@ -17,29 +20,34 @@ def _built_in(name: str) -> Solver:
     return getattr(import_module(f"gridnash.solvers.{name}"), f"{name}_response")
 
 
+def _respond(name: str, game: Game, player: str, profile: Floats, seconds: float) -> Response:
+    """Run a built-in solver, or the variant of it that the game asks for."""
+    return _built_in(getattr(game, "solver_variants", {}).get(name, name))(game, player, profile, seconds)
+
+
 def default_solver(game: Game, player: str, profile: Floats, seconds: float) -> Response:
     """The first of the game's solvers that applies. A fallback says why it was needed."""
     reasons = []
     for name in game.solvers:
         try:
-            response = _built_in(name)(game, player, profile, seconds)
+            response = _respond(name, game, player, profile, seconds)
         except NotApplicable as reason:
             reasons.append(f"{name} does not apply ({reason})")
             continue
-        if not reasons:
+        if not reasons or name == "regions":  # which is to a firm with several units what `path` is to the others
             return response
         return replace(response, note=f"{player} was solved by {name}: {reasons[-1]}. {response.note}".strip())
     raise InputError(f"no solver takes {player}'s problem: {'; '.join(reasons)}")
 
 
 def find_solver(solver: str | Solver | None) -> Solver:
-    """The solver with this name, or the function itself. The default is `path`, with its fallbacks."""
+    """The solver with this name, or the function itself. The default is the game's own: for a market, `path`."""
     if solver is None or solver == "path":
         return default_solver
     if callable(solver):
         chosen = solver
-    elif solver in ("scip", "ipopt"):
-        chosen = _built_in(solver)
+    elif solver in _NAMED:
+        chosen = partial(_respond, solver)
     else:
         from gridnash.solvers.other_solver import PyomoSolver
 
@@ -49,20 +57,17 @@ def find_solver(solver: str | Solver | None) -> Solver:
         try:
             return chosen(game, player, profile, seconds)
         except NotApplicable as reason:
-            raise InputError(f"{solver_name(solver)} cannot solve {player}'s problem: {reason}") from None
+            hint = "`local` and `multistart` take any game"
+            raise InputError(f"{solver_name(solver)} cannot solve {player}'s problem: {reason}; {hint}") from None
 
     return only
 
 
-def solver_name(solver: str | Solver | None) -> str:
-    """What to call a solver in a result."""
-    return (
-        "path"
-        if solver is None
-        else solver
-        if isinstance(solver, str)
-        else getattr(solver, "__name__", type(solver).__name__)
-    )
+def solver_name(solver: str | Solver | None, game: Game | None = None) -> str:
+    """What to call a solver in a result. The default goes by the name of the game's first."""
+    if solver is None:
+        return game.solvers[0] if game else "path"
+    return solver if isinstance(solver, str) else getattr(solver, "__name__", type(solver).__name__)
 
 
 def best_response(

@@ -1,0 +1,87 @@
+"""A Pyomo expression as a plain function, which computes on NumPy arrays or builds the same expression for SCIP."""
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+import pyscipopt
+from pyomo.core import expr as nodes
+
+from gridnash.errors import InputError
+
+Formula = Callable[[Sequence[Any]], Any]
+"""Called with a value for each of the model's variables."""
+
+
+class BeyondScip(Exception):
+    """A formula applies to a SCIP variable a function that SCIP lacks."""
+
+
+def formula(expression: Any, column: Callable[[Any], int]) -> Formula:
+    """Translate an expression. Parameters and fixed variables keep the values that they have now."""
+    if not pyo.is_potentially_variable(expression) or (expression.is_variable_type() and expression.fixed):
+        constant = np.float64(pyo.value(expression))
+        return lambda _: constant
+    if expression.is_variable_type():
+        return operator.itemgetter(column(expression))
+    if expression.is_named_expression_type():
+        return formula(expression.expr, column)
+    operation, parts = _operation(expression), [formula(part, column) for part in expression.args]
+
+    def evaluate(values: Sequence[Any]) -> Any:
+        arguments = [part(values) for part in parts]
+        if not any(map(_symbolic, arguments)):
+            return operation[0](*arguments)
+        if operation[1] is None:
+            raise BeyondScip(f"it has no function '{expression.getname()}'")
+        return operation[1](*(argument if _symbolic(argument) else float(argument) for argument in arguments))
+
+    return evaluate
+
+
+def _symbolic(value: Any) -> bool:
+    return isinstance(value, pyscipopt.Expr | pyscipopt.scip.GenExpr)
+
+
+def _scip_power(base: Any, exponent: Any) -> Any:
+    if not _symbolic(exponent):
+        # Without the wrapping, a whole power of a sum is multiplied out, at a great loss of precision.
+        return pyscipopt.scip.buildGenExprObj(base) ** exponent
+    if _symbolic(base) or base <= 0:
+        raise BeyondScip("it takes a variable exponent only on a positive constant")
+    return pyscipopt.exp(float(np.log(base)) * exponent)
+
+
+def _add(*terms: Any) -> Any:
+    return reduce(operator.add, terms, 0.0)
+
+
+_Operation = tuple[Callable[..., Any], Callable[..., Any] | None]  # on numbers, and for SCIP
+_OPERATIONS: dict[type, _Operation] = {
+    nodes.SumExpression: (_add, _add),
+    nodes.ProductExpression: (operator.mul, operator.mul),
+    nodes.DivisionExpression: (operator.truediv, operator.truediv),
+    nodes.NegationExpression: (operator.neg, operator.neg),
+    nodes.PowExpression: (np.power, _scip_power),
+    nodes.Expr_ifExpression: (np.where, None),
+    nodes.EqualityExpression: (operator.eq, None),
+}
+_SCIP_FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+    **{name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
+    "abs": abs,
+    "log10": lambda x: pyscipopt.log(x) / float(np.log(10)),
+}
+
+
+def _operation(expression: Any) -> _Operation:
+    if isinstance(expression, nodes.UnaryFunctionExpression):
+        return getattr(np, expression.getname()), _SCIP_FUNCTIONS.get(expression.getname())
+    if isinstance(expression, nodes.InequalityExpression):
+        return operator.lt if expression.strict else operator.le, None
+    for kind, operation in _OPERATIONS.items():
+        if isinstance(expression, kind):
+            return operation
+    raise InputError(f"a game's model cannot hold a {type(expression).__name__}, as in {expression}")

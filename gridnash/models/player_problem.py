@@ -1,0 +1,107 @@
+"""One player's part of a Pyomo model: its payoff, the constraints that bind it, and their form for SCIP."""
+
+from dataclasses import dataclass
+from math import inf, isfinite
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyscipopt
+
+from gridnash.models.arrays import Floats, Ints
+from gridnash.models.formula import Formula
+
+_MOST_NODES = 100_000  # a limit that ends a hopeless search at the same point on any machine
+
+
+class Row(NamedTuple):
+    """A constraint, and the columns of the variables in it."""
+
+    name: str
+    body: Formula
+    lower: float
+    upper: float
+    columns: frozenset[int]
+
+
+class Column(NamedTuple):
+    """A variable. The strategies come first, in the order of a profile, and the auxiliary variables follow."""
+
+    lower: float
+    upper: float
+    integer: bool
+
+
+class Solution(NamedTuple):
+    """SCIP's status, every variable's value if it found a solution, and its bound on the payoff if it has one."""
+
+    status: str
+    values: Floats | None
+    bound: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class PlayerProblem:
+    """Maximize `payoff` subject to `rows`, over the player's strategy and the `auxiliary` columns."""
+
+    payoff: Formula
+    rows: list[Row]
+    auxiliary: Ints
+    columns: list[Column]
+
+    def values(self, profiles: Floats) -> Floats:
+        """A profile, or a stack of them, with room for the auxiliary variables, which start nearest to zero."""
+        rest = [np.clip(0.0, column.lower, column.upper) for column in self.columns[profiles.shape[-1] :]]
+        return np.concatenate([profiles, np.broadcast_to(rest, (*profiles.shape[:-1], len(rest)))], axis=-1)
+
+    def evaluate(self, values: Floats) -> Floats:
+        """The payoff and then each row's body (the columns), for a stack of values of all variables (the rows)."""
+        with np.errstate(all="ignore"):
+            results = [function(list(values.T)) for function in (self.payoff, *(row.body for row in self.rows))]
+        return np.column_stack([np.broadcast_to(result, len(values)) for result in results]).astype(float)
+
+    def violation(self, bodies: Floats) -> Floats:
+        """By how much each row is broken, relative to its limit where that exceeds one."""
+        lower, upper = np.array([(row.lower, row.upper) for row in self.rows]).reshape(-1, 2).T
+        nearest = np.clip(bodies, lower, upper)
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(abs(bodies - nearest) / np.maximum(abs(nearest), 1.0), nan=1.0, posinf=1.0)
+
+    def maximize(self, profile: Floats, free: Ints, scale: float, feasibility: float, seconds: float) -> Solution:
+        """Let SCIP choose the `free` columns, with the payoff divided by `scale`. Raises BeyondScip."""
+        model, values = pyscipopt.Model(), self.values(profile)
+        model.hideOutput()
+        model.setParams({"numerics/feastol": feasibility, "constraints/nonlinear/tightenlpfeastol": False})
+        model.setParams({"limits/gap": 1e-8, "limits/absgap": 1e-8, "limits/nodes": _MOST_NODES})
+        model.setParam("limits/time", min(max(seconds, 0.01), 1e9))
+        x: list[Any] = list(values)
+        for j in free:
+            lower, upper, integer = self.columns[j]
+            x[j] = model.addVar(lb=_finite(lower), ub=_finite(upper), vtype="I" if integer else "C")
+        objective, zero = model.addVar(lb=None), pyscipopt.Expr()
+        with np.errstate(all="ignore"):
+            for row in self.rows:
+                if row.columns.intersection(free):
+                    model.addCons(pyscipopt.scip.ExprCons(zero + row.body(x), _finite(row.lower), _finite(row.upper)))
+            model.addCons(objective - (zero + self.payoff(x)) * (1 / scale) <= 0)
+        model.setObjective(objective, "maximize")
+        try:
+            model.optimize()
+        except Exception:  # PySCIPOpt has no narrower kind for an error in the LP solver
+            return Solution("numerical trouble", None, None)
+        status, bound = model.getStatus(), model.getDualbound()
+        if status == "userinterrupt":
+            raise KeyboardInterrupt
+        if not model.getNSols() or status not in ("optimal", "gaplimit", "timelimit", "nodelimit"):
+            return Solution(status, None, None)
+        values[free] = [np.clip(model.getVal(x[j]), *self.columns[j][:2]) for j in free]
+        status = "optimal" if status == "gaplimit" else status
+        return Solution(status, values, None if model.isInfinity(abs(bound)) else bound * scale)
+
+
+def interval(lower: float | None, upper: float | None) -> tuple[float, float]:
+    """Pyomo's bounds, with infinities for the missing ones."""
+    return -inf if lower is None else float(lower), inf if upper is None else float(upper)
+
+
+def _finite(bound: float) -> float | None:
+    return bound if isfinite(bound) else None
