@@ -1,8 +1,10 @@
 """The arguments of every command that sets up a game and certifies a profile."""
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
-from gridnash.cli.case_options import add_case_options, case_from
+from gridnash.cli.case_options import add_case_options, assignments, case_from
+from gridnash.errors import InputError
 from gridnash.models.game import Game
 from gridnash.models.games import GAMES, make_game
 from gridnash.solvers.certificate import DEFAULT_TOLERANCE
@@ -11,6 +13,7 @@ from gridnash.solvers.certificate import DEFAULT_TOLERANCE
 def add_game_options(parser: ArgumentParser, time_limit: float) -> None:
     add_case_options(parser)
     parser.add_argument("--game", default="cournot", help=f"{', '.join(GAMES)} (default: cournot)")
+    add_model_options(parser)
     parser.add_argument("--solver", metavar="NAME", help="for best responses: path (default), scip, ipopt, ...")
     parser.add_argument("--time-limit", type=float, default=time_limit, metavar="S", help="default: %(default)s")
     parser.add_argument(
@@ -21,5 +24,45 @@ def add_game_options(parser: ArgumentParser, time_limit: float) -> None:
     )
 
 
+def add_model_options(parser: ArgumentParser) -> None:
+    """The flags that belong to one game each."""
+    group = parser.add_argument_group("stackelberg and conjectured")
+    group.add_argument("--leaders", action="append", metavar="FIRM,...", help="the firms that move first")
+    group.add_argument("--followers", metavar="KIND", help="anticipating (default) or congestion-blind")
+    group.add_argument(
+        "--conjecture",
+        action="append",
+        metavar="R",
+        help="the MW that a rival is believed to add for each $/MWh: one number, or FIRM:RIVAL=R,... by pair",
+    )
+
+
+def model_options(args: Namespace) -> dict[str, Any]:
+    """Those flags as the games take them; None where not given."""
+    return {
+        "leaders": args.leaders and comma_separated(args.leaders),
+        "followers": args.followers,
+        "conjecture": args.conjecture and _conjecture(comma_separated(args.conjecture)),
+    }
+
+
 def game_from(args: Namespace) -> Game:
-    return make_game(args.game, case_from(args))
+    return make_game(args.game, case_from(args), **model_options(args))
+
+
+def comma_separated(words: list[str]) -> list[str]:
+    """The items of a flag that takes a list, and may be repeated."""
+    return [item.strip() for word in words for item in word.split(",") if item.strip()]
+
+
+def _conjecture(words: list[str]) -> float | dict[str, dict[str, float]]:
+    if words and all(":" in word and "=" in word for word in words):
+        pairs: dict[str, dict[str, float]] = {}
+        for pair, r in assignments("--conjecture", words).items():
+            firm, _, rival = pair.partition(":")
+            pairs.setdefault(firm.strip(), {})[rival.strip()] = r
+        return pairs
+    try:
+        return float(",".join(words))
+    except ValueError:
+        raise InputError(f"--conjecture takes one number, or FIRM:RIVAL=R by pair, not '{','.join(words)}'") from None

@@ -1,30 +1,46 @@
 """The games by the names that commands and study files use."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from inspect import signature
+from inspect import Parameter, signature
 from typing import Any
 
 from gridnash.cases.case import Case
 from gridnash.errors import InputError, unknown
+from gridnash.models.conjectured import Conjectured
 from gridnash.models.cournot import Cournot
-from gridnash.models.game import Game
+from gridnash.models.market_game import MarketGame
+from gridnash.models.monopoly import Monopoly
+from gridnash.models.stackelberg import Stackelberg
 from gridnash.models.supply_function import SupplyFunction
 
-GAMES: dict[str, Callable[..., Game]] = {
+GAMES: dict[str, Callable[..., MarketGame]] = {
+    "monopoly": Monopoly,
     "cournot": Cournot,
-    "sfe-intercept": partial(SupplyFunction, parameter="intercept"),
+    "stackelberg": Stackelberg,
+    "conjectured": Conjectured,
     "sfe-slope": partial(SupplyFunction, parameter="slope"),
     "sfe-k": partial(SupplyFunction, parameter="k"),
+    "sfe-intercept": partial(SupplyFunction, parameter="intercept"),
 }
 
 
-def make_game(name: str, case: Case, **options: Any) -> Game:
-    """Set up the game called `name`. An option that is None counts as not given."""
+def options_of(name: str) -> Mapping[str, Parameter]:
+    """What the game called `name` takes besides its case. A supply function's parameter is part of its name."""
     if name not in GAMES:
         raise InputError(unknown("game", name, GAMES))
-    given = {option: value for option, value in options.items() if value is not None}
-    for option in given.keys() - signature(GAMES[name]).parameters.keys():
-        owners = [other for other, game in GAMES.items() if option in signature(game).parameters]
+    return {
+        key: option for key, option in signature(GAMES[name]).parameters.items() if key not in ("case", "parameter")
+    }
+
+
+def make_game(name: str, case: Case, **options: Any) -> MarketGame:
+    """Set up the game called `name`. An option that is None counts as not given."""
+    known, given = options_of(name), {option: value for option, value in options.items() if value is not None}
+    for option in sorted(given.keys() - known.keys()):
+        owners = [other for other in GAMES if option in options_of(other)]
         raise InputError(f"'{option}' is no option of {name}" + (f"; it belongs to {owners[0]}" if owners else ""))
+    for option in known.values():
+        if option.default is option.empty and option.name not in given:
+            raise InputError(f"{name} needs its {option.name}: give --{option.name}")
     return GAMES[name](case, **given)

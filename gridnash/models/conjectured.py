@@ -1,0 +1,82 @@
+"""Conjectured supply functions: each firm chooses quantities, and believes that its rivals follow the price."""
+
+from collections.abc import Mapping
+from math import inf
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from gridnash.cases.case import Case
+from gridnash.errors import InputError
+from gridnash.models.arrays import Floats
+from gridnash.models.clearing.model import Constraints, Offer
+from gridnash.models.cournot import Cournot
+
+Conjecture: TypeAlias = float | Mapping[str, Mapping[str, float]] | pd.DataFrame
+_NEGLIGIBLE = 1e-7  # a smaller rate, in the market's typical MW and price, is lost in rounding
+
+
+class Conjectured(Cournot):
+    """A firm expects each rival to supply `p + r × (new price − price)`, at the rival's bus and whatever its capacity.
+
+    Bompard et al. (2009), table 1. The `conjecture` r is in MW per $/MWh: one number, or `{firm: {rival: r}}`, or a
+    table with a row for each firm and a column for each rival. A pair left out has 0, which is Cournot's belief.
+    A rival's units share its r in proportion to their capacity.
+    """
+
+    name = "conjectured"
+
+    def __init__(self, case: Case, conjecture: Conjecture, *, constraints: Constraints | None = None) -> None:
+        super().__init__(case, constraints=constraints)
+        self.conjecture = self._by_pair(conjecture)
+        share = (self.bidders.p_max / self.bidders.groupby("firm").p_max.transform("sum")).fillna(0).to_numpy()
+        self._rates = {
+            firm: beliefs[self.bidders.firm].to_numpy() * share for firm, beliefs in self.conjecture.iterrows()
+        }
+
+    def offers_seen_by(self, firm: str, profile: Floats) -> Floats:
+        offers, market = self.offers(profile), self.market
+        responsive = self._rates[firm] > _NEGLIGIBLE * market.megawatts / market.price
+        if responsive.any():
+            r, rivals = self._rates[firm][responsive], self.columns[responsive]
+            output, price = (figures[rivals] for figures in self._market_for(firm, offers))
+            reach = r * (self.case.price_cap - self.case.price_floor)
+            supply = Offer(intercept=price - output / r, slope=1 / r, minimum=output - reach, maximum=output + reach)
+            offers[rivals] = np.column_stack(supply)
+        return offers
+
+    def _market_for(self, firm: str, offers: Floats) -> tuple[Floats, Floats]:
+        """Every unit's dispatch and price. Where prices are not unique, they are those that `firm` is paid."""
+        point = self.market.clear(offers)
+        choices = self.market.price_set(point)
+        steps = choices.best(self.accounts.gains(point, choices)[self.accounts.firms.index(firm)])
+        point = point._replace(dual=point.dual + steps @ choices.directions)
+        return point.value * self.market.megawatts, point.prices * self.market.price
+
+    def _by_pair(self, conjecture: Any) -> pd.DataFrame:
+        """Check a user's conjecture, and write it out for every firm (a row) and rival (a column)."""
+        firms = list(self.players)
+        if isinstance(conjecture, pd.DataFrame):
+            conjecture = {f: row.drop(f, errors="ignore").dropna().to_dict() for f, row in conjecture.iterrows()}
+        if not isinstance(conjecture, Mapping):
+            return pd.DataFrame(_rate(conjecture, "the conjecture") * (1 - np.eye(len(firms))), firms, firms)
+        table = pd.DataFrame(0.0, firms, firms)
+        for firm, beliefs in conjecture.items():
+            if not isinstance(beliefs, Mapping):
+                raise InputError(
+                    f"conjectures by pair are written {{firm: {{rival: r}}}}, not {{{firm!r}: {beliefs!r}}}"
+                )
+            for rival, r in beliefs.items():
+                pair = self.require_player(str(firm)), self.require_player(str(rival))
+                if pair[0] == pair[1]:
+                    raise InputError(f"{firm} has no conjecture about itself")
+                table.loc[pair] = _rate(r, f"{firm}'s conjecture about {rival}")
+        return table
+
+
+def _rate(r: Any, what: str) -> float:
+    if isinstance(r, bool) or not isinstance(r, Real) or not 0 <= float(r) < inf:
+        raise InputError(f"{what} must be a finite number that is not negative, not {r!r}")
+    return float(r)

@@ -1,0 +1,102 @@
+"""How Cournot firms react to the output of others: they take turns on their residual demand curves."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from gridnash.errors import SolverError
+from gridnash.models.arrays import Floats, Ints
+from gridnash.models.clearing.curve import Span
+from gridnash.models.clearing.model import Offer
+from gridnash.models.clearing.pivoting import TIGHT
+from gridnash.models.cournot import Cournot
+
+_ROUNDS = 60
+
+
+class Reaction(NamedTuple):
+    """A profile, and whether in it no reacting unit could gain by moving alone."""
+
+    profile: Floats
+    settled: bool
+
+
+def react(game: Cournot, variables: Ints, start: Floats, rounds: int = _ROUNDS) -> Reaction:
+    """Let these units move to their best outputs in turn, from `start`, until none moves or they go round in a cycle.
+
+    While each stays on one piece of its curve, their first-order conditions are offers, and one clearing solves them
+    all. That short cut is tried once for each set of pieces.
+    """
+    profile, visited, tried = start.copy(), [start], set()
+    columns, still = game.columns[variables], 10 * TIGHT * game.market.megawatts
+    for _ in range(rounds):
+        conditions = np.empty((len(variables), len(Offer._fields)))
+        for row, i in enumerate(variables):
+            profile[i], conditions[row] = best_output(game, i, profile)
+        distances = abs(profile - np.array(visited)).max(axis=1)
+        if distances[-1] <= still or distances.min() <= 1e-4 * distances[-1]:
+            return Reaction(profile, bool(distances[-1] <= still))
+        if (pieces := conditions[:, 1].astype(np.float32).tobytes()) not in tried:
+            tried.add(pieces)
+            offers = game.offers(profile)
+            offers[columns] = conditions
+            profile[variables] = _dispatch(game, offers, columns).clip(game.lower[variables], game.upper[variables])
+            visited = []
+        visited.append(profile.copy())
+    return Reaction(profile, False)
+
+
+def best_output(game: Cournot, variable: int, profile: Floats) -> tuple[float, Offer]:
+    """The output that is best for a unit's firm with all else held, and the first-order condition there as an offer."""
+    market, accounts, column = game.market, game.accounts, int(game.columns[variable])
+    f = accounts.owner[accounts.units.searchsorted(column)]
+    firm, mw, dollars = accounts.firms[f], market.megawatts, market.price
+    exposure = accounts.exposures[f]
+    if len(own := game.players[firm]) > 1:  # its other units' sales move with prices, as a right does
+        sales = np.zeros(market.network.decisions)
+        sales[game.columns[own]] = np.where(own == variable, 0.0, profile[own] / mw)
+        exposure = exposure + market.network.activity(sales)
+
+    a, b, least, most = market.costs[column].tolist()
+    floor, cap = game.case.price_floor / dollars, game.case.price_cap / dollars
+    span = Span(least / mw, most / mw, floor, cap - floor, inf, 0.0, 0.0)
+    if (curve := market.residual_demand(game.offers_seen_by(firm, profile), column, exposure, span)) is None:
+        raise SolverError(f"the residual demand curve of {game.variables[variable]} failed the KKT check")
+    corners = curve.corners * (mw, dollars, mw * dollars)
+    output, _, piece, inside = peak(corners[:-1], corners[1:], a, b, least, most)
+    dq, dprice, dpayment = (corners[piece + 1] - corners[piece]).tolist()
+    if not inside:
+        return output, Offer(floor * dollars, 0.0, 0.0, output)
+    return output, Offer(a - dpayment / dq, b + max(-dprice / dq, 0.0), least, most)
+
+
+@njit(cache=True)
+def peak(starts: Floats, ends: Floats, a: float, b: float, least: float, most: float) -> tuple[float, float, int, bool]:
+    """The best point on straight pieces of (output, price, payment), for marginal cost `a + b × output`.
+
+    Returns its output, its profit, its piece, and whether it lies clear of that piece's ends.
+    """
+    best, hair = (least, -np.inf, 0, False), 1e-12 * most
+    for i in range(len(starts)):
+        q, price, payment = starts[i, 0], starts[i, 1], starts[i, 2]
+        dq, dprice, dpayment = ends[i, 0] - q, ends[i, 1] - price, ends[i, 2] - payment
+        if min(q, q + dq) > most + hair or max(q, q + dq) < least - hair:
+            continue
+        first, last = 0.0, 1.0
+        if abs(dq) > hair:
+            to_least, to_most = (least - q) / dq, (most - q) / dq
+            first, last = max(min(to_least, to_most), 0.0), min(max(to_least, to_most), 1.0)
+        gradient, bend = dprice * q + (price - a - b * q) * dq + dpayment, b * dq * dq - 2 * dprice * dq
+        share = min(max(gradient / bend if bend > 0 else np.sign(gradient), first), last)
+        output = min(max(q + share * dq, least), most)
+        profit = (price + share * dprice - a - b / 2 * output) * output + payment + share * dpayment
+        if profit > best[1]:
+            best = (output, profit, i, abs(dq) > hair and 0 < share < 1)
+    return best
+
+
+def _dispatch(game: Cournot, offers: Floats, columns: Ints) -> Floats:
+    dispatch, _, _, final = game.market.clear_many(offers[None], columns, game.accounts.exposures[:0])
+    return dispatch[0] if final[0] else game.market.clear(offers).value[columns] * game.market.megawatts

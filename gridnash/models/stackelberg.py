@@ -1,0 +1,196 @@
+"""Stackelberg competition: leaders choose quantities first, and know how the followers will react."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gridnash.cases.case import Case
+from gridnash.errors import InputError, listing, unknown
+from gridnash.models.arrays import Floats
+from gridnash.models.clearing.model import Constraints, Offer
+from gridnash.models.cournot import Cournot
+from gridnash.models.game import Game, Strategies
+from gridnash.models.outcome import Outcome
+from gridnash.models.reaction import Reaction, best_output, react
+from gridnash.models.settlement import require_case
+
+
+class Stackelberg(Cournot):
+    """The `leaders` play Cournot among themselves, ahead of the other strategic firms.
+
+    Bompard et al. (2009), table 1. The `followers` are `anticipating`, and see their effect on congestion as Cournot
+    firms do, or `congestion-blind`, as in that paper's figures. Each kind is a subclass.
+    """
+
+    name = "stackelberg"
+
+    def __new__(
+        cls,
+        case: Case,
+        leaders: str | Iterable[str],
+        followers: str = "anticipating",
+        *,
+        constraints: Constraints | None = None,
+    ) -> "Stackelberg":
+        if not isinstance(followers, str) or followers not in FOLLOWERS:
+            raise InputError(unknown("kind of followers", followers, FOLLOWERS))
+        return super().__new__(FOLLOWERS[followers] if cls is Stackelberg else cls)
+
+    def __init__(
+        self,
+        case: Case,
+        leaders: str | Iterable[str],
+        followers: str = "anticipating",
+        *,
+        constraints: Constraints | None = None,
+    ) -> None:
+        self.leaders, self.followers = _leaders(require_case(case).generators, leaders), followers
+        super().__init__(case, constraints=constraints)
+
+    @cached_property
+    def cournot(self) -> Cournot:
+        """The game in which all move at once, which is how a follower sees the market."""
+        return Cournot(self.case, constraints=self.market.constraints)
+
+    @cached_property
+    def following(self) -> pd.DataFrame:
+        """The followers' strategic units."""
+        units = self.case.generators
+        return units[units.strategic & ~units.firm.isin(self.leaders)]
+
+    def forget(self) -> None:
+        super().forget()
+        self.cournot.forget()
+
+
+class Anticipating(Stackelberg):
+    """The followers play Cournot among themselves, given the leaders' output.
+
+    They are players too, so that the certificate holds their regrets. A leader is paid what it gets once they have
+    reacted, starting from their outputs in the profile.
+    """
+
+    solvers = ("stackelberg",)
+
+    @cached_property
+    def reacting(self) -> np.ndarray:
+        """The followers' positions in a profile."""
+        return self.bidders.index.get_indexer(self.following.index)
+
+    def reaction(self, profile: Floats) -> Reaction:
+        """The profile with the followers at the Cournot equilibrium that they reach from it."""
+        return react(self.cournot, self.reacting, profile)
+
+    def payoffs(self, profiles: Floats) -> Floats:
+        reacted = np.array([self.reaction(profile).profile for profile in profiles])
+        leads = np.isin(list(self.players), self.leaders)
+        return np.where(leads, self.cournot.payoffs(reacted), self.cournot.payoffs(profiles))
+
+    def deviation_payoffs(self, player: str, strategies: Floats, profile: Floats) -> Floats:
+        if player in self.leaders:
+            return Game.deviation_payoffs(self, player, strategies, profile)
+        return self.cournot.deviation_payoffs(player, strategies, profile)
+
+    def offers_seen_by(self, firm: str, profile: Floats) -> Floats:
+        if firm in self.leaders:
+            raise InputError(
+                f"{firm} leads anticipating followers, and so has no MPEC: "
+                "use the default solver, or congestion-blind followers"
+            )
+        return self.offers(profile)
+
+    def profile(self, strategies: Strategies, defaults: Floats | None = None) -> Floats:
+        """Followers that are left out react to the rest."""
+        if defaults is not None:
+            return super().profile(strategies, defaults)
+        start = self.start()
+        profile = super().profile(strategies, np.where(self.bidders.firm.isin(self.leaders), np.nan, start))
+        absent = self.reacting[~self.following.index.isin([str(name) for name, _ in strategies.items()])]
+        return react(self.cournot, absent, profile).profile
+
+
+class CongestionBlind(Stackelberg):
+    """A follower takes its nodal price as given, but for the fall that its output would cause in a single market.
+
+    It produces where `price = marginal cost + (output − contract) / Σ(1 / demand slope)`. That rule is an offer, so
+    the leaders are the only players, and each has an ordinary MPEC.
+    """
+
+    def _bidders(self, strategic: pd.DataFrame) -> pd.DataFrame:
+        return strategic[strategic.firm.isin(self.leaders)]
+
+    @cached_property
+    def _rule(self) -> tuple[np.ndarray, Floats]:
+        """The followers' columns in the market, and their offers."""
+        unit, generators, slopes = self.following, self.case.generators, self.case.demands.price_slope
+        if not (slopes > 0).any():
+            raise InputError("congestion-blind followers need a demand with a price_slope; use anticipating ones")
+        for firm in unit.firm[unit.firm.map(generators.firm.value_counts()) > 1]:
+            raise InputError(
+                f"{firm} has several units, and a congestion-blind follower has one; use anticipating ones"
+            )
+        fall = 1 / (1 / slopes[slopes > 0]).sum()
+        offer = Offer(unit.cost_intercept - fall * unit.contract_mw, unit.cost_slope + fall, unit.p_min, unit.p_max)
+        return generators.index.get_indexer(unit.index), np.column_stack(offer)
+
+    def offers(self, profiles: Floats) -> Floats:
+        offers, (columns, rule) = super().offers(profiles), self._rule
+        offers[..., columns, :] = rule
+        return offers
+
+    def outcome(self, profile: Floats) -> Outcome:
+        """The market, with a note of what the followers lose by their rule."""
+        outcome, cournot = super().outcome(profile), self.cournot
+        outputs = outcome.dispatch[cournot.variables].to_numpy().clip(cournot.lower, cournot.upper)
+        outputs[cournot.bidders.index.get_indexer(self.variables)] = profile
+        gains = {}
+        for firm in self.following.firm:
+            (i,) = cournot.players[firm]
+            choices = np.array([[outputs[i]], [best_output(cournot, i, outputs)[0]]])
+            now, best = cournot.deviation_payoffs(firm, choices, outputs)
+            if best - now > max(1e-6 * abs(now), self.rounding):
+                gains[firm] = best - now
+        losers = listing(f"{firm} by {gains[firm]:,.4g}" for firm in sorted(gains, key=lambda firm: -gains[firm]))
+        note = f"The verdict covers the leaders only. Followers could gain by leaving their rule: {losers} $/h."
+        return replace(outcome, notes=(*outcome.notes, note)) if gains else outcome
+
+    def profile(self, strategies: Strategies, defaults: Floats | None = None) -> Floats:
+        """Followers may be given too. A start ignores them; otherwise they must be where their rule puts them."""
+        self.cournot.profile(strategies, self.cournot.start())
+        given = {str(name): value for name, value in strategies.items()}
+        stated = {name: given.pop(name) for name in self.following.index if name in given}
+        profile = super().profile(given, defaults)
+        if stated and defaults is None:
+            dispatch = super().outcome(profile).dispatch
+            for name, value in stated.items():
+                if abs(value - dispatch[name]) > 1e-3 * self.following.p_max[name]:
+                    raise InputError(
+                        f"{name} follows, and its rule gives {dispatch[name]:g} MW, not {value:g}: leave it out"
+                    )
+        return profile
+
+
+FOLLOWERS: dict[str, type[Stackelberg]] = {"anticipating": Anticipating, "congestion-blind": CongestionBlind}
+
+
+def _leaders(generators: pd.DataFrame, leaders: str | Iterable[str]) -> tuple[str, ...]:
+    """Check a user's leaders."""
+    names = [
+        str(name) for name in (leaders if isinstance(leaders, Iterable) and not isinstance(leaders, str) else [leaders])
+    ]
+    firms = list(generators.firm[generators.strategic].unique())
+    for name in names:
+        if name not in firms and generators.firm.get(name) in firms:
+            raise InputError(f"leaders are firms, and {name} is a unit of {generators.firm[name]}")
+        if name not in firms and name in {*generators.firm, *generators.index}:
+            raise InputError(f"{name} is not strategic, and so cannot be a leader")
+        if name not in firms:
+            raise InputError(unknown("leader", name, firms))
+        if names.count(name) > 1:
+            raise InputError(f"the leader {name} is named twice")
+    if not names:
+        raise InputError(f"stackelberg needs leaders: choose from {listing(firms)}")
+    return tuple(names)
