@@ -2,6 +2,7 @@
 
 import re
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ def unit_of(generator: str) -> str:
     return re.sub(r"\.block\d+$", "", generator)
 
 
-def cost_blocks(unit: str, points: np.ndarray, p_min: float, p_max: float) -> list[dict[str, str | float]]:
+def cost_blocks(unit: str, points: np.ndarray, p_min: float, p_max: float) -> list[dict[str, Any]]:
     """Generator rows that together cost what the (MW, $/h) `points` say, the end pieces being extended.
 
     The first block carries p_min and the constant term. Raises ValueError for a curve that is not convex.

@@ -2,42 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from functools import cache
 from numbers import Real
 from typing import Any, TypeAlias
 
 import pandas as pd
 
+from gridnash.cases.cells import as_label
 from gridnash.cases.checks import bus_names, check_tables
 from gridnash.cases.schema import TABLES
-from gridnash.cases.table import Table, as_label, parse
+from gridnash.cases.settings import Settings
+from gridnash.cases.table import Table, parse
 from gridnash.errors import InputError, unknown
 
 Cells: TypeAlias = pd.DataFrame | Table
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What `case.toml` holds, apart from its format version."""
-
-    description: str = ""
-    source: str = ""
-    price_cap: float = 10000.0
-    price_floor: float = -1000.0
-    base_mva: float = 100.0
-
-    def __post_init__(self) -> None:
-        for key, value in asdict(self).items():
-            if key in ("description", "source"):
-                if not isinstance(value, str):
-                    raise InputError(f"{key} must be text, not {value!r}")
-            elif isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-                raise InputError(f"{key} must be a finite number, not {value!r}")
-        if self.price_floor >= self.price_cap:
-            raise InputError(f"price_floor {self.price_floor:g} must be below price_cap {self.price_cap:g}")
-        if self.base_mva <= 0:
-            raise InputError(f"base_mva must be positive, not {self.base_mva:g}")
 
 
 class Case:
@@ -143,8 +122,9 @@ class Case:
         """Cases are equal when their data are, whatever they are called and wherever they were read."""
         if not isinstance(other, Case):
             return NotImplemented
-        same_tables = all(getattr(self, kind).equals(getattr(other, kind)) for kind in TABLES)
-        return same_tables and self._settings == other._settings
+        pairs = ((getattr(self, kind), getattr(other, kind)) for kind in TABLES)
+        # As objects, so that a column of 1 and 2 equals one of 1.0 and 2.0: a workbook cannot tell them apart.
+        return self._settings == other._settings and all(a.astype(object).equals(b.astype(object)) for a, b in pairs)
 
     def __repr__(self) -> str:
         counts = (f"{len(getattr(self, kind))} {kind}" for kind in ("buses", "generators", "demands", "lines"))
@@ -161,9 +141,9 @@ class Case:
 def _parsed(kind: str, cells: Cells | None) -> Table:
     if cells is None:
         return _empty(kind)
-    return parse(kind, cells if isinstance(cells, Table) else Table.of(kind, cells))
+    return parse(TABLES[kind], cells if isinstance(cells, Table) else Table.of(kind, cells))
 
 
 @cache
 def _empty(kind: str) -> Table:
-    return parse(kind, Table.of(kind, pd.DataFrame(columns=[column.name for column in TABLES[kind]])))
+    return parse(TABLES[kind], Table.of(kind, pd.DataFrame(columns=[column.name for column in TABLES[kind]])))

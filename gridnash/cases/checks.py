@@ -17,7 +17,7 @@ def check_tables(tables: Tables) -> None:
         if tables[kind].frame.empty:
             raise InputError(f"{tables[kind].source}: no rows; a market needs at least one")
     for table in tables.values():
-        _check_unique_names(table)
+        check_unique_names(table)
     _check_generators(tables["generators"])
     _check_demands(tables["demands"])
     _check_lines(tables["lines"])
@@ -37,7 +37,7 @@ def bus_names(tables: Tables) -> list[str]:
     return list(dict.fromkeys(bus for column in mentions for bus in column.tolist()))
 
 
-def _check_unique_names(table: Table) -> None:
+def check_unique_names(table: Table) -> None:
     if "name" in table.frame:
         names = table.frame["name"].tolist()
         for position in np.flatnonzero(table.frame["name"].duplicated())[:1]:
@@ -45,7 +45,7 @@ def _check_unique_names(table: Table) -> None:
             raise InputError(f"{table.where(position)}: duplicate name, already used in row {first}")
 
 
-def _check_known(table: Table, column: str, kind: str, known: Collection[str], advice: str = "") -> None:
+def check_known(table: Table, column: str, kind: str, known: Collection[str], advice: str = "") -> None:
     members = set(known)
     for position, name in enumerate(table.frame[column].tolist()):
         if name not in members:
@@ -79,7 +79,7 @@ def _check_buses(tables: Tables) -> None:
     advice = ""
     if known:
         for end in ("from_bus", "to_bus"):
-            _check_known(tables["lines"], end, "bus", known)
+            check_known(tables["lines"], end, "bus", known)
     elif len(lines):
         self_contained = set(tables["generators"].frame.bus) & set(tables["demands"].frame.bus)
         known = list(dict.fromkeys([*lines.from_bus, *lines.to_bus, *sorted(self_contained)]))
@@ -87,13 +87,13 @@ def _check_buses(tables: Tables) -> None:
     else:
         return
     for kind in ("generators", "demands", "shift_factors"):
-        _check_known(tables[kind], "bus", "bus", known, advice)
+        check_known(tables[kind], "bus", "bus", known, advice)
 
 
 def _check_flowgates(tables: Tables) -> None:
     flowgates, factors = tables["flowgates"], tables["shift_factors"]
     flowgates.reject(flowgates.frame["name"].isin(tables["lines"].frame["name"]), "a line has the same name")
-    _check_known(factors, "flowgate", "flowgate", flowgates.frame["name"].tolist())
+    check_known(factors, "flowgate", "flowgate", flowgates.frame["name"].tolist())
     factors.reject(factors.frame.duplicated(["flowgate", "bus"]), "a second factor for {flowgate} at bus '{bus}'")
     given = set(zip(factors.frame.flowgate, factors.frame.bus, strict=True))
     for position, flowgate in enumerate(flowgates.frame["name"]):
@@ -106,6 +106,6 @@ def _check_flowgates(tables: Tables) -> None:
 
 
 def _check_rights(tables: Tables) -> None:
-    _check_known(tables["rights"], "firm", "firm", tables["generators"].frame.firm.unique().tolist())
+    check_known(tables["rights"], "firm", "firm", tables["generators"].frame.firm.unique().tolist())
     paths = [*tables["lines"].frame["name"], *tables["flowgates"].frame["name"]]
-    _check_known(tables["rights"], "line", "line or flowgate", paths)
+    check_known(tables["rights"], "line", "line or flowgate", paths)

@@ -1,65 +1,65 @@
 """Reading a case from a folder of CSV tables and an optional `case.toml`."""
 
-import csv
-import io
 import tomllib
-from dataclasses import asdict, fields
+import warnings
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+from gridnash.cases.case import Case
+from gridnash.cases.delimited import read_csv
+from gridnash.cases.schema import REQUIRED_TABLES, TABLES
+from gridnash.cases.settings import read_settings
+from gridnash.cases.spelling import check_unused, key, misspelling_of
+from gridnash.cases.text import read_text
+from gridnash.errors import InputError
 
-from gridnash.cases.case import Case, Settings
-from gridnash.cases.schema import FORMAT_VERSION, REQUIRED_TABLES, TABLES
-from gridnash.cases.table import Table
-from gridnash.errors import InputError, unknown
+SETTINGS_FILE = "case.toml"
+_TEXT_TABLES = (".csv", ".tsv", ".txt")
+_OTHER_TABLES = ("", ".cvs", ".xlsx", ".xls", ".ods", ".numbers")
 
 
 def read_folder(folder: Path) -> Case:
     """Read and validate the case in `folder`."""
-    paths = {kind: folder / f"{kind}.csv" for kind in TABLES}
-    tables = {kind: _read_table(path) for kind, path in paths.items() if kind in REQUIRED_TABLES or path.exists()}
-    parts: dict[str, Any] = tables | asdict(_read_settings(folder / "case.toml"))
+    files = case_files(folder)
+    for path in _files(folder):
+        if path.suffix.lower() in (*_TEXT_TABLES, *_OTHER_TABLES) and path not in files.values():
+            check_unused(path.name.partition(".")[0], [kind for kind in TABLES if kind not in files], path, ".csv")
+        if ".toml" in path.name and SETTINGS_FILE not in files and misspelling_of(path.name, [SETTINGS_FILE]):
+            warnings.warn(f"{path} is not read; did you mean '{SETTINGS_FILE}'?", stacklevel=2)
+    for kind in REQUIRED_TABLES:
+        if kind not in files:
+            raise InputError(f"{folder / kind}.csv: no such file; a case needs generators.csv and demands.csv")
+    parts: dict[str, Any] = {kind: read_csv(files[kind], TABLES[kind]) for kind in TABLES if kind in files}
+    if SETTINGS_FILE in files:
+        parts |= _read_toml(files[SETTINGS_FILE])
     return Case(name=folder.resolve().name, **parts)
 
 
-def _read_text(path: Path) -> str:
+def case_files(folder: Path) -> dict[str, Path]:
+    """The files that make up the case, by table or SETTINGS_FILE. Letter case and spacing are free."""
+    kinds = {key(kind): kind for kind in TABLES}
+    found: dict[str, Path] = {}
+    for path in sorted(_files(folder), key=lambda path: path.suffix.lower()):
+        kind = kinds.get(key(path.stem)) if path.suffix.lower() in _TEXT_TABLES else None
+        if kind := SETTINGS_FILE if path.name.lower() == SETTINGS_FILE else kind:
+            first = found.setdefault(kind, path)
+            if first != path and first.suffix.lower() == path.suffix.lower():
+                raise InputError(f"{folder}: both {first.name} and {path.name}; keep one")
+    return found
+
+
+def _files(folder: Path) -> list[Path]:
+    """Those that a user put there, without hidden files and the lock files and backups of editors."""
     try:
-        return path.read_text(encoding="utf-8-sig")
+        return sorted(path for path in folder.iterdir() if path.name[0] not in ".~_" and not path.is_dir())
     except OSError as fault:
-        raise InputError(f"{path}: {fault.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: not UTF-8 text") from None
+        raise InputError(f"{folder}: {fault.strerror}") from None
 
 
-def _read_table(path: Path) -> Table:
-    reader = csv.reader(io.StringIO(_read_text(path)), strict=True)
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        rows = {number: row for number, row in enumerate(reader, 1) if any(cell.strip() for cell in row)}
-    except csv.Error as fault:
-        raise InputError(f"{path}, row {reader.line_num}: {fault}") from None
-    if not rows:
-        raise InputError(f"{path}: the file is empty")
-    header_row = min(rows)
-    header = [cell.strip() for cell in rows.pop(header_row)]
-    for number, row in rows.items():
-        if len(row) > len(header):
-            raise InputError(f"{path}, row {number}: {len(row)} cells under {len(header)} column names")
-    cells = [row + [""] * (len(header) - len(row)) for row in rows.values()]
-    return Table(pd.DataFrame(cells, columns=header, dtype=object), str(path), list(rows), header_row)
-
-
-def _read_settings(path: Path) -> Settings:
-    if not path.exists():
-        return Settings()
-    text = _read_text(path)
-    try:
-        values = tomllib.loads(text)
-        if (version := values.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
-            raise InputError(f"format_version is {version!r}, and this gridnash reads {FORMAT_VERSION}")
-        known = [field.name for field in fields(Settings)]
-        for key in values.keys() - known:
-            raise InputError(unknown("setting", key, [*known, "format_version"]))
-        return Settings(**values)
-    except (tomllib.TOMLDecodeError, InputError) as fault:
-        raise InputError(f"{path}: {fault}") from None
+        stored = tomllib.loads(text)
+    except (ValueError, RecursionError) as fault:
+        raise InputError(f"{path}: not valid TOML: {fault}") from None
+    return read_settings(stored, path)

@@ -1,30 +1,68 @@
 """Finding a case by its bundled name or its path."""
 
+import os
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
 from gridnash.cases.case import Case
-from gridnash.cases.folder import read_folder
-from gridnash.cases.matpower import read_matpower
+from gridnash.cases.folder import case_files, read_folder
+from gridnash.cases.text import read_bytes
 from gridnash.errors import InputError, unknown
 
 _DATA = Path(__file__).parent / "data"
+_ADVICE = {
+    (".csv", ".tsv", ".toml"): "name the folder that holds this file",
+    (".xls", ".xlsb", ".ods", ".numbers"): "save this as .xlsx",
+    (".mat", ".raw"): "MATPOWER's savecase can write this as a .m file",
+    (".nc", ".h5"): "open this in PyPSA, and use export_to_csv_folder or gridnash.from_pypsa",
+    (".py",): "gridnash runs no case file; call its function yourself and pass the result to gridnash.from_pypower",
+    (".zip",): "unpack this first",
+}
 
 
-def load(case: str | PathLike[str]) -> Case:
-    """Read a bundled case or a path. A bundled name comes first: write `./ieee30` for a folder so named."""
-    if isinstance(case, str) and case in _bundled_names():
-        return read_folder(_DATA / case)
-    path = Path(case)
-    if path.is_dir():
-        return read_folder(path)
-    if path.suffix.lower() == ".m":
+def load(case: str | PathLike[str], *, snapshot: object = None) -> Case:
+    """Read a bundled case, a case folder, an .xlsx workbook, a MATPOWER .m file or a PyPSA CSV export.
+
+    A bundled name comes first: write `./ieee30` for a folder so named. `snapshot` chooses among those of an export.
+    """
+    if not isinstance(case, str | PathLike) or case == "":
+        raise InputError(f"a case is a bundled name or a path, not {case!r:.60}")
+    path = _DATA / case if isinstance(case, str) and case in _bundled_names() else Path(os.path.expanduser(case))
+    if os.path.isdir(path) and _is_pypsa_export(path):
+        from gridnash.cases.pypsa_export import read_export
+
+        return read_export(path, snapshot)
+    if not os.path.exists(path):
+        if path.name != str(case) or path.suffix:
+            raise InputError(f"{path}: no such file or folder")
+        raise InputError(f"no such file or folder, and {unknown('bundled case', case, _bundled_names())}")
+    if snapshot is not None:
+        raise InputError(f"{case} has no snapshots: only a PyPSA export does")
+    return read_folder(path) if path.is_dir() else _read_file(path)
+
+
+def _read_file(path: Path) -> Case:
+    suffix = path.suffix.lower()
+    if suffix == ".m":
+        from gridnash.cases.matpower import read_matpower
+
         return read_matpower(path)
-    if path.exists():
-        raise InputError(f"{path}: a case is a folder of CSV tables, and this is a file")
-    raise InputError(f"no such file or folder, and {unknown('bundled case', case, _bundled_names())}")
+    if suffix in (".xlsx", ".xlsm"):
+        from gridnash.cases.workbook import read_workbook
+
+        return read_workbook(path)
+    advice = next((f"; {advice}" for suffixes, advice in _ADVICE.items() if suffix in suffixes), "")
+    raise InputError(f"{path}: a case is a folder of CSV tables, an .xlsx workbook or a MATPOWER .m file{advice}")
+
+
+def _is_pypsa_export(folder: Path) -> bool:
+    """It has no demands of ours, and either PyPSA's own network.csv or its way of giving a capacity."""
+    files = case_files(folder)
+    if "demands" in files or "generators" not in files:
+        return False
+    return (folder / "network.csv").exists() or b"p_nom" in read_bytes(files["generators"]).partition(b"\n")[0]
 
 
 def bundled_cases() -> pd.DataFrame:

@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from gridnash.cases.blocks import cost_blocks
-from gridnash.cases.case import Case, Settings
-from gridnash.cases.table import Table, as_label
+from gridnash.cases.branches import as_lines
+from gridnash.cases.case import Case
+from gridnash.cases.cells import as_label
+from gridnash.cases.settings import read_settings
+from gridnash.cases.table import Table
 from gridnash.errors import InputError, listing
 
 MATRICES = ("bus", "gen", "branch", "gencost")
@@ -50,10 +53,7 @@ def grid_case(fields: Mapping[str, Any], *, name: str, origin: str, source: str)
     for key in ("baseMVA", *MATRICES):
         if key not in fields or (key in MATRICES and key != "branch" and fields[key].frame.empty):
             raise InputError(f"{origin}: {key} is missing or empty" + "; a market needs costs" * (key == "gencost"))
-    try:
-        base_mva = Settings(base_mva=fields["baseMVA"]).base_mva
-    except InputError as fault:
-        raise InputError(f"{origin}: {fault}") from None
+    base_mva = read_settings({"base_mva": fields["baseMVA"]}, origin)["base_mva"]
     # In format version 1, the columns of the angle limits hold solved flows.
     has_angles = str(fields.get("version")) != "1" and fields["branch"].frame.shape[1] > _ANGLE_LIMITS["angmax"]
     bus = _named("bus", fields["bus"], _COLUMNS["bus"])
@@ -146,31 +146,17 @@ def _cost_rows(name: str, cost: np.ndarray, p_min: float, p_max: float) -> list[
 
 
 def _lines(branch: Table, base_mva: float) -> Table:
+    """A rating of 0 means none, and a ratio of 0 means 1. Angle limits of 0 and 0, or of 360 degrees, mean none."""
     lines = branch.frame
-    reactance, limit = lines.x * lines.ratio.replace(0, 1), lines.rateA.replace(0, np.inf)
-    if "angmin" in lines:
-        limit = np.minimum(limit, _angle_limits(branch, base_mva / reactance.abs(), limit))
-    return branch.holding(
+    low, high = lines.reindex(columns=list(_ANGLE_LIMITS), fill_value=0.0).to_numpy().T
+    given = (low != 0) | (high != 0)
+    table = branch.holding(
         name=lines["name"],
         from_bus=lines.fbus,
         to_bus=lines.tbus,
-        reactance=reactance,
-        limit=limit,
+        reactance=lines.x * lines.ratio.replace(0, 1),
+        limit=lines.rateA.replace(0, np.inf),
         shift_degrees=lines.angle,
     )
-
-
-def _angle_limits(branch: Table, mw_per_radian: pd.Series, rating: pd.Series) -> pd.Series:
-    """A limit on the angle across a branch is a limit on its flow. Two zeros, or 360 degrees, mean none."""
-    lines = branch.frame
-    given = (lines.angmin != 0) | (lines.angmax != 0)
-    forward = np.radians(lines.angmax.where(given & (lines.angmax < 360), np.inf) - lines.angle) * mw_per_radian
-    backward = np.radians(lines.angle - lines.angmin.where(given & (lines.angmin > -360), -np.inf)) * mw_per_radian
-    wider, narrower = np.maximum(forward, backward), np.minimum(forward, backward)
-    if len(uneven := lines["name"][narrower < np.minimum(wider, rating)]):
-        warnings.warn(
-            f"{branch.source}: the angle limits of {listing(uneven)} allow less flow one way than the other; "
-            "a line has one limit, so the looser is used",
-            stacklevel=5,
-        )
-    return wider
+    angles = np.where(given & (low > -360), low, -np.inf), np.where(given & (high < 360), high, np.inf)
+    return as_lines(table, *angles, base_mva)

@@ -1,18 +1,18 @@
 """A table that remembers where its rows came from, and the parsing of its cells by the schema."""
 
-import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridnash.cases.schema import TABLES, Column
+from gridnash.cases import limits
+from gridnash.cases.cells import as_label, is_empty, own_values, parse_cell
+from gridnash.cases.schema import Column
+from gridnash.cases.spelling import column_named, misspelling_of
 from gridnash.errors import InputError
-
-_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Table:
     rows: Sequence[int]
     header_row: int | None = None
     row_word: str = "row"
+    sources: Sequence[str] = ()  # each row's own, where rows come from several files
 
     @classmethod
     def of(cls, kind: str, frame: pd.DataFrame) -> "Table":
@@ -34,16 +35,25 @@ class Table:
             frame = frame.reset_index(drop="name" in frame.columns)
         return cls(frame, kind, range(1, len(frame) + 1))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Table"]) -> "Table":
+        """The rows of several tables, each still pointing into its own file."""
+        frame = pd.concat([part.frame.astype(object) for part in parts], ignore_index=True)
+        rows, sources = [row for part in parts for row in part.rows], [part.source for part in parts for _ in part.rows]
+        return cls(frame, parts[0].source, rows, sources=sources)
+
     def where(self, position: int) -> str:
         """The file, row and name of the row at `position`."""
         name = self.frame["name"].iloc[position] if "name" in self.frame else None
-        return f"{self.source}, {self.row_word} {self.rows[position]}" + ("" if _is_empty(name) else f" ({name})")
+        source = self.sources[position] if self.sources else self.source
+        return f"{source}, {self.row_word} {self.rows[position]}" + ("" if is_empty(name) else f" ({name})")
 
     def keep(self, wanted: Any) -> "Table":
         """The rows marked `wanted`."""
         positions = np.flatnonzero(wanted)
         frame = self.frame.iloc[positions].reset_index(drop=True)
-        return replace(self, frame=frame, rows=[self.rows[position] for position in positions])
+        sources = [self.sources[position] for position in positions] if self.sources else ()
+        return replace(self, frame=frame, rows=[self.rows[position] for position in positions], sources=sources)
 
     def holding(self, **columns: Any) -> "Table":
         """The same rows of the same file, with these columns instead."""
@@ -55,67 +65,41 @@ class Table:
             raise InputError(f"{self.where(position)}: {cause.format_map(self.frame.iloc[position].to_dict())}")
 
 
-def parse(kind: str, table: Table) -> Table:
-    """Give every column of the schema its type and default. A user's own further columns are kept."""
-    table = replace(table, frame=table.frame.rename(columns=str))
-    _check_header(kind, table)
-    columns = {column.name: _parse_column(column, table) for column in TABLES[kind]}
-    extras = {name: table.frame[name].to_numpy() for name in table.frame if name not in columns}
-    return replace(table, frame=pd.DataFrame(columns | extras))
+def parse(columns: tuple[Column, ...], table: Table) -> Table:
+    """Give each of the columns its type and default. A user's own further columns are kept."""
+    limits.check_size(table.source, len(table.frame), limits.MOST_ROWS, "rows in a table")
+    header = [column_named(name, columns) or as_label(name) for name in table.frame.columns]
+    table = replace(table, frame=table.frame.set_axis(header, axis=1))
+    check_header(columns, table)
+    known = {column.name: parse_column(column, table) for column in columns}
+    own = {name: own_values(table.frame[name].tolist()) for name in header if name not in known and len(table.frame)}
+    return replace(table, frame=pd.DataFrame(known | own))
 
 
-def _check_header(kind: str, table: Table) -> None:
-    header = list(table.frame.columns)
+def check_header(columns: tuple[Column, ...], table: Table) -> None:
+    """Refuse a column that is repeated, misspelt or missing."""
+    header = Counter(table.frame.columns)
     where = table.source + (f", row {table.header_row}" if table.header_row else "")
-    known = [column.name for column in TABLES[kind]]
+    known = {column.name: column for column in columns}
     absent = [name for name in known if name not in header]
-    for name in header:
-        if header.count(name) > 1:
+    for name, count in header.items():
+        if count > 1:
             raise InputError(f"{where}: column '{name}' appears twice")
-        if name not in known and (close := get_close_matches(name.casefold(), absent, n=1, cutoff=0.8)):
-            raise InputError(f"{where}: unknown column '{name}'; did you mean '{close[0]}'?")
-    for column in TABLES[kind]:
-        if column.default is None and column.name in absent:
-            raise InputError(f"{where}: missing column '{column.name}' ({column.meaning})")
+        if name not in known and (meant := misspelling_of(name, absent)):
+            unit = f" It is in {known[meant].unit}." if known[meant].unit else ""
+            raise InputError(f"{where}: unknown column '{name}'; did you mean '{meant}'?{unit}")
+    for name in absent:
+        if known[name].default is None:
+            raise InputError(f"{where}: missing column '{name}' ({known[name].meaning})")
 
 
-def _parse_column(column: Column, table: Table) -> Any:
+def parse_column(column: Column, table: Table) -> np.ndarray:
+    """The values of one column, which are its default where the table does not have it."""
     cells = table.frame[column.name].tolist() if column.name in table.frame else [None] * len(table.frame)
     values = []
     for position, cell in enumerate(cells):
         try:
-            values.append(_parse_cell(column, cell))
+            values.append(parse_cell(column, cell))
         except ValueError as fault:
             raise InputError(f"{table.where(position)}: {column.name} {fault}") from None
-    return np.array(values, dtype={"text": object, "number": float, "flag": bool}[column.kind])
-
-
-def _parse_cell(column: Column, cell: Any) -> float | bool | str:
-    if _is_empty(cell):
-        if column.default is None:
-            raise ValueError("is empty")
-        return column.default
-    if column.kind == "text":
-        return as_label(cell)
-    if column.kind == "flag":
-        if (flag := _FLAGS.get(as_label(cell).casefold())) is None:
-            raise ValueError(f"must be true or false, not '{cell}'")
-        return flag
-    try:
-        number = float(cell)
-    except (TypeError, ValueError):
-        raise ValueError(f"must be a number, not '{cell}'") from None
-    if not math.isfinite(number) and number != column.default:
-        raise ValueError(f"must be a finite number, not '{cell}'")
-    if number < column.minimum:
-        raise ValueError(f"must not be negative, but is {number:g}")
-    return number
-
-
-def as_label(cell: Any) -> str:
-    """A name as text. pandas turns bus 1 into 1.0 at the least excuse, so whole numbers lose their point."""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
-
-
-def _is_empty(cell: Any) -> bool:
-    return not cell.strip() if isinstance(cell, str) else cell is None or cell is pd.NA or cell != cell
+    return np.array(values, dtype={"number": float, "flag": bool}.get(column.kind, object))

@@ -14,15 +14,30 @@ class _Assignments(Action):
     """Collects NAME=NUMBER words. A last word without `=` is the case, as in `clear --limit T=55 two_bus`."""
 
     def __call__(self, parser: Any, namespace: Namespace, values: Any, option_string: str | None = None) -> None:
-        if len(values) > 1 and "=" not in values[-1] and namespace.case is None:
+        if hasattr(namespace, "paths"):
+            count = max((place for place, word in enumerate(values) if "=" in word), default=0) + 1
+            values, namespace.paths = values[:count], [*namespace.paths, *values[count:]]
+        elif len(values) > 1 and "=" not in values[-1] and namespace.case is None:
             namespace.trailing_case = values.pop()
         setattr(namespace, self.dest, [*getattr(namespace, self.dest), *values])
 
 
 def add_case_options(parser: ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE", nargs="?", help="a bundled name or a path")
-    parser.set_defaults(trailing_case=None)
+    _add_changes(parser)
+
+
+def add_case_and_destination(parser: ArgumentParser, purpose: str) -> None:
+    """As `add_case_options`, with a FOLDER after the CASE. Both go to `args.paths`, wherever they stand among flags."""
+    for metavar, meaning in (("CASE", "a bundled name or a path"), ("FOLDER", purpose)):
+        parser.add_argument("paths", action="append", default=[], metavar=metavar, help=meaning).required = False
+    _add_changes(parser)
+
+
+def _add_changes(parser: ArgumentParser) -> None:
+    parser.set_defaults(case=None, trailing_case=None)
     group = parser.add_argument_group("turning a grid into a market")
+    group.add_argument("--snapshot", metavar="LABEL", help="the one to read, of a PyPSA export that has several")
     group.add_argument("--elasticity", type=float, metavar="E", help="make fixed loads elastic, such as 0.3")
     group.add_argument(
         "--reference-price", type=float, metavar="P", help="at which the loads are bought (default: competitive prices)"
@@ -43,7 +58,7 @@ def case_from(args: Namespace, default: str | None = None) -> Case:
     """Load the case, or else the `default` one, and make the changes asked for."""
     if not (name := case_named(args) or default):
         raise InputError("name a CASE: a path, or one of those that `gridnash cases` lists")
-    case = load(name)
+    case = load(name, snapshot=args.snapshot)
     # The market is made first, so that the changes below move along its demand curves and do not recalibrate them.
     if market := {key: value for key in _MARKET_OPTIONS if (value := getattr(args, key)) is not None}:
         from gridnash.studies.market_making import make_market

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gridnash.cases.blocks import unit_of
 from gridnash.cases.case import Case
+from gridnash.cases.owners import Owners, with_owners
 from gridnash.errors import InputError, listing
 from gridnash.models.settlement import clear, require_case
 
@@ -18,6 +19,7 @@ def make_market(
     *,
     elasticity: float | None = None,
     reference_price: float | None = None,
+    owners: Owners | None = None,
     strategic: int | None = None,
 ) -> Case:
     """A new case with elastic demand, owners and a chosen number of strategic units. Each step is optional.
@@ -32,6 +34,8 @@ def make_market(
         case = _with_elastic_demand(case, elasticity, reference_price)
     elif reference_price is not None:
         raise InputError("a reference price needs an elasticity")
+    if owners is not None:
+        case = with_owners(case, owners)
     return case if strategic is None else _with_largest_strategic(case, strategic)
 
 
