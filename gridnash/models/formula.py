@@ -29,15 +29,16 @@ def formula(expression: Any, column: Callable[[Any], int]) -> Formula:
         return operator.itemgetter(column(expression))
     if expression.is_named_expression_type():
         return formula(expression.expr, column)
-    operation, parts = _operation(expression), [formula(part, column) for part in expression.args]
+    (on_numbers, for_scip), parts = _operation(expression), [formula(part, column) for part in expression.args]
+    text = "" if for_scip else str(expression)
 
     def evaluate(values: Sequence[Any]) -> Any:
         arguments = [part(values) for part in parts]
         if not any(map(_symbolic, arguments)):
-            return operation[0](*arguments)
-        if operation[1] is None:
-            raise BeyondScip(f"it has no function '{expression.getname()}'")
-        return operation[1](*(argument if _symbolic(argument) else float(argument) for argument in arguments))
+            return on_numbers(*arguments)
+        if for_scip is None:
+            raise BeyondScip(f"it cannot express {text}")
+        return for_scip(*(argument if _symbolic(argument) else float(argument) for argument in arguments))
 
     return evaluate
 

@@ -10,7 +10,16 @@ import pyscipopt
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.formula import Formula
 
-_MOST_NODES = 100_000  # a limit that ends a hopeless search at the same point on any machine
+_PARAMETERS = {
+    "limits/nodes": 100_000,  # ends a hopeless search at the same point on any machine
+    "numerics/feastol": 1e-9,  # with a looser one, the last digits of the gap take ten times the nodes
+    "constraints/nonlinear/tightenlpfeastol": False,
+    # On small nonlinear problems these take most of the time.
+    "heuristics/multistart/freq": -1,
+    "heuristics/subnlp/freq": 0,
+    "propagating/obbt/freq": -1,
+    "separating/aggregation/freq": -1,
+}
 
 
 class Row(NamedTuple):
@@ -66,12 +75,11 @@ class PlayerProblem:
         with np.errstate(invalid="ignore"):
             return np.nan_to_num(abs(bodies - nearest) / np.maximum(abs(nearest), 1.0), nan=1.0, posinf=1.0)
 
-    def maximize(self, profile: Floats, free: Ints, scale: float, feasibility: float, seconds: float) -> Solution:
+    def maximize(self, profile: Floats, free: Ints, scale: float, gap: float, seconds: float) -> Solution:
         """Let SCIP choose the `free` columns, with the payoff divided by `scale`. Raises BeyondScip."""
         model, values = pyscipopt.Model(), self.values(profile)
         model.hideOutput()
-        model.setParams({"numerics/feastol": feasibility, "constraints/nonlinear/tightenlpfeastol": False})
-        model.setParams({"limits/gap": 1e-8, "limits/absgap": 1e-8, "limits/nodes": _MOST_NODES})
+        model.setParams(_PARAMETERS | {"limits/gap": gap, "limits/absgap": gap})
         model.setParam("limits/time", min(max(seconds, 0.01), 1e9))
         x: list[Any] = list(values)
         for j in free:

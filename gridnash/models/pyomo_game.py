@@ -16,7 +16,8 @@ from gridnash.models.formula import BeyondScip, Formula, formula
 from gridnash.models.player_problem import Column, PlayerProblem, Row, interval
 from gridnash.models.user_game import INFEASIBLE, UserGame, by_player
 
-FEASIBILITY = 1e-7  # by how much a strategy may break a constraint: a little more than SCIP's own solutions do
+_GAP = 1e-8  # in choosing the auxiliary variables
+_FEASIBILITY = 1e-7  # by how much a strategy may break a constraint: a little more than SCIP's own solutions do
 _UNDERSTOOD = (pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Param, pyo.Block, pyo.Suffix)
 _INERT = (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BuildAction, pyo.BuildCheck)
 
@@ -54,7 +55,7 @@ class PyomoGame(UserGame):
         results = problem.evaluate(values)
         violation = problem.violation(results[:, 1:]).max(axis=1, initial=0.0)
         # The penalty grows with the violation, so that a climber finds its way back.
-        return np.where(violation > FEASIBILITY, INFEASIBLE * (1 + violation), results[:, 0])
+        return np.where(violation > _FEASIBILITY, INFEASIBLE * (1 + violation), results[:, 0])
 
     def complete(self, player: str, profile: Floats) -> Floats:
         """The profile, followed by the auxiliary variables at their best for `player`, if any are feasible."""
@@ -62,7 +63,7 @@ class PyomoGame(UserGame):
         if not len(problem.auxiliary):
             return problem.values(profile)
         try:
-            solution = problem.maximize(profile, problem.auxiliary, 1.0, FEASIBILITY / 100, inf)
+            solution = problem.maximize(profile, problem.auxiliary, 1.0, _GAP, inf)
         except BeyondScip as reason:
             raise InputError(f"{player}'s auxiliary variables need SCIP, but {reason}") from None
         if solution.status in ("unbounded", "inforunbd") or (solution.values is not None and solution.bound is None):
