@@ -5,7 +5,7 @@ from math import isfinite
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
-from gridnash.errors import InputError, SolverError, unknown
+from gridnash.errors import InputError, unknown
 from gridnash.models.arrays import Floats
 from gridnash.models.market_game import MarketGame
 from gridnash.solvers.quadratic import mpec_of, response_in
@@ -36,7 +36,7 @@ class PyomoSolver:
                 time_limit=max(seconds, 0.01) if isfinite(seconds) else None,
             )
         except Exception as fault:  # each solver raises its own kinds
-            raise SolverError(f"{self.name} could not solve the MPEC, which has SOS1 constraints: {fault}") from fault
+            raise InputError(f"{self.name} cannot solve the MPEC, which has SOS1 constraints: {fault}") from fault
         ending, bound = results.termination_condition, results.objective_bound
         if results.solution_status != SolutionStatus.noSolution:
             results.solution_loader.load_vars()

@@ -151,7 +151,7 @@ def set_side(tape: Tape, basis: Basis, curvature: Floats, k: int, side: int) -> 
 
 
 @njit(cache=True)
-def _null_vector(system: Floats, eligible: int) -> Floats:
+def null_vector(system: Floats, eligible: int) -> Floats:
     """Solve `system · u = 0`, which has one column more than rows, pivoting on the first `eligible` columns.
 
     The column left over gets the value 1. The result is empty if the rows are dependent.
@@ -211,7 +211,7 @@ def respond(tape: Tape, basis: Basis, change: Problem, along_path: bool, value: 
         system[a, size] = dot(factors[a], value) - (change.lower[k] if side[k] == LOWER else change.upper[k])
     for b in range(marginal):
         system[count + b, size] = -change.cost[blocks[b]]
-    unknowns = _null_vector(system, size + 1 if along_path else size)
+    unknowns = null_vector(system, size + 1 if along_path else size)
     if unknowns.size == 0:
         return np.nan
 

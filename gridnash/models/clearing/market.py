@@ -106,6 +106,11 @@ class Market:
             engine.make_room()
         return None
 
+    def private_engine(self, offers: Floats) -> Engine:
+        """A solver of its own for the caller to change, which starts near the solution at these offers."""
+        self._settle(offers)
+        return Engine(self.network.tape, self._engine.point().problem, self._engine.basis.side)
+
     def price_set(self, point: Point) -> PriceSet:
         """Every price vector that goes with the point's dispatch."""
         return PriceSet(self.network.tape, point, self.case.price_floor / self.price, self.ceiling / self.price)

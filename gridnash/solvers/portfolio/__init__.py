@@ -1,0 +1,1 @@
+"""The compiled parts of `solvers.regions`: polytopes, and the work done on each."""

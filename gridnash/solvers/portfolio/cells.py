@@ -1,0 +1,200 @@
+"""The work on one cell of a firm's output space: bound its profit, or solve the part that shares an active set.
+
+Everything is in the scaled units of a market. `problem` holds the rivals' offers, and the firm's units offer
+at a flat `price` whatever output is being tried.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from gridnash.models.arrays import Floats, Ints
+from gridnash.models.clearing.basis import FREE, LOWER, Basis, Problem, dot, respond
+from gridnash.models.clearing.network import Tape
+from gridnash.models.clearing.pivoting import DONE, FAILED, RAY, settle
+from gridnash.solvers.portfolio.polytope import Polytope, centre, cut, maximize
+
+_OVERLAP = 2e-10  # each region is taken this much too large, so that rounding leaves no slivers between them
+
+
+class Portfolio(NamedTuple):
+    """A firm's units. If it `spills`, an output is an offer at the floor `price`; otherwise it must be taken."""
+
+    columns: Ints
+    cost_intercept: Floats
+    cost_slope: Floats
+    contracts: Floats
+    price: float
+    spills: bool
+
+
+class Finding(NamedTuple):
+    """What one cell gave: its best point, a bound on the part that is done with, and a bound on the rest."""
+
+    status: int
+    output: Floats
+    prices: Floats
+    profit: float
+    bound: float
+    bound_on_rest: float
+
+
+@njit(cache=True)
+def clear_at(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, output: Floats, retreat: float) -> int:
+    """Clear with the firm's net sales, its output less its contracts, shrunk by the share `retreat`."""
+    for u, j in enumerate(firm.columns):
+        problem.upper[j] = output[u] + retreat * (firm.contracts[u] - output[u])
+        problem.lower[j] = retreat * firm.contracts[u] if firm.spills else problem.upper[j]
+    return settle(tape, basis, problem)
+
+
+@njit(cache=True)
+def _welfare(basis: Basis, problem: Problem) -> float:
+    total = 0.0
+    for j in range(problem.cost.size):
+        total -= (problem.cost[j] + problem.curvature[j] / 2 * basis.value[j]) * basis.value[j]
+    return total
+
+
+@njit(cache=True)
+def _law(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio) -> tuple[Floats, Floats, Floats]:
+    """The active set's region, as `normals · move ≤ room`, and how each unit's price changes with each output."""
+    size, units = basis.side.size, firm.columns.size
+    change = Problem(np.zeros(problem.cost.size), problem.curvature, np.zeros(size), np.zeros(size))
+    normals, room, price_rates = np.zeros((2 * size, units)), np.empty(2 * size), np.empty((units, units))
+    value, dual = np.empty(size), np.empty(size)
+    for u, j in enumerate(firm.columns):
+        change.upper[j], change.lower[j] = 1.0, 0.0 if firm.spills else 1.0
+        respond(tape, basis, change, np.bool_(False), value, dual)
+        for k in range(size):
+            if basis.side[k] == FREE:
+                normals[2 * k, u], normals[2 * k + 1, u] = change.lower[k] - value[k], value[k] - change.upper[k]
+            else:
+                normals[2 * k, u] = basis.side[k] * dual[k]
+        for v in range(units):
+            price_rates[v, u] = -dual[firm.columns[v]]
+        change.upper[j] = change.lower[j] = 0.0
+    for k in range(size):
+        room[2 * k] = room[2 * k + 1] = np.inf
+        if basis.side[k] == FREE:
+            room[2 * k], room[2 * k + 1] = basis.value[k] - problem.lower[k], problem.upper[k] - basis.value[k]
+        elif problem.lower[k] < problem.upper[k]:
+            room[2 * k] = -basis.side[k] * basis.dual[k]
+    return normals, room, price_rates
+
+
+@njit(cache=True)
+def _carve(cell: Polytope, middle: Floats, normals: Floats, room: Floats, rest: list[Polytope]) -> Polytope:
+    """The part of the cell inside the region. What is cut away, deepest cut first, is added to `rest`."""
+    live, count = np.arange(room.size), room.size
+    while True:
+        deepest, depth, kept = -1, 0.0, 0
+        for k in live[:count]:
+            reach, start = -np.inf, dot(normals[k], middle)
+            if room[k] < np.inf:
+                for i in range(len(cell.vertices)):
+                    reach = max(reach, dot(normals[k], cell.vertices[i]) - start)
+            excess = reach - max(room[k], 0.0)
+            if excess > 2 * _OVERLAP:  # otherwise this limit cannot bind anywhere in the cell
+                live[kept], kept = k, kept + 1
+                if excess > depth * reach:
+                    deepest, depth = k, excess / reach
+        if deepest < 0:
+            return cell
+        cell, outside = cut(cell, normals[deepest], dot(normals[deepest], middle) + max(room[deepest], 0.0) + _OVERLAP)
+        rest.append(outside)
+        room[deepest], count = np.inf, kept
+
+
+@njit(cache=True)
+def _ceiling(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, cell: Polytope, paid: Floats) -> float:
+    """A bound on profit over the cell, given a basis solved at its centre.
+
+    Welfare W is concave in the firm's net sales s, and revenue is its derivative along s. So revenue is at most
+    (W(s) − W(s − r·s)) / r for any r > 0. With W(s) and cost replaced by their tangents at the centre, what is
+    left is convex, and greatest at a vertex.
+    """
+    middle, welfare, radius, sales = centre(cell), _welfare(basis, problem), 0.0, 1e-12
+    for u in range(middle.size):
+        sales += abs(middle[u] - firm.contracts[u])
+    for vertex in cell.vertices:
+        distance = 0.0
+        for u in range(middle.size):
+            distance += abs(vertex[u] - middle[u])
+        radius = max(radius, distance)
+    retreat, ceiling = min(max(radius / sales, 1e-3), 1.0), -np.inf
+    for vertex in cell.vertices:
+        if clear_at(tape, basis, problem, firm, vertex, retreat) != DONE:
+            return np.inf
+        bound = (welfare - _welfare(basis, problem)) / retreat
+        for u in range(middle.size):
+            move, a, b = vertex[u] - middle[u], firm.cost_intercept[u], firm.cost_slope[u]
+            bound += (paid[u] - firm.price) * move / retreat + firm.price * (vertex[u] - firm.contracts[u])
+            bound -= a * vertex[u] + b * middle[u] * (middle[u] / 2 + move)
+        ceiling = max(ceiling, bound)
+    return ceiling
+
+
+@njit(cache=True)
+def _deliverable(cell: Polytope, ray: Floats, problem: Problem, firm: Portfolio) -> Polytope:
+    """The part of the cell that a dual ray, the proof that its centre cannot be delivered, does not rule out."""
+    normal, level = np.empty(firm.columns.size), 0.0
+    for u, j in enumerate(firm.columns):
+        normal[u], ray[j] = ray[j], 0.0
+    for k in range(ray.size):
+        if abs(ray[k]) > 1e-9:
+            level -= ray[k] * (problem.lower[k] if ray[k] > 0 else problem.upper[k])
+    if not dot(normal, centre(cell)) > level > -np.inf:
+        return cell
+    return cut(cell, normal, level)[0]
+
+
+@njit(cache=True)
+def examine(
+    tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, cell: Polytope, best: float
+) -> tuple[Finding, list[Polytope]]:
+    """Rule the cell out if it cannot beat `best`. Otherwise solve its centre's region, and return the other parts."""
+    middle, rest, units = centre(cell), [cell][:0], firm.columns.size
+    status = clear_at(tape, basis, problem, firm, middle, 0.0)
+    if status == RAY and not firm.spills:
+        smaller = _deliverable(cell, basis.dual, problem, firm)
+        status = FAILED if smaller.vertices is cell.vertices else DONE
+        if len(smaller.vertices):
+            rest.append(smaller)
+        return Finding(status, middle, middle, -np.inf, -np.inf, np.inf), rest
+    if status != DONE:
+        return Finding(status, middle, middle, -np.inf, np.inf, np.inf), rest
+
+    normals, room, rates = _law(tape, basis, problem, firm)
+    nodal, paid, below_floor = np.empty(units), np.empty(units), np.zeros(units, np.bool_)
+    for u, j in enumerate(firm.columns):
+        nodal[u], below_floor[u] = firm.price - basis.dual[j], firm.spills and basis.side[j] == LOWER
+        paid[u] = firm.price if below_floor[u] else nodal[u]
+
+    # Profit in the region, as a quadratic in the move from the centre.
+    profit, gradient, hessian = 0.0, np.zeros(units), np.zeros((units, units))
+    for u in range(units):
+        a, b, sold = firm.cost_intercept[u], firm.cost_slope[u], 0.0 if below_floor[u] else 1.0
+        profit += (paid[u] - a - b / 2 * middle[u]) * middle[u] - nodal[u] * firm.contracts[u]
+        gradient[u] += paid[u] - a - b * middle[u]
+        hessian[u, u] -= b
+        for v in range(units):
+            gradient[v] += (sold * middle[u] - firm.contracts[u]) * rates[u, v]
+            hessian[u, v] += sold * rates[u, v]
+            hessian[v, u] += sold * rates[u, v]
+
+    ceiling = _ceiling(tape, basis, problem, firm, cell, paid)
+    if ceiling <= best:
+        return Finding(DONE, middle, nodal, -np.inf, ceiling, -np.inf), rest
+    moves = _carve(cell, middle, normals, room, rest).vertices.copy()
+    for i in range(len(moves)):
+        for u in range(units):
+            moves[i, u] -= middle[u]
+    move, gain, most = maximize(moves, gradient, hessian, best - profit)
+    for u in range(units):
+        # A contract settled under the floor could have a price that is not unique, which no region shows.
+        status = FAILED if below_floor[u] and firm.contracts[u] != 0 else status
+        middle[u] += move[u]
+        nodal[u] += dot(rates[u], move)
+    return Finding(status, middle, nodal, profit + gain, profit + most, ceiling), rest

@@ -1,0 +1,128 @@
+"""The global best response of a firm with a few units, by branch and bound over its outputs.
+
+Within one active set, prices are linear in the firm's outputs and profit is a concave quadratic. The search
+takes a cell of the output space, clears at its centre, maximizes exactly over the part that shares the centre's
+active set, and queues the rest. The cells cover every output by construction, however degenerate the market.
+A cell is dropped once a bound shows that it cannot beat the best point so far.
+"""
+
+from heapq import heappop, heappush
+from itertools import count
+from math import inf
+
+import numpy as np
+
+from gridnash.models.arrays import Floats
+from gridnash.models.clearing.curve import Span
+from gridnash.models.clearing.engine import Engine
+from gridnash.models.clearing.pivoting import DONE, NO_ROOM, TIGHT
+from gridnash.models.clearing.starts import plain_sides
+from gridnash.models.market_game import MarketGame
+from gridnash.models.stopwatch import clock
+from gridnash.solvers.path import Terms, _best_point
+from gridnash.solvers.portfolio.cells import Finding, Portfolio, clear_at, examine
+from gridnash.solvers.portfolio.polytope import Polytope, box
+from gridnash.solvers.response import NotApplicable, Response
+
+_MOST_UNITS = 6  # a cell's vertices multiply with each further unit
+_GAP = 1e-10
+
+
+def regions_response(game: MarketGame, firm: str, profile: Floats, seconds: float = inf) -> Response:
+    """The best bids for all of the firm's units together. At the time limit, the best so far and a bound."""
+    deadline, portfolio = clock() + seconds, _portfolio(game, firm)
+    market, own = game.market, game.players[firm]
+    money, constant = market.megawatts * market.price, game.accounts.constant[game.accounts.firms.index(firm)]
+    least, most = market.costs[portfolio.columns, 2:].T / market.megawatts
+    offers = game.offers_seen_by(firm, profile)
+    start = _climb(game, offers, portfolio, least, most)
+    engine = market.private_engine(offers)
+    if not _clears_without_sales(engine, portfolio):
+        raise NotApplicable("the market cannot clear unless it sells")
+
+    # Go a hair past the ends of each range, to take in a jump in price exactly there.
+    lower, upper = np.maximum(least - TIGHT, 0), most + TIGHT
+    cells = [box(np.maximum(start - 1e-6, lower), np.minimum(start + 1e-6, upper)), box(lower, upper)]
+    best, bound, finished = _branch_and_bound(engine, portfolio, cells, deadline)
+
+    points = zip(own.tolist(), best.output * market.megawatts, best.prices * market.price, strict=True)
+    bids, profit = np.array([game.bid_for(*point) for point in points]), best.profit * money + constant
+    reached = game.deviation_payoffs(firm, bids[None], profile)[0]
+    if finished and reached < profit - 1e-7 * max(abs(profit), money):
+        raise NotApplicable("its bids cannot bring about its best outputs")
+    note = "" if finished else f"The search over {firm}'s outputs reached the time limit."
+    return Response(bids, reached, bound * money + constant if bound < inf else None, "regions", note)
+
+
+def _portfolio(game: MarketGame, firm: str) -> Portfolio:
+    market, accounts, own = game.market, game.accounts, game.players[firm]
+    contracts = game.bidders.contract_mw.to_numpy()[own] / market.megawatts
+    if len(own) > _MOST_UNITS:
+        raise NotApplicable(f"it has more than {_MOST_UNITS} units")
+    if np.count_nonzero(accounts.owner == accounts.firms.index(firm)) > len(own):
+        raise NotApplicable("some of its units bid their cost")
+    if not accounts.paid_on_own_prices(firm) or np.any(contracts < 0):
+        raise NotApplicable("it holds rights, or contracts other than sales at its own prices")
+    intercept, slope = market.costs[game.columns[own], :2].T / market.price
+    price = game.case.price_floor / market.price if game.fixed_output else 0.0
+    return Portfolio(game.columns[own], intercept.copy(), slope * market.megawatts, contracts, price, game.fixed_output)
+
+
+def _climb(game: MarketGame, offers: Floats, portfolio: Portfolio, least: Floats, most: Floats) -> Floats:
+    """A first candidate: move each unit in turn along its exact path. Leaves `offers` holding those outputs."""
+    market, columns = game.market, portfolio.columns
+    outputs, floor = market.clear(offers).value[columns], portfolio.price if portfolio.spills else -inf
+    offers[columns, :2] = portfolio.price * market.price, 0.0
+
+    def post() -> None:
+        offers[columns, 2:] = market.megawatts * np.column_stack([outputs * (not portfolio.spills), outputs])
+
+    for u, column in enumerate(columns.tolist()):
+        post()
+        others = np.zeros(market.network.decisions)
+        others[columns] = outputs * (columns != column) - portfolio.contracts
+        costs = portfolio.cost_intercept[u], portfolio.cost_slope[u]
+        span = Span(least[u], most[u], floor, 1.0, max(least[u], portfolio.contracts[u]), *costs)
+        if curve := market.residual_demand(offers, column, market.network.activity(others), span):
+            outputs[u] = _best_point(curve, Terms(True, *costs, least[u], most[u], *[0.0] * 6))[0]
+    post()
+    return np.clip(outputs, least, most)
+
+
+def _clears_without_sales(engine: Engine, portfolio: Portfolio) -> bool:
+    """If it does, no edge of what can be delivered offers the firm a profit without limit."""
+    if clear_at(engine.tape, engine.basis, engine.problem, portfolio, portfolio.contracts, 1.0) != DONE:
+        engine.restart(plain_sides(engine.problem))
+    return engine.settle() == DONE
+
+
+def _branch_and_bound(
+    engine: Engine, portfolio: Portfolio, cells: list[Polytope], deadline: float
+) -> tuple[Finding, float, bool]:
+    """The best point found, a bound on the profit of any, and whether the search finished."""
+    queue, newest_first = [(-inf, place, cell) for place, cell in enumerate(cells)], count(-1, -1)
+    best, enough, bound = None, -inf, -inf
+    while queue and -queue[0][0] > enough and (best is None or clock() < deadline):
+        key, _, cell = heappop(queue)
+        found, rest = _examine(engine, portfolio, cell, enough)
+        if found.profit > (best.profit if best else -inf):
+            best, enough = found, found.profit + _GAP * (1 + abs(found.profit))
+        bound = max(bound, found.bound)
+        for part in rest:
+            heappush(queue, (max(key, -found.bound_on_rest), next(newest_first), part))
+    if best is None:
+        raise NotApplicable("none of its outputs can be delivered")
+    unexplored = -queue[0][0] if queue else -inf
+    return best, max(bound, unexplored), unexplored <= enough
+
+
+def _examine(engine: Engine, portfolio: Portfolio, cell: Polytope, enough: float) -> tuple[Finding, list[Polytope]]:
+    """Examine a cell from the last basis, and if that fails, from none."""
+    failures = 0
+    while failures < 2:
+        found, rest = examine(engine.tape, engine.basis, engine.problem, portfolio, cell, enough)
+        if found.status == DONE:
+            return found, rest
+        failures += found.status != NO_ROOM
+        engine.restart(plain_sides(engine.problem), engine.basis.rows.size * (2 if found.status == NO_ROOM else 1))
+    raise NotApplicable("the market could not be resolved at some of its outputs")
