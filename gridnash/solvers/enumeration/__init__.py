@@ -1,0 +1,55 @@
+"""Listing a game's pure equilibria and local traps: completely for small Cournot markets, else from many starts."""
+
+from itertools import count
+
+from gridnash.models.game import Game
+from gridnash.solvers.enumeration.exhaustive import list_all, survey
+from gridnash.solvers.enumeration.listing import Listing
+from gridnash.solvers.enumeration.polytope import Unresolved
+from gridnash.solvers.enumeration.starts import add_closest, list_from_starts
+from gridnash.solvers.enumeration.uniqueness import require_settled_hedges
+from gridnash.solvers.response import Solver
+from gridnash.solvers.result import Result
+from gridnash.solvers.search import Search
+
+__all__ = ["enumerate_equilibria", "is_enumerable"]
+
+_STARTS_SHARE = 0.3  # of the time, kept for the starts in case the regimes cannot be finished
+_CHEAP_FIRMS, _CHEAP_STEPS = 6, 1000
+
+
+def enumerate_equilibria(search: Search, judge: Solver) -> Result:
+    """The best certified profile, with the lists of `equilibria` and `traps`, and whether they are `complete`."""
+    listing, reserve = Listing(search, judge), _STARTS_SHARE * search.seconds_left
+
+    def check() -> None:
+        if search.seconds_left < reserve or search.seconds_left <= 0:
+            raise Unresolved("the time limit was reached before every regime had been examined")
+
+    doubt = None
+    try:
+        land = survey(search.game, check)
+        list_all(land, listing, check)
+        require_settled_hedges(land)
+    except Unresolved as reason:
+        doubt = f"{reason}; starts tried instead: {list_from_starts(listing)}"
+    if not listing.entries:
+        add_closest(listing)
+    return listing.result(doubt)
+
+
+def is_enumerable(game: Game) -> bool:
+    """Whether a complete enumeration applies and is cheap. The work is counted, so the answer never varies."""
+    steps = count()
+
+    def check() -> None:
+        if next(steps) > _CHEAP_STEPS:
+            raise Unresolved("there are many regimes")
+
+    if len(game.players) > _CHEAP_FIRMS:
+        return False
+    try:
+        require_settled_hedges(survey(game, check))
+    except Unresolved:
+        return False
+    return True
