@@ -1,0 +1,40 @@
+"""What the two repeated markets' commands share."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from inspect import signature
+from typing import Any
+
+
+def share(word: str) -> float:
+    """A fraction, written 0.05 or 5%."""
+    try:
+        return float(word[:-1]) / 100 if word.endswith("%") else float(word)
+    except ValueError:
+        raise ArgumentTypeError(f"expected a fraction such as 0.05 or 5%, not '{word}'") from None
+
+
+def option_adder(parser: ArgumentParser, title: str, function: Callable[..., Any]) -> Callable[..., None]:
+    """Gives `add(flag, type, metavar, purpose, **more)` for a group of flags that are `function`'s keywords."""
+    group = parser.add_argument_group(title)
+
+    def add(flag: str, kind: Callable[[str], Any] | None, metavar: Any, purpose: str, **more: Any) -> None:
+        default = signature(function).parameters[flag[2:].replace("-", "_")].default
+        shown = " ".join(map(str, default)) if isinstance(default, tuple) else default
+        valued = {"type": kind, "metavar": metavar} if kind else {"action": "store_true"}
+        suffix = f" (default: {shown})" if kind and default is not None and default is not False else ""
+        group.add_argument(flag, default=None, help=purpose + suffix, **valued, **more)
+
+    return add
+
+
+def add_repeat_options(add: Callable[..., None]) -> None:
+    add("--repeats", int, "N", "independent runs, over which the confidence intervals are taken")
+    add("--seed", int, "N", "the same seed gives the same results")
+    add("--threads", int, "N", "how many repeats to run at once (default: one for each core)")
+
+
+def keywords(args: Namespace, function: Callable[..., Any]) -> dict[str, Any]:
+    """The flags that were given, as `function`'s keyword arguments."""
+    names = signature(function).parameters.keys() - {"case"}
+    return {name: value for name, value in vars(args).items() if name in names and value is not None}

@@ -1,0 +1,77 @@
+"""Independent repeats of a simulation: seeded, spread over threads, and averaged in constant memory."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from gridnash.models.arrays import Floats
+from gridnash.models.parameters import whole_number
+
+T = TypeVar("T")
+_QUEUED_PER_THREAD = 4
+
+
+def stream(seed: int, *purpose: int) -> np.random.Generator:
+    """Random numbers that depend on the seed and the purpose alone, and so not on who draws them or when."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
+
+
+def in_order(
+    run: Callable[[int], T], count: int, threads: int | None, progress: Callable[[int, int], None] | None = None
+) -> Iterator[T]:
+    """`run(0)`, `run(1)` and so on, computed a little ahead on `threads` threads, or else on one for each core."""
+    if threads is None:
+        threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = ThreadPoolExecutor(whole_number("threads", threads, 1, 1024))
+    queue: deque[Future[T]] = deque()
+    try:
+        for done in range(count):
+            ahead = range(done + len(queue), min(count, done + _QUEUED_PER_THREAD * threads))
+            queue.extend(workers.submit(run, repeat) for repeat in ahead)
+            yield queue.popleft().result()
+            if progress:
+                progress(done + 1, count)
+    finally:
+        workers.shutdown(cancel_futures=True)
+
+
+class Tally:
+    """The running mean of an array over repeats, by Welford's method, with Student's 95% confidence interval."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._mean: Any = 0.0
+        self._squares: Any = 0.0
+
+    def add(self, sample: Floats) -> None:
+        self._count += 1
+        departure = sample - self._mean
+        self._mean = self._mean + departure / self._count
+        self._squares = self._squares + departure * (sample - self._mean)
+
+    def table(self, index: pd.Index) -> pd.DataFrame:
+        """`mean`, `low` and `high` for each element, in row-major order. One repeat gives no interval."""
+        mean, freedom = np.ravel(self._mean), self._count - 1
+        half = stdtrit(freedom, 0.975) * np.sqrt(np.ravel(self._squares) / freedom / self._count) if freedom else np.nan
+        return pd.DataFrame({"mean": mean, "low": mean - half, "high": mean + half}, index=index)
+
+
+def interval_table(samples: pd.DataFrame) -> pd.DataFrame:
+    """`mean`, `low` and `high` of each column, over the rows."""
+    tally = Tally()
+    for sample in samples.to_numpy(float):
+        tally.add(sample)
+    return tally.table(samples.columns)
+
+
+def nested(table: pd.DataFrame) -> dict[str, Any]:
+    """A table as dictionaries within dictionaries, one level for each level of its index."""
+    if table.index.nlevels == 1:
+        return table.to_dict("index")
+    return {key: nested(part.droplevel(0)) for key, part in table.groupby(level=0, sort=False)}
