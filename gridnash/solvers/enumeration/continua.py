@@ -52,8 +52,12 @@ def divide(
             if np.all((low - _RESOLUTION <= probe) & (probe <= high + _RESOLUTION)):
                 continue
             deviation = land.best_deviation(probe, holders, tolerance)
-            if deviation.gain > 0.999 * deviation.allowed:
+            if deviation.pays:
                 rest, removed = _cut_away(land, cell, holders, probe, deviation)
+                if rest is None and (deviation := land.best_deviation(cell.centre, holders, tolerance)).pays:
+                    rest, removed = _cut_away(land, cell, holders, cell.centre, deviation)
+                if rest is None and not (rest := _halves(cell)):
+                    raise Unresolved("a local equilibrium is too close to a cliff in profit to be decided")
                 cells += rest
                 refuted += removed
                 break
@@ -73,8 +77,11 @@ def _parts(pieces: list[Floats], shape: Polytope) -> list[Part]:
 
 def _cut_away(
     land: Landscape, cell: Polytope, holders: Ints, probe: Floats, deviation: Deviation
-) -> tuple[list[Polytope], list[Floats]]:
-    """Smaller cells that hold every point at which the deviation is not proved to pay, and the vertices of the rest."""
+) -> tuple[list[Polytope] | None, list[Floats]]:
+    """Smaller cells that hold every point at which the deviation is not proved to pay, and the vertices of the rest.
+
+    There are no cells, but None, if the bound is too weak on so large a cell or the rule holds only on its boundary.
+    """
     if halves := cell.split(deviation.valid):
         return halves, []
     firm, point = deviation.firm, np.append(probe, 1.0)
@@ -89,9 +96,7 @@ def _cut_away(
             return [], [cell.vertices]
         if sides := cell.split(least[None]):
             return sides[1:], [sides[0].vertices]
-    if halves := _halves(cell):
-        return halves, []
-    raise Unresolved("a local equilibrium is too close to a cliff in profit to be decided")
+    return None, []
 
 
 def _halves(cell: Polytope) -> list[Polytope]:

@@ -26,6 +26,11 @@ class Deviation(NamedTuple):
     profit: Floats  # after the move, as a quadratic form in the profile before it
     valid: Floats  # the halfspaces within which that form is right
 
+    @property
+    def pays(self) -> bool:
+        """A hair stricter than the certificate, so that rounding does not make it refuse what passes here."""
+        return self.gain > 0.999 * self.allowed
+
 
 class Landscape:
     """Arrays by regime and firm. With z = (outputs, 1), a firm's profit less its constant part is z·form·z."""

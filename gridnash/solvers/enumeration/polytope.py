@@ -111,17 +111,28 @@ def largest(sets: Flags) -> Ints:
 
 
 @njit(cache=True)
-def _is_edge(planes: Ints, shared: int, dimension: int) -> bool:
-    """Whether the planes that two vertices share hold no third vertex."""
-    bits = shared
-    for _ in range(dimension - 1):
-        if bits == 0:
-            return False
-        bits &= bits - 1
+def _neighbours(planes: Ints, v: int, dimension: int) -> list[int]:
+    """The vertices joined to vertex `v` by an edge: the planes that the two share hold no third vertex."""
+    close, spare = [], _bit_count(planes[v]) - dimension + 1
+    for w in range(len(planes)):
+        if _bit_count(planes[v] & ~planes[w]) <= spare and w != v:
+            close.append(w)
+    joined = []
+    for w in close:
+        shared, holders = planes[v] & planes[w], 0
+        for other in close:
+            holders += planes[other] & shared == shared
+        if holders == 1:
+            joined.append(w)
+    return joined
+
+
+@njit(cache=True)
+def _bit_count(bits: int) -> int:
     count = 0
-    for own in planes:
-        count += own & shared == shared
-    return count == 2
+    while bits:
+        bits, count = bits & (bits - 1), count + 1
+    return count
 
 
 @njit(cache=True)
@@ -149,10 +160,11 @@ def _cut(vertices: Floats, planes: Ints, halfspaces: Floats) -> tuple[Floats, In
             return vertices, planes, False
         used |= bit
         ends = [(v, v) for v in range(len(vertices)) if above[v] >= -NEAR]
-        for v in range(len(vertices)):
-            for w in range(len(vertices) if above[v] > NEAR else 0):
-                if above[w] < -NEAR and _is_edge(planes, planes[v] & planes[w], dimension):
-                    ends.append((v, w))
+        for w in range(len(vertices)):
+            if above[w] < -NEAR:
+                for v in _neighbours(planes, w, dimension):
+                    if above[v] > NEAR:
+                        ends.append((v, w))
         points, marks = np.empty((len(ends), dimension)), np.empty(len(ends), np.int64)
         for e, (v, w) in enumerate(ends):
             share = 0.0 if v == w else above[v] / (above[v] - above[w])

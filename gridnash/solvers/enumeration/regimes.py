@@ -18,6 +18,7 @@ from gridnash.models.cournot import Cournot
 from gridnash.solvers.enumeration.polytope import NEAR, Polytope, Unresolved, between, box, largest, normalized
 
 _MARGIN = 1e-3  # regimes are followed this far past the firms' bounds, to take in a price jump exactly there
+_MOST_VERTICES = 200_000
 _STEPS = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 
 
@@ -59,8 +60,10 @@ class Clearing:
         if self._side_at(self.range[0]) is None:
             raise Unresolved("the market cannot clear once the firms produce any less than their least")
         found, rim = [self._first()], between(*self.range)
-        seen = set(found)
+        seen, vertices = set(found), 0
         for regime in found:
+            if (vertices := vertices + len(regime.shape.vertices)) > _MOST_VERTICES:
+                raise Unresolved("the market has too many regimes to go through")
             for wall, (k, side), on in zip(
                 regime.walls, regime.beyond, regime.shape.at(regime.walls) <= NEAR, strict=True
             ):
