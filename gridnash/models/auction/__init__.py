@@ -1,0 +1,1 @@
+"""Auctions in which firms offer their blocks at prices from a grid."""

@@ -1,0 +1,169 @@
+"""Equilibria of a uniform or pay-as-bid auction, certified on its grid of bids."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridnash.cases.case import Case
+from gridnash.errors import InputError, listing
+from gridnash.models.arguments import require_time_limit
+from gridnash.models.arrays import Floats
+from gridnash.models.auction.game import Auction
+from gridnash.models.auction.grid import Bids
+from gridnash.models.outcome import plain
+from gridnash.models.stopwatch import clock
+from gridnash.solvers.certificate import DEFAULT_TOLERANCE
+from gridnash.solvers.grid.mixed import extremes, mixed_equilibria
+from gridnash.solvers.grid.regret import Certified, certify_pure, expectation, pure_equilibria
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AuctionResult:
+    """A profile of bids, its certificate on the grid and its market. docs/auctions.md defines each field."""
+
+    verdict: str
+    summary: str
+    pricing: str
+    bids: tuple[float, ...]
+    strategies: pd.Series
+    mixed: dict[str, list[dict[str, Any]]] | None
+    profits: pd.Series
+    regret: pd.Series
+    deviations: dict[str, dict[str, float]]
+    expected_payment: float
+    expected_demand: float
+    expected_shed: float
+    payment_range: tuple[float, float] | None
+    prices: pd.Series
+    dispatch: pd.Series
+    pure_equilibrium_exists: bool
+    pure_equilibria: pd.DataFrame
+    pure_payments: pd.Series
+    tolerance: float
+    notes: tuple[str, ...]
+    seconds: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        return plain(vars(self))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.verdict}: {self.summary}>"
+
+
+def auction(
+    case: Case,
+    *,
+    pricing: str = "uniform",
+    bids: Bids | None = None,
+    ties: str | Sequence[str] | None = None,
+    per_block: bool = False,
+    time_limit: float = 60.0,
+    tolerance: float = DEFAULT_TOLERANCE,
+    progress: Callable[[int, int], None] | None = None,
+) -> AuctionResult:
+    """Find every pure equilibrium on the grid, or else mixed ones, and report the one that costs consumers most.
+
+    `bids` is "LOW:HIGH:STEP" or a rising list of prices. `ties` lists firms in the order in which they win ties;
+    the others share pro rata. `per_block` gives each unit its own price, in place of one for each firm.
+    `time_limit` bounds the search for a mixed equilibrium, and `progress` is told how many profiles are cleared.
+    """
+    started = clock()
+    require_time_limit(time_limit)
+    result = solve_auction(Auction(case, pricing, bids, ties, per_block), tolerance, progress, time_limit)
+    return replace(result, seconds=clock() - started)
+
+
+def solve_auction(
+    game: Auction, tolerance: float, progress: Callable[[int, int], None] | None, mixing_seconds: float | None
+) -> AuctionResult:
+    """Without a pure equilibrium and without `mixing_seconds`, the result is the pure profile of least regret."""
+    if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+        raise InputError(f"the tolerance must lie between 0 and 1, not {tolerance!r}")
+    payoffs, payment = game.tables(progress)
+    pure, closest = pure_equilibria(game, payoffs, tolerance)
+    payments = pure_payments = payment.ravel()[pure]
+    dearest = pure[np.argmax(payments >= payments.max() - game.rounding)] if len(pure) else closest
+    chosen = certify_pure(game, payoffs, dearest, tolerance)
+    if not len(pure) and mixing_seconds and (found := _mixed(game, payoffs, payment, tolerance, mixing_seconds)):
+        payments = np.array([expectation(payment, one.mix) for one in found])
+        chosen = found[int(payments.argmax())]
+
+    settled, units, place = game.expected(chosen.mix), game.case.generators.index, game.clearing.place
+    options = list(zip(game.players.items(), game.strategies, chosen.mix, chosen.best, strict=True))
+    mean_bids, mixed, deviations = pd.Series(0.0, index=game.variables, name="strategies"), {}, {}
+    for (firm, own), strategies, probabilities, best in options:
+        mean_bids.iloc[own], names = probabilities @ strategies, mean_bids.index[own]
+        plays = {
+            k: dict(zip(names, strategies[k].tolist(), strict=True)) for k in (*np.flatnonzero(probabilities), best)
+        }
+        mixed[firm] = [
+            {"probability": float(probabilities[k]), "strategy": plays[k]} for k in np.flatnonzero(probabilities)
+        ]
+        deviations[firm] = plays[best]
+    result = AuctionResult(
+        verdict=chosen.verdict,
+        summary=_summary(game, chosen, len(pure), deviations),
+        pricing=game.pricing,
+        bids=tuple(game.grid.tolist()),
+        strategies=mean_bids,
+        mixed=mixed if chosen.verdict == "mixed-nash" else None,
+        profits=pd.Series(settled.profits, index=game.firms, name="profits"),
+        regret=pd.Series(chosen.regret, index=list(game.players), name="regret"),
+        deviations=deviations,
+        expected_payment=float(settled.payment),
+        expected_demand=float(settled.dispatch.sum()),
+        expected_shed=float(settled.shed),
+        payment_range=(float(payments.min()), float(payments.max())) if len(payments) else None,
+        prices=pd.Series(settled.prices[place.to_numpy()], index=place.index, name="prices"),
+        dispatch=pd.Series(settled.dispatch, index=units.rename(None), name="dispatch"),
+        pure_equilibrium_exists=bool(len(pure)),
+        pure_equilibria=pd.DataFrame(game.profiles(np.unravel_index(pure, payment.shape)), columns=game.variables),
+        pure_payments=pd.Series(pure_payments, name="pure_payments"),
+        tolerance=tolerance,
+        notes=(),
+        seconds=0.0,
+    )
+    return replace(result, notes=_notes(result, searched=bool(mixing_seconds)))
+
+
+def _mixed(game: Auction, payoffs: Floats, payment: Floats, tolerance: float, seconds: float) -> list[Certified]:
+    """The equilibria found, with the cheapest and the dearest of them pushed as far as they go."""
+    deadline = clock() + seconds
+    found = mixed_equilibria(game, payoffs, tolerance, deadline)
+    found.sort(key=lambda one: float(expectation(payment, one.mix)))
+    for start in found[:: max(len(found) - 1, 1)]:
+        if clock() < deadline:
+            found += extremes(game, payoffs, start, payment, tolerance)
+    return found
+
+
+def _summary(game: Auction, chosen: Certified, pure: int, deviations: dict[str, dict[str, float]]) -> str:
+    if chosen.verdict == "nash":
+        others = f"It is the dearest of {pure:,} pure equilibria." if pure > 1 else "It is the only pure one."
+        return f"Nash equilibrium on the bid grid: no firm gains by any other bid on it. {others}"
+    if chosen.verdict == "mixed-nash":
+        return "Mixed Nash equilibrium on the bid grid: no firm gains by any other bid on it. There is no pure one."
+    firm = list(game.players)[int(chosen.regret.argmax())]
+    bids = listing(f"{bid:,.6g}" for bid in dict.fromkeys(deviations[firm].values()))
+    return (
+        "No pure equilibrium exists on the bid grid. "
+        f"At the profile of least regret, {firm} gains {chosen.regret.max():,.6g} by bidding {bids}."
+    )
+
+
+def _notes(result: AuctionResult, searched: bool) -> tuple[str, ...]:
+    grid = result.bids
+    notes = [f"The grid has {len(grid):,} bids from {grid[0]:,.6g} to {grid[-1]:,.6g}; no other bid was tried."]
+    if result.expected_shed:
+        notes.append(f"Demand is beyond supply: {result.expected_shed:,.6g} MW of fixed load is shed at the price cap.")
+    if result.payment_range and not np.isclose(*result.payment_range, rtol=1e-7, atol=0):
+        kind = "pure equilibria" if result.pure_equilibrium_exists else "equilibria found, which may not be all,"
+        notes.append("The {} pay from {:,.6g} to {:,.6g} $/h.".format(kind, *result.payment_range))
+    if searched and result.verdict == "not-equilibrium":
+        notes.append("A mixed equilibrium exists, but was not found: try a larger step or a longer time limit.")
+    return tuple(notes)

@@ -1,0 +1,48 @@
+"""The pool of Gan, Wang and Bourcier (2005): price bids, zonal import limits and zonal prices."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from gridnash.cases.case import Case
+from gridnash.models.auction.game import Auction
+from gridnash.models.auction.grid import Bids
+from gridnash.models.must_run import must_run
+from gridnash.models.settlement import clear
+from gridnash.models.stopwatch import clock
+from gridnash.solvers.certificate import DEFAULT_TOLERANCE
+from gridnash.studies.auction import AuctionResult, solve_auction
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PoolResult(AuctionResult):
+    """An auction's result, with the prices at cost and the firms that the operator cannot do without."""
+
+    competitive_prices: pd.Series
+    must_run: pd.DataFrame
+    pivotal: dict[str, list[str]]
+
+
+def pool(
+    case: Case,
+    *,
+    bids: Bids | None = None,
+    per_block: bool = False,
+    tolerance: float = DEFAULT_TOLERANCE,
+    progress: Callable[[int, int], None] | None = None,
+) -> PoolResult:
+    """Find the pivotal suppliers, and the dearest pure equilibrium on the grid or else the profile of least regret.
+
+    A zone's price is the cost of one more MW there, and equal bids share in proportion to capacity.
+    The arguments are those of `auction`.
+    """
+    started = clock()
+    result = solve_auction(
+        Auction(case, bids=bids, per_block=per_block, highest_prices=True), tolerance, progress, None
+    )
+    needs = must_run(case)
+    pivotal = {zone: rows.firm[rows.pivotal].tolist() for zone, rows in needs.groupby("zone", sort=False)}
+    competitive = clear(case).prices[result.prices.index].rename("competitive_prices")
+    fields = vars(result) | {"seconds": clock() - started}
+    return PoolResult(**fields, competitive_prices=competitive, must_run=needs, pivotal=pivotal)
