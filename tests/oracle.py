@@ -83,9 +83,8 @@ def scan(profit, grid, peaks=3):
     """The highest value on the grid, after zooming in on its highest local peaks."""
     values = np.array([profit(x) for x in grid])
     padded = np.pad(values, 1, constant_values=-np.inf)
-    tops = np.flatnonzero(
-        (values >= padded[:-2]) & (values >= padded[2:]) & (np.ptp([padded[:-2], values, padded[2:]], axis=0) > 1e-6)
-    )
+    left, right = padded[:-2], padded[2:]
+    tops = np.flatnonzero((values >= np.maximum(left, right)) & (values > np.minimum(left, right) + 1e-6))
     best = values.max()
     for top in tops[np.argsort(-values[tops])[:peaks]]:
         low, high = grid[max(top - 1, 0)], grid[min(top + 1, len(grid) - 1)]

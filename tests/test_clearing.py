@@ -81,7 +81,7 @@ def test_equal_limits_in_series_leave_a_price_open_and_in_parallel_do_not(lines,
     assert outcome.prices[["1", "3"]].tolist() == approx([10, 50])
 
 
-@pytest.mark.parametrize("units", permutations([("A", 1, 20, 0, 100), ("B", 2, 20, 0, 100), ("C", 1, 20, 0, 50)]))
+@pytest.mark.parametrize("units", list(permutations([("A", 1, 20, 0, 100), ("B", 2, 20, 0, 100), ("C", 1, 20, 0, 50)])))
 def test_equal_offers_share_pro_rata_in_any_order(units):
     outcome = gn.clear(market(units, [("D", 1, 100)], [("L", 1, 2, 1, 500)]))
     assert outcome.dispatch.to_dict() == approx({"A": 40, "B": 40, "C": 20})

@@ -43,7 +43,11 @@ def test_agrees_with_scip(seed):
     game = make_game(name, merged(case, ["G0", "G1", "G2"][: 2 + seed // 2 % 2]))
     strategies = named(game, random_profile(game, seed, degenerate))
     fast, scip = (gn.best_response(game, "F", strategies, solver=solver) for solver in (None, "scip"))
-    assert [fast.profit, fast.bound] == approx([scip.profit, scip.bound], rel=1e-6, abs=1e-4)
+    assert fast.profit == approx(scip.profit, rel=1e-6, abs=1e-4)
+    if scip.bound is None:  # it has sold forward more than it can deliver, and gains without limit from a low price
+        assert "unbounded" in scip.note and fast.bound is None
+    else:
+        assert fast.bound == approx(scip.bound, rel=1e-6, abs=1e-4)
     assert fast.solver == "regions" or "regions does not apply" in fast.note
 
 

@@ -99,17 +99,20 @@ def _clears_without_sales(engine: Engine, portfolio: Portfolio) -> bool:
 def _branch_and_bound(
     engine: Engine, portfolio: Portfolio, cells: list[Polytope], deadline: float
 ) -> tuple[Finding, float, bool]:
-    """The best point found, a bound on the profit of any, and whether the search finished."""
-    queue, newest_first = [(-inf, place, cell) for place, cell in enumerate(cells)], count(-1, -1)
-    best, enough, bound = None, -inf, -inf
-    while queue and -queue[0][0] > enough and (best is None or clock() < deadline):
-        key, _, cell = heappop(queue)
+    """The best point found, a bound on the profit of any, and whether the search finished.
+
+    The given cells are examined however late it is, so that there is a bound to report.
+    """
+    queue, order = [(-inf, place, cell) for place, cell in enumerate(cells)], count(len(cells))
+    best, enough, bound, steps = None, -inf, -inf, 0
+    while queue and -queue[0][0] > enough and (best is None or steps < len(cells) or clock() < deadline):
+        (key, _, cell), steps = heappop(queue), steps + 1
         found, rest = _examine(engine, portfolio, cell, enough)
         if found.profit > (best.profit if best else -inf):
             best, enough = found, found.profit + _GAP * (1 + abs(found.profit))
         bound = max(bound, found.bound)
         for part in rest:
-            heappush(queue, (max(key, -found.bound_on_rest), next(newest_first), part))
+            heappush(queue, (max(key, -found.bound_on_rest), next(order), part))
     if best is None:
         raise NotApplicable("none of its outputs can be delivered")
     unexplored = -queue[0][0] if queue else -inf

@@ -5,7 +5,7 @@ from numba import njit
 
 from gridnash.models.arrays import Flags, Floats, Ints
 from gridnash.models.clearing.basis import FREE, LOWER, Basis, Problem, dot
-from gridnash.models.clearing.degeneracy import bounds_reached, dual_directions, tied_blocks
+from gridnash.models.clearing.degeneracy import bounds_reached, dual_directions, may_trade_places, tied_blocks
 from gridnash.models.clearing.network import Tape
 from gridnash.models.clearing.pivoting import DONE, settle
 
@@ -24,11 +24,8 @@ def post_offers(problem: Problem, side: Ints, offers: Floats, scale: Floats) -> 
 def _settlement_is_unique(tape: Tape, basis: Basis, problem: Problem, units: Ints, exposures: Floats) -> bool:
     """Whether these units' dispatch and prices, and the exposed payments, are sure to have one value."""
     n, tied = problem.cost.size, tied_blocks(problem, basis.dual)
-    tied_count = 0
-    for j in range(n):
-        tied_count += tied[j]
     for j in units:
-        if tied[j] and tied_count > 1:
+        if tied[j] and may_trade_places(basis, problem):
             return False
     at_lower, at_upper = bounds_reached(problem, basis.value, basis.dual)
     for k in range(basis.side.size):

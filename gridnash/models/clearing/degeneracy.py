@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from gridnash.models.arrays import Flags, Floats
-from gridnash.models.clearing.basis import Problem, add_multiple, dot, shift_factors
+from gridnash.models.clearing.basis import FREE, Basis, Problem, add_multiple, dot, shift_factors
 from gridnash.models.clearing.network import Tape
 from gridnash.models.clearing.pivoting import TIED, TIGHT, TRUSTED
 
@@ -64,3 +64,13 @@ def tied_blocks(problem: Problem, dual: Floats) -> Flags:
     for j in range(tied.size):
         tied[j] = problem.curvature[j] == 0 and abs(dual[j]) <= TIED and problem.lower[j] < problem.upper[j]
     return tied
+
+
+@njit(cache=True)
+def may_trade_places(basis: Basis, problem: Problem) -> bool:
+    """Whether another dispatch may be as good: only if a block, or a limit, binds with a dual of zero."""
+    for k in range(basis.side.size):
+        idle = basis.side[k] != FREE and abs(basis.dual[k]) <= TIED and problem.lower[k] < problem.upper[k]
+        if idle and (k >= problem.cost.size or problem.curvature[k] == 0):
+            return True
+    return False

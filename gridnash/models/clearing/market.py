@@ -1,21 +1,26 @@
 """A case's clearing model, prepared to be solved for any offers, many times over."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridnash.cases.case import Case
-from gridnash.errors import InputError, SolverError, listing
+from gridnash.errors import InputError, SolverError
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.clearing.basis import Problem
 from gridnash.models.clearing.batch import post_offers, settle_many
+from gridnash.models.clearing.conflict import describe_conflict
 from gridnash.models.clearing.curve import Curve, Span, trace
-from gridnash.models.clearing.engine import Engine, share_ties
+from gridnash.models.clearing.degeneracy import may_trade_places
+from gridnash.models.clearing.engine import Engine
 from gridnash.models.clearing.highs import minimize
 from gridnash.models.clearing.model import Constraints, clearing_model, cost_offers
 from gridnash.models.clearing.network import Network
 from gridnash.models.clearing.pivoting import DONE, NO_ROOM, RAY, TRUSTED
 from gridnash.models.clearing.prices import Point, PriceSet
-from gridnash.models.clearing.program import extract
+from gridnash.models.clearing.program import Program, extract
 from gridnash.models.clearing.starts import merit_order_sides, plain_sides, sides_near
+from gridnash.models.clearing.ties import sharing_problem
 
 
 class Market:
@@ -60,19 +65,21 @@ class Market:
 
     def start_from_highs(self, offers: Floats) -> bool:
         """Solve with HiGHS, and make its active set the next start. False if HiGHS found no optimum."""
-        if (point := self._highs_point(offers)) is not None:
+        post_offers(self._problem, self._engine.basis.side, offers, self._offer_scale)
+        if (point := self._highs_point(self._problem)) is not None:
             self._engine.restart(sides_near(point))
             self._cold = False
         return point is not None
 
     def clear(self, offers: Floats) -> Point:
         """The exact solution at these offers, with ties shared pro rata, and one of its price vectors."""
-        point = self._engine.point() if self._settle(offers) else self._highs_point(offers)
+        settled = self._settle(offers)
+        point = self._engine.point() if settled else self._highs_point(self._problem)
+        if point is not None and (not settled or may_trade_places(self._engine.basis, self._problem)):
+            point = self.share_ties(point, self._preference)
         if point is None or self.kkt_residual(point) > TRUSTED:
             raise SolverError("the market did not clear: no solver's answer passed the KKT check")
-        if (shared := share_ties(self.network.tape, point, self._preference)) is None:
-            raise SolverError("the market cleared, but equal offers could not be shared pro rata")
-        return shared
+        return point
 
     def clear_many(self, offers: Floats, units: Ints, exposures: Floats) -> tuple[Floats, Floats, Floats, np.ndarray]:
         """For a stack of offers: the units' MW and prices, and the exposed payments in $.
@@ -122,12 +129,35 @@ class Market:
 
     def kkt_residual(self, point: Point) -> float:
         """The point's worst KKT breach, measured on the model's own matrices and not on the reduced ones."""
-        return self.program.offering(self._offers_of(point.problem)).kkt_residual(
-            *self.expand(point), self.megawatts, self.price
+        return self._program_of(point.problem).kkt_residual(*self.expand(point), self.megawatts, self.price)
+
+    def _program_of(self, problem: Problem) -> Program:
+        """The program, in MW and $/MWh and with the network's states, that a reduced problem stands for."""
+        program, network, mw = self.program, self.network, self.megawatts
+        n, states = network.decisions, program.states
+
+        def columns(reduced: Floats, whole: Floats) -> Floats:
+            return np.concatenate([reduced[:n], whole[n:]])
+
+        def rows(reduced: Floats, whole: Floats) -> Floats:
+            return np.concatenate([whole[:states], (reduced[n:] * mw + network.offset) / network.row_scale])
+
+        return replace(
+            program,
+            cost=columns(problem.cost * self.price, program.cost),
+            curvature=columns(problem.curvature * self.price / mw, program.curvature),
+            lower=columns(problem.lower * mw, program.lower),
+            upper=columns(problem.upper * mw, program.upper),
+            row_lower=rows(problem.lower, program.row_lower),
+            row_upper=rows(problem.upper, program.row_upper),
         )
 
-    def _offers_of(self, problem: Problem) -> Floats:
-        return np.column_stack([part[: len(self.costs)] for part in problem]) / self._offer_scale
+    def share_ties(self, point: Point, preference: Floats) -> Point | None:
+        """The point with its equal offers shared as `sharing_problem` says, or None if no solver could."""
+        sharing = sharing_problem(point, preference)
+        engine = Engine(self.network.tape, sharing, plain_sides(sharing))
+        shared = engine.point() if engine.settle() == DONE else self._highs_point(sharing)
+        return None if shared is None else point._replace(value=shared.value)
 
     def _settle(self, offers: Floats) -> bool:
         """Solve from the last basis, or else afresh. Raises if no dispatch is feasible."""
@@ -141,19 +171,18 @@ class Market:
             engine.restart(plain_sides(self._problem))
             status = engine.settle()
         self._cold = status != DONE
-        if status == RAY and self._highs_point(offers, feasible_only=True) is None:
-            raise InputError(self._conflict(engine.basis.dual))
+        nothing = np.zeros_like(self._problem.cost)
+        if status == RAY and self._highs_point(self._problem._replace(cost=nothing, curvature=nothing)) is None:
+            raise InputError(describe_conflict(self.case, self.model, self.program, engine.basis.dual))
         return status == DONE
 
-    def _highs_point(self, offers: Floats, feasible_only: bool = False) -> Point | None:
-        program, n, mw = self.program.offering(offers), self.network.decisions, self.megawatts
-        weight = 0.0 if feasible_only else 1 / self.price
+    def _highs_point(self, problem: Problem) -> Point | None:
+        program, n, mw, price = self._program_of(problem), self.network.decisions, self.megawatts, self.price
         bounds, row_bounds = (program.lower / mw, program.upper / mw), (program.row_lower / mw, program.row_upper / mw)
-        optimum = minimize(program.cost * weight, bounds, program.matrix, row_bounds, program.curvature * mw * weight)
+        optimum = minimize(program.cost / price, bounds, program.matrix, row_bounds, program.curvature * mw / price)
         if optimum is None:
             return None
-        problem = Problem(*(part.copy() for part in self._problem))
-        post_offers(problem, plain_sides(problem), offers, self._offer_scale)
+        problem = Problem(*(part.copy() for part in problem))
         x, y = optimum.x[:n], optimum.multipliers[program.states :] / self.network.row_scale
         reduced = problem.cost + problem.curvature * x - self.network.dual(y)[0]
         return Point(problem, np.concatenate([x, self.network.activity(x)]), np.concatenate([reduced, y]))
@@ -165,26 +194,6 @@ class Market:
         largest = abs(decisions).max(axis=1).toarray().ravel()
         own = [not any(c.parent_component() is f for f in native) for c in program.constraints[program.states :]]
         return 1 / np.where(np.array(own) & (largest > 0), largest, 1.0)
-
-    def _conflict(self, ray: Floats) -> str:
-        """Name the limits that cannot all hold, from the dual ray that proves it."""
-        case, model, causes = self.case, self.model, []
-        for j in np.argsort(-self.costs[:, 2], kind="stable"):
-            if ray[j] * self.costs[j, 2] > 1e-7 and ray[j] > 0:
-                causes.append(f"{case.locate('generators', model.generators.at(j + 1))}: p_min {self.costs[j, 2]:g}")
-            elif ray[j] < -1e-7 and self.costs[j, 3] < 0:
-                causes.append(f"{case.locate('generators', model.generators.at(j + 1))}: p_max {self.costs[j, 3]:g}")
-        n = self.network.decisions
-        for weight, v in zip(ray[:n], self.program.variables, strict=False):
-            if weight > 1e-7 and v.parent_component() is model.shed and (mw := case.demands.fixed_mw[v.index()]) < 0:
-                causes.append(f"{case.locate('demands', v.index())}: fixed_mw {mw:g}")
-        for weight, row in zip(ray[n:], self.program.constraints[self.program.states :], strict=True):
-            if abs(weight) > 1e-7 and row.parent_component() is model.line_limit:
-                table = "lines" if row.index() in case.lines.index else "flowgates"
-                causes.append(f"{case.locate(table, row.index())}: limit {getattr(case, table).limit[row.index()]:g}")
-            elif abs(weight) > 1e-7 and row.parent_component() is not model.balance:
-                causes.append(f"constraint {row.name}")
-        return f"impossible dispatch: supply cannot be matched to demand under {listing(causes, 6) or 'these offers'}"
 
 
 def _typical(sizes: Floats) -> float:

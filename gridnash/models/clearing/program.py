@@ -1,6 +1,6 @@
 """The clearing model as sparse matrices, read out of Pyomo."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf
 from typing import Any
 
@@ -34,14 +34,6 @@ class Program:
     matrix: csr_array
     row_lower: Floats
     row_upper: Floats
-
-    def offering(self, offers: Floats) -> "Program":
-        """The same program with other offers from the units."""
-        parts = (self.cost, self.curvature, self.lower, self.upper)
-        cost, curvature, lower, upper = (
-            np.concatenate([new, old[len(new) :]]) for new, old in zip(offers.T, parts, strict=True)
-        )
-        return replace(self, cost=cost, curvature=curvature, lower=lower, upper=upper)
 
     def rows_of(self, family: Any) -> dict[Any, int]:
         """The row of each active member of an indexed constraint."""

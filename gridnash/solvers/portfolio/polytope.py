@@ -110,7 +110,7 @@ def maximize(vertices: Floats, gradient: Floats, hessian: Floats, enough: float)
 
 @njit(cache=True)
 def _reweigh(vertices: Floats, gradient: Floats, hessian: Floats, support: Ints, weights: Floats, count: int) -> int:
-    """Move the weights toward the best in their affine hull, dropping each that reaches zero. Returns how many remain."""
+    """Move the weights toward the best in their affine hull, dropping any that reach zero; count the rest."""
     size = gradient.size
     while count > 1:
         system, slope, edges = np.zeros((count - 1, count)), gradient.copy(), np.empty((count - 1, size))
