@@ -42,7 +42,8 @@ def split_rows(text: str, separator: str, source: object) -> Rows:
     limits.check_size(source, text.count("\n"), limits.MOST_SHEET_ROWS, "lines in a file")
     limits.check_size(source, text.count(separator), limits.MOST_CELLS, "cells in a table")
     # Spaces after a closing quote are harmless, and the strict reader that finds an unclosed one refuses them.
-    text = re.sub(rf'(?<=[^"{re.escape(separator)} \n]") +(?={re.escape(separator)}|\n|\Z)', "", text)
+    ends = re.escape(separator) + "\n"
+    text = re.sub(rf'(?<![^{ends} ])("(?:[^"]|"")*+")(?: +(?![^{ends}]))?', r"\1", text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != " ", strict=True)
     rows, number = {}, 0
     try:

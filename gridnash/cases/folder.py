@@ -21,7 +21,7 @@ _OTHER_TABLES = ("", ".cvs", ".xlsx", ".xls", ".ods", ".numbers")
 def read_folder(folder: Path) -> Case:
     """Read and validate the case in `folder`."""
     files = case_files(folder)
-    for path in _files(folder):
+    for path in visible_files(folder):
         if path.suffix.lower() in (*_TEXT_TABLES, *_OTHER_TABLES) and path not in files.values():
             check_unused(path.name.partition(".")[0], [kind for kind in TABLES if kind not in files], path, ".csv")
         if ".toml" in path.name and SETTINGS_FILE not in files and misspelling_of(path.name, [SETTINGS_FILE]):
@@ -39,7 +39,7 @@ def case_files(folder: Path) -> dict[str, Path]:
     """The files that make up the case, by table or SETTINGS_FILE. Letter case and spacing are free."""
     kinds = {key(kind): kind for kind in TABLES}
     found: dict[str, Path] = {}
-    for path in sorted(_files(folder), key=lambda path: path.suffix.lower()):
+    for path in sorted(visible_files(folder), key=lambda path: path.suffix.lower()):
         kind = kinds.get(key(path.stem)) if path.suffix.lower() in _TEXT_TABLES else None
         if kind := SETTINGS_FILE if path.name.lower() == SETTINGS_FILE else kind:
             first = found.setdefault(kind, path)
@@ -48,7 +48,7 @@ def case_files(folder: Path) -> dict[str, Path]:
     return found
 
 
-def _files(folder: Path) -> list[Path]:
+def visible_files(folder: Path) -> list[Path]:
     """Those that a user put there, without hidden files and the lock files and backups of editors."""
     try:
         return sorted(path for path in folder.iterdir() if path.name[0] not in ".~_" and not path.is_dir())

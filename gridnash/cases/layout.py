@@ -39,6 +39,7 @@ def find_table(
     limits.check_size(source, max(map(len, rows.values())), limits.MOST_COLUMNS, "columns in a table")
     top = _header_row(rows, columns, source)
     body = {number: row for number, row in rows.items() if number > top}
+    limits.check_size(source, len(body), limits.MOST_ROWS, "rows in a table")
     names = _column_names(rows[top], body, columns)
     limits.check_size(source, len(body) * len(names), limits.MOST_CELLS, "cells in a table")
     kept = {place: name for place, name in names.items() if not foreign or column_named(name, columns)}
@@ -52,9 +53,14 @@ def find_table(
 
 
 def _header_row(rows: Rows, columns: tuple[Column, ...], source: str) -> int:
-    """The first row that names two columns, or else one. What is above it is a title."""
+    """The first row that names two columns, or else one and preferably nothing more. What is above it is a title."""
     head = dict(islice(rows.items(), MOST_TITLE_ROWS))
-    top = max(head, key=lambda number: (min(recognized(head[number], columns), 2), -number))
+
+    def likeness(number: int) -> tuple[int, bool, int]:
+        count = min(recognized(head[number], columns), 2)
+        return count, count == 1 == sum(not is_empty(cell) for cell in head[number]), -number
+
+    top = max(head, key=likeness)
     required = sum(column.default is None for column in columns)
     for number, row in head.items():
         filled = [cell for cell in row if not is_empty(cell)]

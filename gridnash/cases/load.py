@@ -1,6 +1,7 @@
 """Finding a case by its bundled name or its path."""
 
 import os
+import re
 from os import PathLike
 from pathlib import Path
 
@@ -8,10 +9,11 @@ import pandas as pd
 
 from gridnash.cases.case import Case
 from gridnash.cases.folder import case_files, read_folder
-from gridnash.cases.text import read_bytes
+from gridnash.cases.text import read_text
 from gridnash.errors import InputError, unknown
 
 _DATA = Path(__file__).parent / "data"
+_PYPSA_CAPACITY = re.compile(r"\bp[_ ]nom\b", re.IGNORECASE)
 _ADVICE = {
     (".csv", ".tsv", ".toml"): "name the folder that holds this file",
     (".xls", ".xlsb", ".ods", ".numbers"): "save this as .xlsx",
@@ -62,7 +64,7 @@ def _is_pypsa_export(folder: Path) -> bool:
     files = case_files(folder)
     if "demands" in files or "generators" not in files:
         return False
-    return (folder / "network.csv").exists() or b"p_nom" in read_bytes(files["generators"]).partition(b"\n")[0]
+    return (folder / "network.csv").exists() or bool(_PYPSA_CAPACITY.search(read_text(files["generators"], warn=False)))
 
 
 def bundled_cases() -> pd.DataFrame:

@@ -19,9 +19,9 @@ from gridnash.errors import InputError
 
 _CONTINUED = "\v"  # stands for a line end after `...`: a space to the parser, and a line to the count
 _STRING_OR_COMMENT = re.compile(r"""'[^'\n]*'|"[^"\n]*"|[%#].*|\.\.\..*\n""")
-_GAP = re.compile(r"[\s;,]*")
+_STATEMENT = re.compile(r"[^\s;,]")
 _HEADING = re.compile(r"function\s+(?:(\w+)\s*=|\[[^\]]*\]\s*=).*|(?:end|endfunction|return)\b(?=[\s;]*(?:end\b|\Z))")
-_ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*=\s*(\[[^\[\]]*\]|\{[^{}]*\}|[^;\n\[\]{}]+)[ \t]*(?=[;,\n]|\Z)")
+_ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*=\s*+(\[[^\[\]]*\]|\{[^{}]*\}|[^;,\n\[\]{}]++)[ \t]*(?=[;,\n]|\Z)")
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -37,10 +37,10 @@ def read_matpower(path: Path) -> Case:
     """Read a case file of format version 2, which fills a struct, or version 1, which returns bare matrices."""
     fields: dict[str, Any] = {}
     for name, value, line in _assignments(path):
-        if name == "version" and name in fields:
-            continue
-        if name in MATRICES or name == "dcline":
-            fields[name] = _matrix(path, value, line) if value.startswith("[") else _refuse_code(path, line)
+        if name in (*MATRICES, "dcline"):
+            if not value.startswith("["):
+                raise _is_code(path, line)
+            fields[name] = _matrix(path, value, line)
         elif name == "baseMVA":
             fields[name] = _number(value.strip("[]"), f"{path}, line {line}")
         elif value.strip("[]{} \t\n"):
@@ -50,8 +50,9 @@ def read_matpower(path: Path) -> Case:
 
 def _assignments(path: Path) -> Iterator[tuple[str, str, int]]:
     """Each field's name, the text of its value, and the line on which that starts."""
-    code, struct, position, line = _code(read_text(path, has_names=False)), "mpc", 0, 1
-    while (start := _GAP.match(code, position).end()) < len(code):  # type: ignore[union-attr]
+    code, struct, position, line = _code(read_text(path, warn=False), path), "mpc", 0, 1
+    while statement := _STATEMENT.search(code, position):
+        start = statement.start()
         line += _line_ends(code[position:start])
         if found := _HEADING.match(code, start):
             struct = found[1] or struct
@@ -61,25 +62,26 @@ def _assignments(path: Path) -> Iterator[tuple[str, str, int]]:
                 yield "version", "1", line
                 name = owner
             elif owner != struct or not name:
-                _refuse_code(path, line)
+                raise _is_code(path, line)
             yield name.partition(".")[0], found[2], line + _line_ends(code[start : found.start(2)])
         elif re.match(r"[\w.]+\s*=\s*\[[^\]=]*(=|\Z)", code[start:]):
             raise InputError(f"{path}, line {line}: this table has no closing ]; is the file cut short?")
         else:
-            _refuse_code(path, line)
-        line, position = line + _line_ends(found[0]), found.end()  # type: ignore[index, union-attr]
+            raise _is_code(path, line)
+        line, position = line + _line_ends(found[0]), found.end()
 
 
-def _refuse_code(path: Path, line: int) -> None:
-    text = read_text(path, has_names=False).split("\n")[line - 1].strip()
-    raise InputError(
+def _is_code(path: Path, line: int) -> InputError:
+    text = read_text(path, warn=False).split("\n")[line - 1].strip()
+    return InputError(
         f"{path}, line {line}: {text[:60]!r} is code, which may change the tables and which gridnash does not run; "
         "in MATPOWER, savecase('plain.m', loadcase(...)) writes the result as plain tables"
     )
 
 
-def _code(text: str) -> str:
+def _code(text: str, source: Path) -> str:
     """The text without comments or the contents of strings, on the same lines."""
+    limits.check_size(source, text.count("\n"), 4 * limits.MOST_ROWS, "lines in a file")
     lines, depth = text.replace(_CONTINUED, " ").split("\n"), 0
     for number, line in enumerate(lines):
         depth += line.strip() == "%{"
@@ -96,9 +98,10 @@ def _line_ends(code: str) -> int:
 def _matrix(path: Path, value: str, line: int) -> Table:
     rows: list[list[float]] = []
     lines: list[int] = []
+    limits.check_size(f"{path}, line {line}", value.count(";"), limits.MOST_ROWS, "rows in a table")
     for text in value[1:-1].split("\n"):
         for row in text.split(";"):
-            if words := row.replace(",", " ").split():
+            if words := row.replace(",", " ").split(maxsplit=limits.MOST_COLUMNS):
                 where = f"{path}, line {line}"
                 limits.check_size(where, len(words), limits.MOST_COLUMNS, "columns in a table")
                 limits.check_size(where, len(rows) + 1, limits.MOST_ROWS, "rows in a table")

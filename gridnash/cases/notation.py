@@ -8,11 +8,12 @@ from typing import Any
 from gridnash.errors import InputError
 
 _OTHER = {".": ",", ",": "."}
+_PLAIN = str.maketrans("−－．，", "--.,")  # the minus sign, and full-width forms
 
 
 def _written_with(point: str) -> re.Pattern[str]:
     whole = rf"(?:\d*|[1-9]\d{{0,2}}(?:[{_OTHER[point]} '’\u00a0\u202f]\d{{3}})+)"
-    return re.compile(rf"[-+−]?(?=[{point}]?\d){whole}(?:[{point}]\d*)?(?:[eE][-+]?\d+)?")
+    return re.compile(rf"[-+]?(?=[{point}]?\d){whole}(?:[{point}]\d*)?(?:[eE][-+]?\d+)?")
 
 
 _NUMBER = {point: _written_with(point) for point in _OTHER}
@@ -20,7 +21,9 @@ _NUMBER = {point: _written_with(point) for point in _OTHER}
 
 def decimal_marks(cell: Any) -> str:
     """The decimal marks with which the cell is a number: none, one, or both as in 12 and 1,500."""
-    return "".join(point for point in _OTHER if isinstance(cell, str) and _NUMBER[point].fullmatch(cell))
+    return "".join(
+        point for point in _OTHER if isinstance(cell, str) and _NUMBER[point].fullmatch(cell.translate(_PLAIN))
+    )
 
 
 class Notation:
@@ -37,10 +40,10 @@ class Notation:
         """The number that a cell's text stands for. Any other cell comes back as it is."""
         if not (marks := decimal_marks(cell)):
             return float(cell) if cell in ("inf", "-inf") else cell
-        point = marks[0]
+        cell, point = cell.translate(_PLAIN), marks[0]
         if len(marks) == 2 and (mark := next((mark for mark in marks if mark in cell), None)):
             point = self._settle(cell, mark, where)
-        plain = re.sub(rf"[^-+\deE{point}]", "", cell.replace("−", "-")).replace(",", ".")
+        plain = re.sub(rf"[^-+\deE{point}]", "", cell).replace(",", ".")
         return int(plain) if re.fullmatch(r"-?\d{1,15}", plain) else float(plain)
 
     def _settle(self, cell: str, mark: str, where: str) -> str:

@@ -11,8 +11,9 @@ import pandas as pd
 
 from gridnash.cases.case import Case
 from gridnash.cases.delimited import read_csv, split_rows
+from gridnash.cases.folder import visible_files
 from gridnash.cases.pypsa import Curves, at_snapshot, network_case, snapshot_position
-from gridnash.cases.pypsa_components import COMPONENTS, TYPES
+from gridnash.cases.pypsa_components import COMPONENTS, TYPE_ATTRIBUTES, TYPES
 from gridnash.cases.table import Table
 from gridnash.cases.text import read_text
 from gridnash.errors import InputError
@@ -20,21 +21,21 @@ from gridnash.errors import InputError
 
 def read_export(folder: Path, snapshot: object) -> Case:
     """Read the export at `snapshot`, which is needed if it has several."""
-    labels = _snapshots(folder)
+    files = {path.stem.lower(): path for path in visible_files(folder) if path.suffix.lower() == ".csv"}
+    labels = _snapshots(folder, files)
     position = snapshot_position(labels, snapshot, folder)
     tables = {}
     for kind, columns in COMPONENTS.items():
-        path, series = folder / f"{kind}.csv", {}
-        if path.exists() or kind in ("buses", "generators", "loads"):
+        path = files.get(kind, folder / f"{kind}.csv")
+        if kind in files or kind in ("buses", "generators", "loads"):
             table = read_csv(path, columns, foreign=True)
         else:
             table = Table(pd.DataFrame(columns=[column.name for column in columns]), str(path), [])
-        for column in columns:
-            if (path := folder / f"{kind}-{column.name}.csv").exists():
-                series[column.name] = _series(path, position, len(labels))
+        varying = {column.name: files.get(f"{kind}-{column.name}") for column in columns}
+        series = {name: _series(file, position, len(labels)) for name, file in varying.items() if file}
         tables[kind] = at_snapshot(kind, table, series)
-    types = {kind: _types(path) for kind in TYPES if (path := folder / f"{kind}.csv").exists()}
-    curves = _curves(path) if (path := folder / "generators-marginal_cost-pw.csv").exists() else {}
+    types = {kind: _types(files[kind]) for kind in TYPES if kind in files}
+    curves = _curves(file) if (file := files.get("generators-marginal_cost-pw")) else {}
     return network_case(tables, curves, types, name=folder.resolve().name, source=f"PyPSA export {folder.name}")
 
 
@@ -50,9 +51,9 @@ def _rows(path: Path) -> list[list[str]]:
     return [list(row) for row in rows.values()]
 
 
-def _snapshots(folder: Path) -> list[str]:
-    header, *rows = _rows(path) if (path := folder / "snapshots.csv").exists() else [["snapshot"], ["now"]]
-    if "period" in header or (folder / "scenarios.csv").exists():
+def _snapshots(folder: Path, files: dict[str, Path]) -> list[str]:
+    header, *rows = _rows(files["snapshots"]) if "snapshots" in files else [["snapshot"], ["now"]]
+    if "period" in header or "scenarios" in files:
         raise InputError(f"{folder} has investment periods or scenarios; export a network of one of them")
     return [row[header.index("snapshot") if "snapshot" in header else 0] for row in rows]
 
@@ -76,9 +77,9 @@ def _curves(path: Path) -> Curves:
 
 def _types(path: Path) -> pd.DataFrame:
     header, *rows = _rows(path)
-    frame = pd.DataFrame([row[1:] for row in rows], index=[row[0] for row in rows], columns=header[1:])
-    frame = frame.drop(columns=["mounting", "references"], errors="ignore")
-    return frame.apply(lambda column: _numbers(path, column.tolist()))
+    numeric = {name: place for place, name in enumerate(header) if name in TYPE_ATTRIBUTES}
+    columns = {name: _numbers(path, [row[place] for row in rows]) for name, place in numeric.items()}
+    return pd.DataFrame(columns, index=[row[0] for row in rows])
 
 
 def _numbers(path: Path, cells: list[str]) -> list[float]:

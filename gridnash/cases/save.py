@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -125,9 +126,10 @@ def _write_folder(case: Case, folder: Path, guide: Mapping[str, str]) -> None:
 
 
 def _check_draft(case: Case, draft: Path, path: Path) -> None:
-    with warnings.catch_warnings(action="ignore"):
-        if load(draft) != case:
-            raise InputError(f"{path}: not written, as it would not load back equal; look for control characters")
+    with warnings.catch_warnings(action="ignore"), suppress(InputError):
+        if load(draft) == case:
+            return
+    raise InputError(f"{path}: not written, as it would not load back equal; look for control characters in its text")
 
 
 def _move_into_place(draft: Path, target: Path) -> None:

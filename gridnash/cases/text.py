@@ -29,8 +29,8 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: {fault.strerror}") from None
 
 
-def read_text(path: Path, *, has_names: bool = True) -> str:
-    """Decode a file, with plain line ends. A code page is a guess, and is warned about if the file `has_names`."""
+def read_text(path: Path, *, warn: bool = True) -> str:
+    """Decode a file, with plain line ends. A code page is a guess: `warn` of it where names depend on it."""
     data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or an archive, not text; name it .xlsx, or save it as CSV")
@@ -40,7 +40,7 @@ def read_text(path: Path, *, has_names: bool = True) -> str:
     except UnicodeDecodeError as fault:
         if marked:
             raise InputError(f"{path}: damaged {marked.upper()} text at byte {fault.start}") from None
-        text = _decode_legacy(path, data, has_names)
+        text = _decode_legacy(path, data, warn)
     if "\0" in (text := text.rstrip("\0\x1a")):
         raise InputError(f"{path}: not a text file; save it as UTF-8")
     return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -57,11 +57,11 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_legacy(path: Path, data: bytes, has_names: bool) -> str:
+def _decode_legacy(path: Path, data: bytes, warn: bool) -> str:
     """Read Windows-1252 as Windows does, keeping its five unassigned bytes, so that distinct names stay distinct."""
     page = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
     text = data.decode("latin-1").translate(page)
-    if has_names and "\0" not in text and (found := re.search(r"\w{0,20}[^\x00-\x7f][^,;\s]{0,20}", text)):
+    if warn and "\0" not in text and (found := re.search(r"\w{0,20}[^\x00-\x7f][^,;\s]{0,20}", text)):
         line = len(data[: found.end()].splitlines())
         warnings.warn(
             f"{path}, row {line}: not UTF-8, so it is read in the code page Windows-1252, which gives "
