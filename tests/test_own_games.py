@@ -258,3 +258,18 @@ def test_bad_models():
     m.a.domain = pyo.Integers
     with pytest.raises(gn.InputError, match="must be continuous"):
         game_of(m)
+
+
+@pytest.mark.parametrize("length", [1e-6, 1.0, 1e6])
+@pytest.mark.parametrize("seed", range(3))
+def test_scips_bound_holds_at_any_scale_of_the_strategy(length, seed):
+    c = np.random.default_rng(seed).normal(size=4)
+
+    def payoff(x, functions=pyo):
+        u = x / length
+        return (
+            5 + c[0] * u * functions.sin(20 * u) + c[1] * (u - 0.3) ** 3 + c[2] * u / (1 + u * u) + c[3] * abs(u - 0.4)
+        )
+
+    highest = payoff(np.linspace(0, length, 200_001), np).max()
+    assert gn.best_response(solo(payoff, (0, length)), "A", {"x": 0}).bound == pytest.approx(highest, rel=1e-6)

@@ -10,9 +10,12 @@ import pyscipopt
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.formula import Formula
 
+_LEAST_UNIT = 1e-2  # as a share of a strategy's range
 _PARAMETERS = {
     "limits/nodes": 100_000,  # ends a hopeless search at the same point on any machine
     "numerics/feastol": 1e-9,  # with a looser one, the last digits of the gap take ten times the nodes
+    "numerics/epsilon": 1e-12,  # unless it is well below that, the search stalls
+    "numerics/sumepsilon": 1e-10,
     "constraints/nonlinear/tightenlpfeastol": False,
     # On small nonlinear problems these take most of the time.
     "heuristics/multistart/freq": -1,
@@ -75,16 +78,23 @@ class PlayerProblem:
         with np.errstate(invalid="ignore"):
             return np.nan_to_num(abs(bodies - nearest) / np.maximum(abs(nearest), 1.0), nan=1.0, posinf=1.0)
 
-    def maximize(self, profile: Floats, free: Ints, scale: float, gap: float, seconds: float) -> Solution:
-        """Let SCIP choose the `free` columns, with the payoff divided by `scale`. Raises BeyondScip."""
-        model, values = pyscipopt.Model(), self.values(profile)
+    def maximize(self, near: Floats, free: Ints, scale: float, gap: float, seconds: float) -> Solution:
+        """Let SCIP choose the `free` columns, with the payoff divided by `scale`. Raises BeyondScip.
+
+        SCIP's tolerances are absolute, and on variables of a million or a millionth it proves false bounds. So each
+        is measured in units of its value in `near`: a profile, which the auxiliary variables may follow.
+        """
+        model, values = pyscipopt.Model(), self.values(near)
         model.hideOutput()
         model.setParams(_PARAMETERS | {"limits/gap": gap, "limits/absgap": gap})
         model.setParam("limits/time", min(max(seconds, 0.01), 1e9))
         x: list[Any] = list(values)
         for j in free:
             lower, upper, integer = self.columns[j]
-            x[j] = model.addVar(lb=_finite(lower), ub=_finite(upper), vtype="I" if integer else "C")
+            least = 1.0 if j in self.auxiliary else _LEAST_UNIT * (upper - lower) or 1.0
+            unit = 1.0 if integer else max(abs(values[j]), least)
+            variable = model.addVar(lb=_finite(lower / unit), ub=_finite(upper / unit), vtype="I" if integer else "C")
+            x[j] = float(unit) * variable
         objective, zero = model.addVar(lb=None), pyscipopt.Expr()
         with np.errstate(all="ignore"):
             for row in self.rows:
