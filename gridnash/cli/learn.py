@@ -1,13 +1,11 @@
 """`gridnash learn`."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
-from pathlib import Path
 
 from gridnash.cli.case_options import add_case_options, case_from, case_named
-from gridnash.cli.output import print_blocks, print_json, table
+from gridnash.cli.output import table
 from gridnash.cli.progress import progress_bar
-from gridnash.cli.simulation_options import add_repeat_options, keywords, option_adder, share
+from gridnash.cli.simulation_options import add_repeat_options, keywords, option_adder, report, share
 from gridnash.errors import InputError
 from gridnash.models.learning.rules import PRICINGS
 from gridnash.studies.learn import Learning, learn
@@ -32,7 +30,6 @@ def configure(parser: ArgumentParser) -> None:
     add = option_adder(parser, "the experiment", learn)
     add("--rounds", int, "N", "rounds in a game")
     add_repeat_options(add)
-    add("--traces", Path, "FILE.csv", "write every round of every game to this file")
     add("--trace-every", int, "N", "keep only every Nth round of the traces")
     add("--window", int, "N", "rounds in a moving average (default: all so far)")
 
@@ -40,18 +37,11 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     if not case_named(args) and (args.limit or args.demand_scale is not None):
         raise InputError("--limit and --demand-scale change a CASE, and none is named")
-    if args.traces and (args.traces.is_dir() or not args.traces.parent.is_dir()):
-        raise InputError(f"{args.traces}: --traces takes a file in a folder that exists")
-    options = keywords(args, learn) | {"traces": bool(args.traces)}
+    options = keywords(args, learn)
     options |= {name: dict(options[name]) for name in ("step", "slope_step", "reward") if name in options}
     with progress_bar("games") as progress:
         result = learn(case_from(args) if case_named(args) else None, **options, progress=progress)
-    if result.traces is not None:
-        result.traces.to_csv(args.traces)
-    if args.json:
-        print_json(replace(result, traces=None))
-    else:
-        _print(result)
+    report(args, result, _blocks)
 
 
 def _named_share(word: str) -> tuple[str, float]:
@@ -59,11 +49,11 @@ def _named_share(word: str) -> tuple[str, float]:
     return name.strip() or "*", share(value)
 
 
-def _print(result: Learning) -> None:
+def _blocks(result: Learning) -> list[str]:
     headline = (
         f"With {result.players} generators learning under {result.pricing} pricing, the price goes from "
         f"{result.initial_price:,.4g} to a mean of {result.mean_price:,.4g} $/MWh."
     )
     scope = f"Games: {result.repeats:,} of {result.rounds:,} rounds. Low and high bound the mean with 95% confidence."
     means = result.generators["mean"].unstack(sort=False)
-    print_blocks(["\n".join([headline, scope, *result.notes]), table(result.summary, ""), table(means, "generator")])
+    return ["\n".join([headline, scope, *result.notes]), table(result.summary, ""), table(means, "generator")]

@@ -2,8 +2,12 @@
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from inspect import signature
+from pathlib import Path
 from typing import Any
+
+from gridnash.cli.output import print_blocks, print_json
 
 
 def share(word: str) -> float:
@@ -32,9 +36,27 @@ def add_repeat_options(add: Callable[..., None]) -> None:
     add("--repeats", int, "N", "independent runs, over which the confidence intervals are taken")
     add("--seed", int, "N", "the same seed gives the same results")
     add("--threads", int, "N", "how many repeats to run at once (default: one for each core)")
+    add("--traces", _file_to_write, "FILE.csv", "write every round of every repeat to this file")
 
 
 def keywords(args: Namespace, function: Callable[..., Any]) -> dict[str, Any]:
     """The flags that were given, as `function`'s keyword arguments."""
     names = signature(function).parameters.keys() - {"case"}
-    return {name: value for name, value in vars(args).items() if name in names and value is not None}
+    given = {name: value for name, value in vars(args).items() if name in names and value is not None}
+    return given | {"traces": args.traces is not None}
+
+
+def report(args: Namespace, result: Any, blocks: Callable[[Any], list[str]]) -> None:
+    """Write the traces to their file, and print the rest."""
+    if args.traces:
+        result.traces.to_csv(args.traces)
+    if args.json:
+        print_json(replace(result, traces=None))
+    else:
+        print_blocks(blocks(result))
+
+
+def _file_to_write(word: str) -> Path:
+    if (path := Path(word)).is_dir() or not path.parent.is_dir():
+        raise ArgumentTypeError(f"expected a file in a folder that exists, not '{word}'")
+    return path

@@ -1,5 +1,6 @@
 """Checks of the plain arguments that a simulation takes."""
 
+from collections.abc import Collection
 from math import inf, isfinite
 from numbers import Integral, Real
 from typing import Any
@@ -33,8 +34,28 @@ def fraction(name: str, value: Any, *, whole: bool = True) -> float:
     return share
 
 
+def numbers(name: str, values: Any, count: int) -> list[Any]:
+    """`values` as a list, if there are `count` of them."""
+    if not isinstance(values, Collection) or isinstance(values, str) or len(values) != count:
+        raise InputError(f"{name} takes {count} numbers, not {values!r}")
+    return list(values)
+
+
 def case_argument(case: Any) -> Case:
     """`case` if it is one, and not merely the name of one."""
     if not isinstance(case, Case):
         raise InputError(f"expected a case such as gridnash.load(NAME), not {type(case).__name__}")
     return case
+
+
+def check_sellers(case: Case, price_cap: float) -> None:
+    """Every generator must only sell, and be able to offer all its capacity at cost."""
+    units = case.generators
+    for name in units.index[units.p_min < 0]:
+        raise InputError(f"{case.locate('generators', name)}: p_min is negative, and generators here only sell")
+    dearest = units.cost_intercept + units.cost_slope * units.p_max
+    for name in units.index[dearest > price_cap]:
+        raise InputError(
+            f"{case.locate('generators', name)}: its marginal cost reaches {dearest[name]:g}, "
+            f"which is above the price cap of {price_cap:g}"
+        )

@@ -8,6 +8,7 @@ import pandas as pd
 from gridnash.cases.case import Case
 from gridnash.errors import InputError
 from gridnash.models.arrays import Floats, Ints
+from gridnash.models.parameters import check_sellers
 
 HIGHEST_PRICE = 1e100  # stands in for no cap, and keeps the squares of prices finite
 
@@ -42,7 +43,7 @@ def letter_case(players: int, rng: np.random.Generator) -> Case:
 def pool_of(case: Case, price_cap: float) -> Pool:
     """The case at one price for all, with every generator offering its marginal cost."""
     units, fixed_load = case.generators, case.demands.fixed_mw.sum()
-    _check_generators(case, price_cap)
+    check_sellers(case, price_cap)
     if fixed_load > units.p_max.sum() * (1 + 1e-12):
         raise InputError(f"the fixed load of {fixed_load:g} MW is above the capacity of {units.p_max.sum():g} MW")
     price_cap = min(price_cap, HIGHEST_PRICE)
@@ -69,15 +70,3 @@ def _demand_offers(case: Case) -> tuple[Floats, Floats, Floats]:
     wanted = curves.q_max.clip(upper=2 * case.generators.p_max.sum())  # any amount beyond the capacity serves
     intercept = curves.price_intercept - curves.price_slope * wanted
     return intercept.to_numpy(), curves.price_slope.to_numpy(), wanted.to_numpy()
-
-
-def _check_generators(case: Case, price_cap: float) -> None:
-    units = case.generators
-    for name in units.index[units.p_min < 0]:
-        raise InputError(f"{case.locate('generators', name)}: p_min is negative, and the pool's generators only sell")
-    dearest = units.cost_intercept + units.cost_slope * units.p_max
-    for name in units.index[dearest > price_cap]:
-        raise InputError(
-            f"{case.locate('generators', name)}: its marginal cost reaches {dearest[name]:g}, "
-            f"which is above the price cap of {price_cap:g}"
-        )

@@ -1,14 +1,14 @@
 """How the generators learn: the letter's parameters, checked and set out for each generator."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from gridnash.errors import InputError, unknown
 from gridnash.models.arrays import Floats, Ints
-from gridnash.models.parameters import fraction, whole_number
+from gridnash.models.parameters import fraction, numbers, whole_number
 
 PerPlayer: TypeAlias = float | Mapping[str, float]
 """One value for all, or values by generator, with that of the others under "*"."""
@@ -47,10 +47,10 @@ def rules_for(
     default = np.full(len(names), LETTER_STEP)
     steps = _per_player("step", step, names, default)
     slope_steps = steps if slope_step is None else _per_player("slope_step", slope_step, names, steps)
-    shortest, longest = (whole_number("each of periods", length, 1) for length in _items("periods", periods, 2))
+    shortest, longest = (whole_number("each of periods", length, 1) for length in numbers("periods", periods, 2))
     if shortest > longest:
         raise InputError(f"periods gives the shortest and then the longest, not {shortest} and then {longest}")
-    chances = np.array([fraction("each probability", chance) for chance in _items("probabilities", probabilities, 3)])
+    chances = np.array([fraction("each probability", chance) for chance in numbers("probabilities", probabilities, 3)])
     if abs(chances.sum() - 1) > 1e-9:
         raise InputError(f"the probabilities of raising, lowering and holding must add up to 1, not {chances.sum():g}")
     return Rules(
@@ -69,9 +69,3 @@ def _per_player(what: str, given: PerPlayer, names: list[str], default: Floats) 
         raise InputError(f"{what}: {unknown('generator', name, names)}")
     checked = {name: fraction(what, value, whole=False) for name, value in values.items()}
     return np.array([checked.get(name, checked.get("*", other)) for name, other in zip(names, default, strict=True)])
-
-
-def _items(what: str, given: Any, count: int) -> list[Any]:
-    if not isinstance(given, list | tuple | np.ndarray) or len(given) != count:
-        raise InputError(f"{what} takes {count} numbers, not {given!r}")
-    return list(given)
