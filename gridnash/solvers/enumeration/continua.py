@@ -16,7 +16,6 @@ from gridnash.solvers.enumeration.landscape import Deviation, Landscape
 from gridnash.solvers.enumeration.polytope import NEAR, Polytope, Unresolved, normalized
 
 _INSIDE = 1e-7  # a vertex may lie on another face, so it is tested this share of the way to the centre
-_RESOLUTION = 1e-5  # of the ranges of a continuum of several dimensions, as a share of a typical capacity
 _SEGMENT_HALVINGS = 5
 _MOST_CELLS = 20_000
 
@@ -49,7 +48,7 @@ def divide(
         cell = cells.popleft()
         probes = cell.vertices + _INSIDE * (cell.centre - cell.vertices)
         for probe in probes:
-            if np.all((low - _RESOLUTION <= probe) & (probe <= high + _RESOLUTION)):
+            if np.all((low - land.resolution <= probe) & (probe <= high + land.resolution)):
                 continue
             deviation = land.best_deviation(probe, holders, tolerance)
             if deviation.pays:

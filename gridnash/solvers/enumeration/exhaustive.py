@@ -21,7 +21,7 @@ from gridnash.solvers.enumeration.regimes import Clearing
 _MOST_FIRMS = 10
 _MOST_ENTRIES = 200_000  # of the dense reduced matrix
 _TRIES = 8  # points of a set that are put to the certificate
-_TOUCHING = 1e-5  # as a share of a typical capacity
+_MOST_SPARE = 1e4  # capacity, as a multiple of the largest competitive output
 
 
 def survey(game: Game, check: Callable[[], None]) -> Landscape:
@@ -32,6 +32,8 @@ def survey(game: Game, check: Callable[[], None]) -> Landscape:
         raise Unresolved("regimes are gone through only where each firm has one unit")
     if len(game.players) > _MOST_FIRMS or game.market.network.rows * game.market.network.decisions > _MOST_ENTRIES:
         raise Unresolved("the market is too large to go through its regimes")
+    if 0 < game.competitive_dispatch.max() * _MOST_SPARE < max(game.upper.max(), game.market.megawatts):
+        raise Unresolved("capacities are so far above the outputs that rounding would blur the regimes")
     clearing = Clearing(game)
     return Landscape(game, clearing, clearing.regimes(check))
 
@@ -48,8 +50,8 @@ def list_all(land: Landscape, listing: Listing, check: Callable[[], None]) -> No
             passed, refuted = passed + equilibria, refuted + traps
     except Unresolved as reason:
         doubt = reason
-    proved = [_add(listing, points * land.game.market.megawatts, "nash") for points in _joined(passed)]
-    for points in _joined(refuted):
+    proved = [_add(listing, points * land.game.market.megawatts, "nash") for points in _joined(passed, land.resolution)]
+    for points in _joined(refuted, land.resolution):
         _add(listing, points * land.game.market.megawatts, "local-trap")
     if doubt or not all(proved):
         raise doubt or Unresolved(
@@ -66,25 +68,25 @@ def _require_true_profits(land: Landscape, candidate: Candidate) -> None:
         raise Unresolved("prices that are not unique pay a firm more than any regime does")
 
 
-def _joined(parts: list[Part]) -> list[Floats]:
+def _joined(parts: list[Part], gap: float) -> list[Floats]:
     """The points of each connected set of parts, in an order that does not depend on how they were found."""
     if not parts:
         return []
     low, high = (np.array([end(part.region, axis=0) for part in parts]) for end in (np.min, np.max))
     sets = DisjointSet(range(len(parts)))
     for k, part in enumerate(parts):
-        for other in np.flatnonzero(np.all((low <= high[k] + _TOUCHING) & (low[k] <= high + _TOUCHING), axis=1)):
-            if not sets.connected(k, int(other)) and _touch(part.points, parts[other].region):
+        for other in np.flatnonzero(np.all((low <= high[k] + gap) & (low[k] <= high + gap), axis=1)):
+            if not sets.connected(k, int(other)) and _distance(part.points, parts[other].region) <= gap:
                 sets.merge(k, int(other))
     pooled = [np.vstack([parts[k].points for k in sorted(members)]) for members in sets.subsets()]
     return sorted(pooled, key=lambda points: points.min(axis=0).round(6).tolist())
 
 
-def _touch(first: Floats, second: Floats) -> bool:
-    """Whether the convex hulls of two sets of points meet."""
+def _distance(first: Floats, second: Floats) -> float:
+    """How far apart the convex hulls of two sets of points are, where that is little."""
     sums = block_diag(np.ones(len(first)), np.ones(len(second)))
     system = np.vstack([np.hstack([(first - first[0]).T, (first[0] - second).T]), sums])
-    return bool(nnls(system, np.append(np.zeros(first.shape[1]), [1.0, 1.0]))[1] <= _TOUCHING)
+    return float(nnls(system, np.append(np.zeros(first.shape[1]), [1.0, 1.0]))[1])
 
 
 def _add(listing: Listing, points: Floats, verdict: str) -> bool:
@@ -95,4 +97,7 @@ def _add(listing: Listing, points: Floats, verdict: str) -> bool:
         if (entry := listing.certified(profile, points)).certificate.verdict == verdict:
             listing.add(entry)
             return True
+    if verdict == "local-trap" and entry.certificate.verdict == "not-equilibrium":
+        where = ", ".join(f"{output:,.6g}" for output in entry.profile)
+        listing.search.note(f"The peak at {where} MW is too narrow to be listed as a trap: a small move leaves it.")
     return False

@@ -14,7 +14,8 @@ from gridnash.solvers.certificate import allowed_regret
 from gridnash.solvers.enumeration.polytope import NEAR, Polytope, between
 from gridnash.solvers.enumeration.regimes import Clearing, Regime
 
-LEVEL = 1e-9  # a wall that slopes no more than this along an output runs parallel to it
+_RESOLUTION = 1e-5  # of the ranges of a continuum, as a share of the largest competitive output
+_LEVEL = 1e-9  # a wall that slopes no more than this along an output runs parallel to it
 
 
 class Deviation(NamedTuple):
@@ -39,6 +40,7 @@ class Landscape:
         self.game, self.clearing, self.regimes = game, clearing, regimes
         market, self.firms = game.market, len(game.players)
         self.money, self.bounds = market.megawatts * market.price, between(clearing.lower, clearing.upper)
+        self.resolution = _RESOLUTION * (game.competitive_dispatch.max() / market.megawatts or 1.0)
         self.shapes = [regime.shape.cut(self.bounds) for regime in regimes]
         self.walls = np.zeros((len(regimes), max(len(regime.walls) for regime in regimes) + 1, self.firms + 1))
         self.walls[..., -1] = 1.0
@@ -67,7 +69,7 @@ class Landscape:
         """Whether a small step from inside `shape` stays in each regime: down and then up, for each firm."""
         walls = self.walls[regimes]
         touched = walls[..., :-1] * (shape.at(walls).max(axis=2) <= NEAR)[..., None]
-        return np.stack([touched.max(axis=1) <= LEVEL, touched.min(axis=1) >= -LEVEL])
+        return np.stack([touched.max(axis=1) <= _LEVEL, touched.min(axis=1) >= -_LEVEL])
 
     def premium(self, shape: Polytope, firm: int, regime: int, others: Ints) -> float:
         """A bound on how much more the firm earns on `shape` at the prices of other regimes than at this one's."""
@@ -86,10 +88,10 @@ class Landscape:
         allowed = allowed_regret(self.game, profits * self.money + self.game.accounts.constant, tolerance) / self.money
         walls = np.concatenate([self.walls, np.tile(self.bounds, (len(self.walls), 1, 1))], axis=1)
         heights, rates = (walls @ point)[..., None], walls[..., :-1]
-        reach = -heights / np.where(abs(rates) > LEVEL, rates, 1.0)
-        downs, ups = np.where(rates > LEVEL, reach, -np.inf), np.where(rates < -LEVEL, reach, np.inf)
+        reach = -heights / np.where(abs(rates) > _LEVEL, rates, 1.0)
+        downs, ups = np.where(rates > _LEVEL, reach, -np.inf), np.where(rates < -_LEVEL, reach, np.inf)
         down, up = downs.max(axis=1), ups.min(axis=1)
-        met = (down <= up + NEAR) & ~((abs(rates) <= LEVEL) & (heights < -NEAR)).any(axis=1)
+        met = (down <= up + NEAR) & ~((abs(rates) <= _LEVEL) & (heights < -NEAR)).any(axis=1)
 
         slope, bend = self.gradient @ point, np.maximum(-self.gradient[:, i, i], 1e-30)
         step = np.clip(slope / bend, down, up)

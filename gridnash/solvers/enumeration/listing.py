@@ -11,7 +11,7 @@ from gridnash.solvers.result import Result, pure_result
 from gridnash.solvers.search import Search
 
 _SAME = 1e-3  # as a share of a strategy's range: the certificate's largest small move
-_POINT = 1e-6  # a set that is no wider than this share is no continuum
+_POINT = 1e-5  # a set that is no wider than this share of its largest strategy is no continuum
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ class Listing:
     def _labelled(self, entry: Entry) -> Result:
         game = self.search.game
         result = pure_result(game, entry.profile, entry.certificate, self.search.tolerance)
-        if np.all(entry.high - entry.low <= _POINT * self._width):
+        if np.all(entry.high - entry.low <= _POINT * max(abs(entry.high).max(), _SAME * self._width.min())):
             return result
         ranges = dict(zip(game.variables, np.column_stack([entry.low, entry.high]).tolist(), strict=True))
         return replace(result, continuum=ranges, summary=f"{result.summary} It is one point of a continuum.")

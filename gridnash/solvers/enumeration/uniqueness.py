@@ -32,10 +32,12 @@ def require_settled_hedges(land: Landscape) -> None:
     clearing, exposures = land.clearing, land.game.accounts.exposures
     matrix, n = clearing.matrix, clearing.matrix.shape[1]
     for r, (regime, shape) in enumerate(zip(land.regimes, land.shapes, strict=True) if exposures.any() else ()):
-        for outputs, reached in zip(shape.vertices, clearing.reached(regime, shape).T, strict=True):
+        # A unit that is spilled altogether is paid the floor, whatever the price at its bus.
+        paid = land.delivered[r] | (shape.at(regime.value[clearing.columns]).T > NEAR)
+        for outputs, reached, shown in zip(shape.vertices, clearing.reached(regime, shape).T, paid, strict=True):
             rows = matrix[reached[n:]]
             directions = null_space(rows[:, ~reached[:n]].T, rcond=1e-9).T
-            prices = directions @ rows[:, clearing.columns] * land.delivered[r]
+            prices = directions @ rows[:, clearing.columns] * shown
             for firm, payment in zip(land.game.players, exposures[:, reached[n:]] @ directions.T, strict=True):
                 if payment.any() and nnls(_clean(np.hstack([-prices, prices[:, outputs > NEAR]])), payment)[1] > 1e-8:
                     raise Unresolved(f"the contracts or rights of {firm} depend on prices that are not unique")
