@@ -15,6 +15,11 @@ def add_game_options(parser: ArgumentParser, time_limit: float) -> None:
     parser.add_argument("--game", default="cournot", help=f"{', '.join(GAMES)} (default: cournot)")
     add_model_options(parser)
     parser.add_argument("--solver", metavar="NAME", help="for best responses: path (default), scip, ipopt, ...")
+    add_proof_options(parser, time_limit)
+
+
+def add_proof_options(parser: ArgumentParser, time_limit: float) -> None:
+    """How long a solve may take, and how small a gain it must rule out."""
     parser.add_argument("--time-limit", type=float, default=time_limit, metavar="S", help="default: %(default)s")
     parser.add_argument(
         "--tolerance",

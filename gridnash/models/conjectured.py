@@ -1,8 +1,6 @@
 """Conjectured supply functions: each firm chooses quantities, and believes that its rivals follow the price."""
 
 from collections.abc import Mapping
-from math import inf
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +11,7 @@ from gridnash.errors import InputError
 from gridnash.models.arrays import Floats
 from gridnash.models.clearing.model import Constraints, Offer
 from gridnash.models.cournot import Cournot
+from gridnash.models.parameters import number
 
 Conjecture: TypeAlias = float | Mapping[str, Mapping[str, float]] | pd.DataFrame
 _NEGLIGIBLE = 1e-7  # a smaller rate, in the market's typical MW and price, is lost in rounding
@@ -61,7 +60,7 @@ class Conjectured(Cournot):
         if isinstance(conjecture, pd.DataFrame):
             conjecture = {f: row.drop(f, errors="ignore").dropna().to_dict() for f, row in conjecture.iterrows()}
         if not isinstance(conjecture, Mapping):
-            return pd.DataFrame(_rate(conjecture, "the conjecture") * (1 - np.eye(len(firms))), firms, firms)
+            return pd.DataFrame(number("the conjecture", conjecture, 0) * (1 - np.eye(len(firms))), firms, firms)
         table = pd.DataFrame(0.0, firms, firms)
         for firm, beliefs in conjecture.items():
             if not isinstance(beliefs, Mapping):
@@ -72,11 +71,5 @@ class Conjectured(Cournot):
                 pair = self.require_player(str(firm)), self.require_player(str(rival))
                 if pair[0] == pair[1]:
                     raise InputError(f"{firm} has no conjecture about itself")
-                table.loc[pair] = _rate(r, f"{firm}'s conjecture about {rival}")
+                table.loc[pair] = number(f"{firm}'s conjecture about {rival}", r, 0)
         return table
-
-
-def _rate(r: Any, what: str) -> float:
-    if isinstance(r, bool) or not isinstance(r, Real) or not 0 <= float(r) < inf:
-        raise InputError(f"{what} must be a finite number that is not negative, not {r!r}")
-    return float(r)

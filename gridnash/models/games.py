@@ -40,7 +40,7 @@ def make_game(name: str, case: Case, **options: Any) -> MarketGame:
     for option in sorted(given.keys() - known.keys()):
         owners = [other for other in GAMES if option in options_of(other)]
         raise InputError(f"'{option}' is no option of {name}" + (f"; it belongs to {owners[0]}" if owners else ""))
-    for option in known.values():
-        if option.default is option.empty and option.name not in given:
-            raise InputError(f"{name} needs its {option.name}: give --{option.name}")
+    for option in known.keys() - given.keys():
+        if known[option].default is Parameter.empty:
+            raise InputError(f"{name} needs the option '{option}'")
     return GAMES[name](case, **given)

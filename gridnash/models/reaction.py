@@ -9,6 +9,7 @@ from numba import njit
 from gridnash.errors import SolverError
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.clearing.curve import Span
+from gridnash.models.clearing.market import Market
 from gridnash.models.clearing.model import Offer
 from gridnash.models.clearing.pivoting import TIGHT
 from gridnash.models.cournot import Cournot
@@ -23,26 +24,28 @@ class Reaction(NamedTuple):
     settled: bool
 
 
-def react(game: Cournot, variables: Ints, start: Floats, rounds: int = _ROUNDS) -> Reaction:
+def react(game: Cournot, variables: Ints, start: Floats, twin: Market) -> Reaction:
     """Let these units move to their best outputs in turn, from `start`, until none moves or they go round in a cycle.
 
     While each stays on one piece of its curve, their first-order conditions are offers, and one clearing solves them
-    all. That short cut is tried once for each set of pieces.
+    all. That short cut is tried once for each set of pieces, on a `twin` of the game's market, so that each
+    keeps a warm start that suits its offers.
     """
-    profile, visited, tried = start.copy(), [start], set()
+    profile, visited = start.copy(), [start]
+    tried: set[bytes] = set()
     columns, still = game.columns[variables], 10 * TIGHT * game.market.megawatts
-    for _ in range(rounds):
+    for _ in range(_ROUNDS):
         conditions = np.empty((len(variables), len(Offer._fields)))
         for row, i in enumerate(variables):
             profile[i], conditions[row] = best_output(game, i, profile)
         distances = abs(profile - np.array(visited)).max(axis=1)
-        if distances[-1] <= still or distances.min() <= 1e-4 * distances[-1]:
+        if tried and (distances[-1] <= still or distances.min() <= 0.01 * distances[-1]):
             return Reaction(profile, bool(distances[-1] <= still))
         if (pieces := conditions[:, 1].astype(np.float32).tobytes()) not in tried:
             tried.add(pieces)
             offers = game.offers(profile)
             offers[columns] = conditions
-            profile[variables] = _dispatch(game, offers, columns).clip(game.lower[variables], game.upper[variables])
+            profile[variables] = _dispatch(twin, offers, columns).clip(game.lower[variables], game.upper[variables])
             visited = []
         visited.append(profile.copy())
     return Reaction(profile, False)
@@ -97,6 +100,6 @@ def peak(starts: Floats, ends: Floats, a: float, b: float, least: float, most: f
     return best
 
 
-def _dispatch(game: Cournot, offers: Floats, columns: Ints) -> Floats:
-    dispatch, _, _, final = game.market.clear_many(offers[None], columns, game.accounts.exposures[:0])
-    return dispatch[0] if final[0] else game.market.clear(offers).value[columns] * game.market.megawatts
+def _dispatch(market: Market, offers: Floats, columns: Ints) -> Floats:
+    dispatch, _, _, final = market.clear_many(offers[None], columns, np.empty((0, market.network.rows)))
+    return dispatch[0] if final[0] else market.clear(offers).value[columns] * market.megawatts

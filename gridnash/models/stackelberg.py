@@ -1,6 +1,6 @@
 """Stackelberg competition: leaders choose quantities first, and know how the followers will react."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,7 +9,8 @@ import pandas as pd
 
 from gridnash.cases.case import Case
 from gridnash.errors import InputError, listing, unknown
-from gridnash.models.arrays import Floats
+from gridnash.models.arguments import named
+from gridnash.models.arrays import Floats, Ints
 from gridnash.models.clearing.model import Constraints, Offer
 from gridnash.models.cournot import Cournot
 from gridnash.models.game import Game, Strategies
@@ -30,7 +31,7 @@ class Stackelberg(Cournot):
     def __new__(
         cls,
         case: Case,
-        leaders: str | Iterable[str],
+        leaders: str | Sequence[str],
         followers: str = "anticipating",
         *,
         constraints: Constraints | None = None,
@@ -42,12 +43,16 @@ class Stackelberg(Cournot):
     def __init__(
         self,
         case: Case,
-        leaders: str | Iterable[str],
+        leaders: str | Sequence[str],
         followers: str = "anticipating",
         *,
         constraints: Constraints | None = None,
     ) -> None:
-        self.leaders, self.followers = _leaders(require_case(case).generators, leaders), followers
+        units = require_case(case).generators
+        firms = units.firm[units.strategic].unique()
+        self.leaders, self.followers = named("leader", leaders, firms), followers
+        if not self.leaders:
+            raise InputError(f"stackelberg needs leaders: choose from {listing(firms)}")
         super().__init__(case, constraints=constraints)
 
     @cached_property
@@ -76,13 +81,13 @@ class Anticipating(Stackelberg):
     solvers = ("stackelberg",)
 
     @cached_property
-    def reacting(self) -> np.ndarray:
+    def reacting(self) -> Ints:
         """The followers' positions in a profile."""
         return self.bidders.index.get_indexer(self.following.index)
 
     def reaction(self, profile: Floats) -> Reaction:
         """The profile with the followers at the Cournot equilibrium that they reach from it."""
-        return react(self.cournot, self.reacting, profile)
+        return react(self.cournot, self.reacting, profile, self.market)
 
     def payoffs(self, profiles: Floats) -> Floats:
         reacted = np.array([self.reaction(profile).profile for profile in profiles])
@@ -109,7 +114,7 @@ class Anticipating(Stackelberg):
         start = self.start()
         profile = super().profile(strategies, np.where(self.bidders.firm.isin(self.leaders), np.nan, start))
         absent = self.reacting[~self.following.index.isin([str(name) for name, _ in strategies.items()])]
-        return react(self.cournot, absent, profile).profile
+        return react(self.cournot, absent, profile, self.market).profile
 
 
 class CongestionBlind(Stackelberg):
@@ -120,21 +125,19 @@ class CongestionBlind(Stackelberg):
     """
 
     def _bidders(self, strategic: pd.DataFrame) -> pd.DataFrame:
+        if not (self.case.demands.price_slope > 0).any():
+            raise InputError("congestion-blind followers need a demand with a price_slope; use anticipating ones")
+        for firm in self.following.firm[self.following.firm.map(self.case.generators.firm.value_counts()) > 1]:
+            raise InputError(f"{firm} has several units, but a congestion-blind follower has one; use anticipating")
         return strategic[strategic.firm.isin(self.leaders)]
 
     @cached_property
-    def _rule(self) -> tuple[np.ndarray, Floats]:
+    def _rule(self) -> tuple[Ints, Floats]:
         """The followers' columns in the market, and their offers."""
-        unit, generators, slopes = self.following, self.case.generators, self.case.demands.price_slope
-        if not (slopes > 0).any():
-            raise InputError("congestion-blind followers need a demand with a price_slope; use anticipating ones")
-        for firm in unit.firm[unit.firm.map(generators.firm.value_counts()) > 1]:
-            raise InputError(
-                f"{firm} has several units, and a congestion-blind follower has one; use anticipating ones"
-            )
+        unit, slopes = self.following, self.case.demands.price_slope
         fall = 1 / (1 / slopes[slopes > 0]).sum()
         offer = Offer(unit.cost_intercept - fall * unit.contract_mw, unit.cost_slope + fall, unit.p_min, unit.p_max)
-        return generators.index.get_indexer(unit.index), np.column_stack(offer)
+        return self.case.generators.index.get_indexer(unit.index), np.column_stack(offer)
 
     def offers(self, profiles: Floats) -> Floats:
         offers, (columns, rule) = super().offers(profiles), self._rule
@@ -174,23 +177,3 @@ class CongestionBlind(Stackelberg):
 
 
 FOLLOWERS: dict[str, type[Stackelberg]] = {"anticipating": Anticipating, "congestion-blind": CongestionBlind}
-
-
-def _leaders(generators: pd.DataFrame, leaders: str | Iterable[str]) -> tuple[str, ...]:
-    """Check a user's leaders."""
-    names = [
-        str(name) for name in (leaders if isinstance(leaders, Iterable) and not isinstance(leaders, str) else [leaders])
-    ]
-    firms = list(generators.firm[generators.strategic].unique())
-    for name in names:
-        if name not in firms and generators.firm.get(name) in firms:
-            raise InputError(f"leaders are firms, and {name} is a unit of {generators.firm[name]}")
-        if name not in firms and name in {*generators.firm, *generators.index}:
-            raise InputError(f"{name} is not strategic, and so cannot be a leader")
-        if name not in firms:
-            raise InputError(unknown("leader", name, firms))
-        if names.count(name) > 1:
-            raise InputError(f"the leader {name} is named twice")
-    if not names:
-        raise InputError(f"stackelberg needs leaders: choose from {listing(firms)}")
-    return tuple(names)

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gridnash.models.arrays import Floats
+from gridnash.models.arrays import Floats, Ints
 from gridnash.models.clearing.curve import Span
 from gridnash.models.clearing.highs import minimize
 from gridnash.models.clearing.pivoting import TIGHT
@@ -78,7 +78,7 @@ class _Followers:
         return np.array(pieces)
 
 
-def _inverse_demand(game: Anticipating, movers: np.ndarray, profile: Floats) -> tuple[Floats, Floats]:
+def _inverse_demand(game: Anticipating, movers: Ints, profile: Floats) -> tuple[Floats, Floats]:
     """The corners of the price as a function of these units' total output, in the scaled units of the market."""
     market, mw = game.market, game.market.megawatts
     together = profile.copy()

@@ -17,7 +17,7 @@ from gridnash.solvers.certificate import DEFAULT_TOLERANCE, allowed_regret
 from gridnash.solvers.one_price import leader_bound
 from gridnash.solvers.response import NotApplicable, Response
 
-_GRID, _PEAKS, _CHECKED = 33, 2, 5
+_GRID, _CHECKED = 33, 5
 
 
 def stackelberg_response(game: Anticipating, firm: str, profile: Floats, seconds: float = inf) -> Response:
@@ -32,6 +32,8 @@ def stackelberg_response(game: Anticipating, firm: str, profile: Floats, seconds
     if bound is None or trials.profit(np.array([output])) < bound - 1e-9 * abs(bound):
         trials.search()
     strategy, profit = trials.best()
+    if bound is not None and profit < bound - DEFAULT_TOLERANCE * abs(bound):
+        note = "A leader's bound allows for reactions of the followers that the search did not meet."
     if abs(trials.reaction - profile).max() > 0.01 * game.market.megawatts:
         bound = None  # the leader's payoff is that of another profile
     return Response(strategy, profit, bound, "stackelberg", note)
@@ -84,15 +86,19 @@ class _Trials:
         return max(self._tried, key=lambda trial: trial[0], default=(0, self._profile))[1][self._own]
 
     def _scan(self, start: Floats, end: Floats) -> None:
+        """Try a grid along a line. Refine its highest peak, and any that its neighbours suggest could be higher."""
+
         def loss(share: float) -> float:
             return -self.profit(start + share * (end - start))
 
         shares = np.linspace(0, 1, _GRID)
-        losses = np.array([inf, *map(loss, shares), inf])
-        peaks = np.flatnonzero((losses[1:-1] < losses[:-2]) & (losses[1:-1] <= losses[2:]))
-        for k in peaks[np.argsort(losses[peaks + 1])[:_PEAKS]]:
-            between = shares[max(k - 1, 0)], shares[min(k + 1, _GRID - 1)]
-            minimize_scalar(loss, bounds=between, method="bounded", options={"xatol": 1e-7})
+        profits = np.array([-loss(share) for share in shares])
+        highest = profits[profits != self._unsettled].max(initial=-inf)
+        for k in np.flatnonzero(profits != self._unsettled):
+            nearby = slice(max(k - 1, 0), k + 2)
+            settled = profits[nearby][profits[nearby] != self._unsettled]
+            if profits[k] == settled.max() and profits[k] + np.ptp(settled) >= highest:
+                minimize_scalar(loss, bounds=shares[nearby][[0, -1]], method="bounded", options={"xatol": 1e-7})
 
     def _followers_stay(self, profile: Floats) -> bool:
         cournot = self._game.cournot

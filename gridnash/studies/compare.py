@@ -1,0 +1,152 @@
+"""Every model of competition on one case, with and without its network."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridnash.cases.case import Case
+from gridnash.errors import InputError, listing
+from gridnash.models.arguments import named
+from gridnash.models.clearing.model import Constraints
+from gridnash.models.conjectured import Conjecture
+from gridnash.models.games import GAMES, make_game, options_of
+from gridnash.models.market_game import MarketGame
+from gridnash.models.outcome import Outcome, plain
+from gridnash.models.settlement import clear, require_case
+from gridnash.solvers.certificate import DEFAULT_TOLERANCE
+from gridnash.solvers.result import Result
+from gridnash.solvers.search import Method
+from gridnash.solvers.solve import solve
+from gridnash.studies.indices import competitive_benchmark, measure
+
+TIME_LIMIT = 20.0
+_CONJECTURE = 1.0  # that of Bompard et al.
+_SCALARS = ("lerner", "inefficiency_pct", "network_impact_pct", "hhi")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """`table` has a row for each (network, model), `firms` one for each firm in those, and `results` each game's."""
+
+    summary: str
+    table: pd.DataFrame
+    firms: pd.DataFrame
+    results: dict[tuple[str, str], Result]
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        tables = {"table": self.table.reset_index(), "firms": self.firms.reset_index()}
+        return plain({"summary": self.summary, **tables, "notes": self.notes})
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {self.summary}>"
+
+
+def compare(
+    case: Case,
+    *,
+    games: Sequence[str] | None = None,
+    leaders: str | Sequence[str] | None = None,
+    followers: str | None = None,
+    conjecture: Conjecture | None = None,
+    constraints: Constraints | None = None,
+    method: str | Method = "auto",
+    seed: int = 0,
+    time_limit: float = TIME_LIMIT,
+    tolerance: float = DEFAULT_TOLERANCE,
+    progress: Callable[[int, int, str], None] | None = None,
+) -> Comparison:
+    """Solve the named `games`, or all, and set them beside perfect competition. `time_limit` is for each solve.
+
+    By default the firm with the most capacity leads, and the conjecture is 1.
+    `progress` is called with the solves done, the solves in all, and the name of the next.
+    """
+    names = list(GAMES) if games is None else named("game", games, GAMES)
+    options, notes = _options(require_case(case), names, leaders=leaders, followers=followers, conjecture=conjecture)
+    cases = {"unconstrained": case.without_network()}
+    if len(case.lines) or len(case.flowgates):
+        cases["constrained"] = case
+    benchmark = competitive_benchmark(case, constraints)
+    played = {
+        (network, name): make_game(name, market, constraints=constraints, **options[name])
+        for network, market in cases.items()
+        for name in names
+    }
+    results = {}
+    for done, (key, game) in enumerate(played.items()):
+        if progress:
+            progress(done, len(played), ", ".join(key))
+        results[key] = solve(game, method=method, seed=seed, time_limit=time_limit, tolerance=tolerance)
+
+    outcomes: dict[tuple[str, str], Outcome] = {}
+    for network, market in cases.items():
+        outcomes |= {key: result.outcome for key, result in results.items() if key[0] == network and result.outcome}
+        outcomes[network, "competitive"] = clear(market, constraints=constraints)
+    table, firms = _tables(case, played, results, outcomes, benchmark)
+    for key, outcome in outcomes.items():
+        doubt = [results[key].summary] if key in results and results[key].verdict != "nash" else []
+        notes += [f"{key[1]}, {key[0]}: {note}" for note in (*doubt, *outcome.notes)]
+    return Comparison(_summary(case, table), table, firms, results, tuple(notes))
+
+
+def _options(case: Case, names: list[str], **given: Any) -> tuple[dict[str, dict[str, Any]], list[str]]:
+    """Each game's own options, and a note for each default that was taken."""
+    known = {name: options_of(name) for name in names}
+    if not names:
+        raise InputError(f"name a game to compare: choose from {listing(GAMES)}")
+    for option, value in given.items():
+        if value is not None and not any(option in own for own in known.values()):
+            make_game(names[0], case, **{option: value})  # which refuses it, and names its game
+    units, notes = case.generators[case.generators.strategic], []
+    if "stackelberg" in names and given["leaders"] is None and len(units):
+        given["leaders"] = units.groupby("firm", sort=False).p_max.sum().idxmax()
+        notes.append(f"stackelberg: {given['leaders']} leads, as the firm with the most capacity.")
+    if "conjectured" in names and given["conjecture"] is None:
+        given["conjecture"] = _CONJECTURE
+        notes.append(f"conjectured: each rival is believed to add {_CONJECTURE:g} MW for each $/MWh.")
+    if sum(name.startswith("sfe") for name in names) > 1 and np.isfinite(units[["bid_min", "bid_max"]]).any(axis=None):
+        notes.append("The case's bid_min and bid_max bound the slope, k and the intercept alike.")
+    return {name: {key: value for key, value in given.items() if key in known[name]} for name in names}, notes
+
+
+def _tables(
+    case: Case,
+    played: dict[tuple[str, str], MarketGame],
+    results: dict[tuple[str, str], Result],
+    outcomes: dict[tuple[str, str], Outcome],
+    benchmark: Outcome,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    rows, firms = {}, {}
+    for key, outcome in outcomes.items():
+        owners, standard = played[key].case if key in played else case, benchmark
+        if not owners.generators.firm.equals(case.generators.firm):  # firms have merged
+            standard = competitive_benchmark(owners, played[key].market.constraints)
+        found = measure(
+            owners, outcome, standard, outcomes["unconstrained", key[1]] if key[0] == "constrained" else None
+        )
+        rows[key] = {
+            "verdict": results[key].verdict if key in results else None,
+            "regret": results[key].regret.max() if key in results else np.nan,
+            "average_price": outcome.average_price,
+            "total_output": outcome.total_output,
+            **outcome.surplus.add_suffix("_surplus"),
+            **{name: getattr(found, name) for name in _SCALARS},
+        }
+        firms[key] = pd.concat(
+            [outcome.profits.rename("profit"), found.surplus_deviation, found.residual_supply], axis=1
+        )
+    table = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["network", "model"]))
+    return table, pd.concat(firms, names=["network", "model", "firm"])
+
+
+def _summary(case: Case, table: pd.DataFrame) -> str:
+    verdicts, network = table.verdict.dropna(), table.index[-1][0]
+    proved = f"{verdicts.isin(['nash', 'mixed-nash']).sum()} of {len(verdicts)} solves are proved equilibria."
+    if (prices := table.average_price[network].dropna()).empty:
+        return f"Nothing is traded in {case.name}. {proved}"
+    low, high = (f"{prices[model]:,.4g} $/MWh ({model})" for model in (prices.idxmin(), prices.idxmax()))
+    return f"The average price in {case.name} runs from {low} to {high}. {proved}"

@@ -1,0 +1,101 @@
+"""Indices of market power: Bompard et al. (2009), table 2, and the structural ones that market monitors use."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridnash.cases.case import Case
+from gridnash.errors import InputError
+from gridnash.models.clearing.model import Constraints
+from gridnash.models.market_game import MarketGame
+from gridnash.models.outcome import Outcome, plain
+from gridnash.models.settlement import clear, require_case
+from gridnash.solvers.result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Indices:
+    """docs/games.md defines each. An index whose denominator is not positive is NaN."""
+
+    lerner: float
+    inefficiency_pct: float
+    network_impact_pct: float
+    hhi: float
+    capacity_hhi: float
+    surplus_deviation: pd.Series
+    residual_supply: pd.Series
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        return plain(vars(self))
+
+
+def indices(
+    market: MarketGame | Case, result: Result | Outcome, *, unconstrained: Result | Outcome | None = None
+) -> Indices:
+    """Measure a result against perfect competition without the network.
+
+    `market` is the game that was solved, or the case that was cleared. The network's impact needs `unconstrained`:
+    the result of the same model on `case.without_network()`.
+    """
+    case, constraints = (market.case, market.market.constraints) if isinstance(market, MarketGame) else (market, None)
+    outcome, benchmark = _outcome(require_case(case), result), competitive_benchmark(case, constraints)
+    return measure(case, outcome, benchmark, None if unconstrained is None else _outcome(case, unconstrained))
+
+
+def competitive_benchmark(case: Case, constraints: Constraints | None = None) -> Outcome:
+    """Every unit at cost, and no network. A modeler's own constraints stay."""
+    try:
+        return clear(case.without_network(), constraints=constraints)
+    except KeyError as fault:
+        if constraints is None:
+            raise
+        raise InputError(
+            f"own constraints must also apply without the network, where m.flow is empty: {fault.args[0]}"
+        ) from None
+
+
+def measure(case: Case, outcome: Outcome, benchmark: Outcome, unconstrained: Outcome | None) -> Indices:
+    """The indices of `outcome`, given the competitive benchmark and the same model's outcome without the network."""
+    units, social = case.generators, outcome.surplus.social
+
+    def by_firm(figures: pd.Series) -> pd.Series:
+        return figures.groupby(units.firm.rename(None), sort=False).sum()
+
+    capacity, demand = by_firm(units.p_max.clip(lower=0)), outcome.demand.clip(lower=0).sum()
+    uncommitted = (capacity - by_firm(units.contract_mw)).clip(0, capacity)
+    surplus, competitive = (market.profits + by_firm(units.fixed_cost) for market in (outcome, benchmark))
+    competitive = competitive.where(competitive > 1e-9 * abs(benchmark.surplus.social))
+    return Indices(
+        lerner=_share(outcome.average_price - benchmark.average_price, outcome.average_price),
+        inefficiency_pct=_change_pct(social, benchmark.surplus.social),
+        network_impact_pct=_change_pct(social, unconstrained.surplus.social if unconstrained else np.nan),
+        hhi=_hhi(by_firm(outcome.dispatch.clip(lower=0))),
+        capacity_hhi=_hhi(capacity),
+        surplus_deviation=((surplus - competitive) / competitive).rename("surplus_deviation"),
+        residual_supply=((capacity.sum() - uncommitted) * _share(1.0, demand)).rename("residual_supply"),
+    )
+
+
+def _share(part: float, whole: float) -> float:
+    return float(part / whole) if whole > 0 else np.nan
+
+
+def _change_pct(value: float, base: float) -> float:
+    return 100 * _share(value - base, base)
+
+
+def _hhi(sizes: pd.Series) -> float:
+    return 10_000 * _share((sizes**2).sum(), sizes.sum() ** 2)
+
+
+def _outcome(case: Case, result: Result | Outcome) -> Outcome:
+    """Check that a user's result is one of this market."""
+    outcome, units = result.outcome if isinstance(result, Result) else result, case.generators
+    if not isinstance(outcome, Outcome):
+        raise InputError(f"expected what solve, verify or clear gives for a market, not {type(result).__name__}")
+    if set(outcome.dispatch.index) != set(units.index) or set(outcome.profits.index) != set(units.firm):
+        raise InputError(f"the result's units or firms are not those of {case.name}; pass the game that was solved")
+    return outcome
