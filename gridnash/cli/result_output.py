@@ -5,19 +5,74 @@ import pandas as pd
 from gridnash.cli.output import outcome_headline, outcome_tables, print_blocks, print_json, table
 from gridnash.solvers.result import Result
 
+_NOISE = 1e-10  # a regret this small, as a share of the largest profit, is rounding
+
 
 def print_result(result: Result, as_json: bool) -> None:
     if as_json:
         print_json(result.to_dict())
         return
-    firms = pd.DataFrame({"profit": result.profits[result.regret.index], "regret": result.regret})
-    firms["proved bound"] = result.regret_bound
-    strategies = result.strategies.to_frame("strategy")
+    verdict = [result.summary, f"Verdict: {result.verdict} ({result.game}).", *result.notes]
+    if result.verdict in ("local-trap", "not-equilibrium"):
+        verdict.insert(2, f"Total regret is {100 * result.regret_share:.3g}% of the strategic firms' profit.")
+    lists = [*_listed(result.equilibria, "equilibrium"), *_listed(result.traps, "trap")]
+    print_blocks(["\n".join(verdict), *lists, _firms(result), _strategies(result), _plays(result), *_market(result)])
+
+
+def _firms(result: Result) -> str:
+    profits = result.profits[result.regret.index]
+    regrets = pd.DataFrame({"regret": result.regret, "proved bound": result.regret_bound})
+    regrets = regrets.mask(regrets <= _NOISE * profits.abs().max(), 0.0)
+    return table(profits.to_frame("expected profit" if result.mixed else "profit").join(regrets), "firm")
+
+
+def _strategies(result: Result) -> str:
+    strategies = result.strategies.to_frame("mean strategy" if result.mixed else "strategy")
     if result.verdict in ("local-trap", "not-equilibrium"):
         moves = {name: value for move in result.deviations.values() for name, value in move.items()}
         strategies["best response"] = pd.Series(moves)
-    market = [outcome_headline(result.outcome), *outcome_tables(result.outcome)] if result.outcome else []
-    verdict = "\n".join([result.summary, f"Verdict: {result.verdict} ({result.game}).", *result.notes])
-    print_blocks(
-        [verdict, table(firms, "firm"), table(strategies, "generator" if result.outcome else "variable"), *market]
-    )
+    return table(strategies, _variable(result))
+
+
+def _plays(result: Result) -> str:
+    """The strategies of the firms that mix, with a row for each variable of each."""
+    rows = [
+        {"firm": firm, "probability": play["probability"], _variable(result): name, "strategy": value}
+        for firm, plays in (result.mixed or {}).items()
+        for play in plays
+        for name, value in play["strategy"].items()
+        if len(plays) > 1
+    ]
+    return table(pd.DataFrame(rows).set_index("firm"), "mixing firm") if rows else ""
+
+
+def _listed(results: tuple[Result, ...] | None, kind: str) -> list[str]:
+    """An enumeration's list with a column for each strategy, and the extent of any continuum."""
+    numbered = dict(enumerate(results or (), start=1))
+    rows = pd.DataFrame({number: result.strategies for number, result in numbered.items()}).T
+    if kind == "trap":
+        rows["largest regret"] = [result.regret.max() for result in numbered.values()]
+    continua = [
+        f"{kind.capitalize()} {number} stands for a continuum: "
+        + ", ".join(
+            f"{name} from {low:,.6g} to {high:,.6g}" for name, (low, high) in result.continuum.items() if low < high
+        )
+        + "."
+        for number, result in numbered.items()
+        if result.continuum
+    ]
+    return [table(rows, kind), "\n".join(continua)]
+
+
+def _market(result: Result) -> list[str]:
+    if result.outcome is None:
+        return []
+    headline, (*tables, prices) = outcome_headline(result.outcome), outcome_tables(result.outcome)
+    if result.price_spread is not None:
+        headline += " These and the figures below are expectations."
+        prices = table(result.outcome.prices.to_frame("expected price $/MWh").join(result.price_spread), "bus")
+    return [headline, *tables, prices]
+
+
+def _variable(result: Result) -> str:
+    return "generator" if result.outcome else "variable"

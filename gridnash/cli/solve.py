@@ -1,14 +1,29 @@
 """`gridnash solve`."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
+from math import isfinite
+from typing import Any
 
 from gridnash.cli.case_options import add_assignments, assignments
 from gridnash.cli.game_options import add_game_options, game_from
+from gridnash.cli.progress import progress_bar
 from gridnash.cli.result_output import print_result
 from gridnash.errors import InputError
+from gridnash.models.stopwatch import clock
 from gridnash.solvers.diagonalization import Diagonalization
 from gridnash.solvers.search import Method
 from gridnash.solvers.solve import METHODS, solve
+
+_ITERATION = ("update", "damping", "max_rounds")
+_EVOLUTION = {
+    "generations": (int, "the most to breed"),
+    "population_size": (int, "individuals for each firm"),
+    "crossover_rate": (float, "from 0 to 1"),
+    "mutation_rate": (float, "from 0 to 1"),
+    "tuning_rate": (float, "the share of a population that is fine-tuned; hybrid only"),
+    "seeding_rounds": (int, "of diagonalization from the best individuals; 0 for none"),
+}
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -20,25 +35,51 @@ def configure(parser: ArgumentParser) -> None:
     group.add_argument("--update", help="gauss-seidel (default) or jacobi")
     group.add_argument("--damping", type=float, metavar="D", help="the share of its old strategy that a firm keeps")
     group.add_argument("--max-rounds", type=int, metavar="N", help=f"default: {Diagonalization.max_rounds}")
+    group = parser.add_argument_group("coevolution and hybrid", "The defaults are those of Son (2003).")
+    for name, (kind, purpose) in _EVOLUTION.items():
+        group.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar="N" if kind is int else "R", help=purpose)
 
 
 def run(args: Namespace) -> None:
-    result = solve(
-        game_from(args),
-        method=_method(args),
-        solver=args.solver,
-        start=assignments("--start", args.start),
-        seed=args.seed,
-        time_limit=args.time_limit,
-        tolerance=args.tolerance,
-    )
+    game, method, started = game_from(args), _method(args), clock()
+    with progress_bar("searching") as update:
+
+        def show(row: dict[str, Any]) -> None:
+            text = f"{row['method']}, step {row['step']}: firms gain {row['gain']:.3g}. Ctrl-C gives the best so far."
+            update(clock() - started, args.time_limit if isfinite(args.time_limit) else None, text)
+
+        result = solve(
+            game,
+            method=method,
+            solver=args.solver,
+            start=assignments("--start", args.start),
+            seed=args.seed,
+            time_limit=args.time_limit,
+            tolerance=args.tolerance,
+            progress=show,
+            interruptible=True,
+        )
     print_result(result, args.json)
 
 
 def _method(args: Namespace) -> str | Method:
-    options = {
-        name: value for name in ("update", "damping", "max_rounds") if (value := getattr(args, name)) is not None
-    }
-    if options and args.method not in (None, "diagonalization"):
-        raise InputError(f"--{next(iter(options)).replace('_', '-')} belongs to --method diagonalization")
-    return Diagonalization(**options) if options else args.method or "auto"
+    """A method's own flags choose it if `--method` does not."""
+    iteration, evolution = _given(args, _ITERATION), _given(args, _EVOLUTION)
+    method = args.method or ("diagonalization" if iteration else "hybrid" if evolution else "auto")
+    tuning = {"tuning_rate"} & evolution.keys()
+    for flags, owners in (
+        (iteration, ["diagonalization"]),
+        (tuning, ["hybrid"]),
+        (evolution, ["hybrid", "coevolution"]),
+    ):
+        if flags and method not in owners:
+            raise InputError(f"--{next(iter(flags)).replace('_', '-')} belongs to --method {' or '.join(owners)}")
+    if evolution:
+        from gridnash.solvers.coevolution import Coevolution
+
+        return Coevolution(**evolution | ({"tuning_rate": 0.0} if method == "coevolution" else {}))
+    return Diagonalization(**iteration) if iteration else method
+
+
+def _given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(args, name)) is not None}

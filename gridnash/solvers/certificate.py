@@ -1,6 +1,6 @@
 """The certificate: each player's regret at a profile, and the verdict that follows from it and from nothing else."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from math import inf
 
@@ -41,8 +41,18 @@ def allowed_regret(game: Game, payoffs: Floats, tolerance: float) -> Floats:
 
 def certify(game: Game, profile: Floats, solver: Solver, tolerance: float, seconds: float = inf) -> Certificate:
     """Take every player's best response, and evaluate it afresh: a gain counts only if the game itself pays it."""
-    deadline, payoffs = clock() + seconds, game.payoffs(profile[None])[0]
-    allowed, count = allowed_regret(game, payoffs, tolerance), len(game.players)
+    certificate = certify_payoffs(game, profile, game.payoffs(profile[None])[0], solver, tolerance, seconds)
+    thresholds = certificate.payoffs + certificate.allowed
+    if certificate.verdict == "not-equilibrium" and not _small_move_helps(game, profile, thresholds):
+        return replace(certificate, verdict="local-trap")
+    return certificate
+
+
+def certify_payoffs(
+    game: Game, profile: Floats, payoffs: Floats, solver: Solver, tolerance: float, seconds: float, proved: str = "nash"
+) -> Certificate:
+    """Set what the players earn against their best responses to `profile`. `proved` is what to call `nash`."""
+    deadline, allowed, count = clock() + seconds, allowed_regret(game, payoffs, tolerance), len(game.players)
     regret, bound, deviations, notes = np.zeros(count), np.full(count, np.nan), [], []
     for p, (player, own) in enumerate(game.players.items()):
         response = solver(game, player, profile, (deadline - clock()) / (count - p))
@@ -50,19 +60,16 @@ def certify(game: Game, profile: Floats, solver: Solver, tolerance: float, secon
         regret[p] = max(payoff - payoffs[p], 0.0)
         deviations.append(strategy if regret[p] > 0 else profile[own])
         notes.append(response.note)
-        if response.bound is not None and response.bound - payoffs[p] >= regret[p] - allowed_at(
-            payoff, allowed[p], tolerance
-        ):
+        slack = _allowed_at(payoff, allowed[p], tolerance)
+        if response.bound is not None and response.bound - payoffs[p] >= regret[p] - slack:
             bound[p] = max(response.bound - payoffs[p], regret[p])
         elif response.bound is not None:
             notes.append(f"{response.solver}'s bound for {player} is below a profit that was reached, and is not used.")
-    verdict = verdict_of(regret, bound, allowed)
-    if verdict == "not-equilibrium" and not _small_move_helps(game, profile, payoffs + allowed):
-        verdict = "local-trap"
+    verdict = verdict_of(regret, bound, allowed).replace("nash", proved)
     return Certificate(verdict, payoffs, regret, bound, allowed, deviations, tuple(filter(None, notes)))
 
 
-def allowed_at(payoff: float, allowed: float, tolerance: float) -> float:
+def _allowed_at(payoff: float, allowed: float, tolerance: float) -> float:
     """How far a solver's bound may fall short of a payoff that was reached before it is thought wrong."""
     return max(allowed, tolerance * abs(payoff))
 

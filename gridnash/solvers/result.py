@@ -44,6 +44,13 @@ class Result:
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: tuple[str, ...] = ()
     seconds: float = 0.0
+    price_spread: pd.DataFrame | None = None  # of a mixed result: each bus's `std`, `min` and `max`
+    interrupted: bool = False
+
+    @property
+    def regret_share(self) -> float:
+        """Total regret as a share of the players' total profit."""
+        return float(self.regret.sum() / (self.profits[self.regret.index].abs().sum() or 1.0))
 
     def __getattr__(self, name: str) -> Any:
         if name in _MARKET_FIELDS and self.outcome is not None:
@@ -53,6 +60,8 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
         own = {name: plain(value) for name, value in vars(self).items() if name != "outcome"}
+        own["price_spread"] = None if self.price_spread is None else plain(self.price_spread.to_dict("index"))
+        own["regret_share"] = plain(self.regret_share)
         return own | {
             name: value for name, value in (self.outcome.to_dict() if self.outcome else {}).items() if name not in own
         }
@@ -63,7 +72,14 @@ class Result:
 
 def pure_result(game: Game, profile: Floats, certificate: Certificate, tolerance: float) -> Result:
     """Label a certified profile, and clear its market."""
-    players, outcome = list(game.players), game.outcome(profile)
+    return labelled_result(game, profile, certificate, tolerance, game.outcome(profile))
+
+
+def labelled_result(
+    game: Game, profile: Floats, certificate: Certificate, tolerance: float, outcome: Outcome | None
+) -> Result:
+    """Put names to a profile and its certificate."""
+    players = list(game.players)
     deviations = {
         player: {game.variables[i]: value for i, value in zip(own, strategy.tolist(), strict=True)}
         for (player, own), strategy in zip(game.players.items(), certificate.deviations, strict=True)

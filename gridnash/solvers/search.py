@@ -1,15 +1,29 @@
 """What a search method is given, and what it hands back. It never sets a verdict."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from functools import partial
+from math import inf
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from gridnash.models.arrays import Floats
 from gridnash.models.game import Game
 from gridnash.models.stopwatch import clock
+from gridnash.solvers.best_response import default_solver
+from gridnash.solvers.certificate import Certificate, certify
 from gridnash.solvers.response import Response, Solver
+from gridnash.solvers.result import Result, pure_result
+
+
+class Judged(NamedTuple):
+    """A profile, or a mixture's mean, with its certificate. `result` clears its market, and so is put off."""
+
+    profile: Floats
+    certificate: Certificate
+    result: Callable[[], Result]
 
 
 @dataclass
@@ -25,10 +39,53 @@ class Search:
     progress: Callable[[dict[str, Any]], None] | None = None
     history: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    judge: Solver = default_solver  # gives the certificate its best responses
+    reserve: float = inf  # the seconds that the certificate has beyond the deadline
+    best: Judged | None = None
+    pure_equilibrium_exists: bool | None = None
+    interrupted: bool = False
+    _held_back: float = field(default=0.0, init=False)
 
     @property
     def seconds_left(self) -> float:
         return self.deadline - clock()
+
+    @property
+    def seconds_to_judge(self) -> float:
+        return max(self.seconds_left + self._held_back, 0.0) + self.reserve
+
+    @property
+    def concluded(self) -> bool:
+        """Whether the certificate has found no gain at some profile, so that searching on is pointless."""
+        return self.best is not None and self.best.certificate.verdict in ("nash", "mixed-nash", "unproven")
+
+    @contextmanager
+    def limited_to(self, share: float) -> Iterator[None]:
+        """Bring the deadline forward for a while, to leave this share of the time that is left."""
+        held = (1 - share) * self.seconds_left if 0 < self.seconds_left < inf else 0.0
+        self.deadline, self._held_back = self.deadline - held, held
+        try:
+            yield
+        finally:
+            self.deadline, self._held_back = self.deadline + self._held_back, 0.0
+
+    def interrupt(self) -> None:
+        """Let the time run out now."""
+        self.interrupted, self.deadline, self._held_back = True, min(self.deadline, clock()), 0.0
+
+    def submit(self, profiles: list[Floats]) -> None:
+        """Certify profiles in turn, until one is an equilibrium or the time is up, and keep the best."""
+        deadline = clock() + self.seconds_to_judge
+        for profile in profiles:
+            certificate = certify(self.game, profile, self.judge, self.tolerance, deadline - clock())
+            self.keep(profile, certificate, partial(pure_result, self.game, profile, certificate, self.tolerance))
+            if certificate.verdict == "nash" or clock() >= min(deadline, self.deadline + self.reserve):
+                break
+
+    def keep(self, profile: Floats, certificate: Certificate, result: Callable[[], Result]) -> None:
+        """Keep what has been certified if it is the best so far."""
+        if self.best is None or certificate.rank < self.best.certificate.rank:
+            self.best = Judged(profile, certificate, result)
 
     def respond(self, player: str, profile: Floats) -> Response:
         """The player's best response, within the time that is left."""
@@ -51,9 +108,10 @@ class Search:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """Profiles for the certificate to judge, the most promising first."""
+    """Profiles for the certificate to judge, the most promising first; or the result that an enumeration `listed`."""
 
     profiles: list[Floats]
+    listed: Result | None = None
 
 
 class Method(Protocol):

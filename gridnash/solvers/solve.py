@@ -1,9 +1,12 @@
 """`solve` and `verify`: run a search, if any, and let the certificate judge."""
 
-from collections.abc import Callable
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from math import inf
 from numbers import Integral, Real
+from threading import current_thread, main_thread
 from typing import Any
 
 import numpy as np
@@ -12,14 +15,22 @@ import pandas as pd
 from gridnash.errors import InputError, unknown
 from gridnash.models.game import Game, Strategies
 from gridnash.models.stopwatch import clock
-from gridnash.solvers.best_response import default_solver, find_solver, solver_name
+from gridnash.solvers import auto
+from gridnash.solvers.best_response import LOCAL_SOLVERS, default_solver, find_solver, solver_name
 from gridnash.solvers.certificate import DEFAULT_TOLERANCE, certify
 from gridnash.solvers.diagonalization import Diagonalization
 from gridnash.solvers.response import Solver
 from gridnash.solvers.result import Result, pure_result
-from gridnash.solvers.search import Method, Search
+from gridnash.solvers.search import Findings, Method, Search
 
-METHODS: dict[str, Method] = {"auto": Diagonalization(), "diagonalization": Diagonalization()}
+METHODS: dict[str, Method] = {
+    "auto": auto.auto,
+    "diagonalization": Diagonalization(),
+    "coevolution": auto.coevolution,
+    "hybrid": auto.hybrid,
+    "enumerate": auto.enumeration,
+    "mixed": auto.mixed,
+}
 _CERTIFICATE_SHARE = 0.1  # of the time limit
 
 
@@ -33,12 +44,14 @@ def solve(
     time_limit: float = 60.0,
     tolerance: float = DEFAULT_TOLERANCE,
     progress: Callable[[dict[str, Any]], None] | None = None,
+    interruptible: bool = False,
 ) -> Result:
     """Search for an equilibrium, and certify the best profile found.
 
     `solver` gives the search its best responses. The certificate uses it too if it is `path` or another
-    global solver's name; after a search with `ipopt` or your own function, it uses the default.
-    `progress` is called with each new row of the history.
+    global solver's name; after a search with `ipopt`, `local` or your own function, it uses the default.
+    `progress` is called with each new row of the history. If `interruptible`, Ctrl-C gives the best result so far;
+    otherwise it raises as usual, so that it also stops a loop around this call.
     """
     started = _begin(game, time_limit, tolerance)
     if isinstance(method, str) and method not in METHODS:
@@ -47,25 +60,54 @@ def solve(
         raise InputError(f"the seed must be a whole number that is not negative, not {seed!r}")
     first, respond = game.profile({} if start is None else start, game.start()), find_solver(solver)
     deadline = started + time_limit * (1 - _CERTIFICATE_SHARE)
-    search = Search(game, respond, first, np.random.default_rng(seed), tolerance, deadline, progress)
-    findings = (METHODS[method] if isinstance(method, str) else method)(search)
-
-    judge = respond if isinstance(solver, str) and solver != "ipopt" else default_solver
-    deadline, judged = max(started + time_limit, clock() + time_limit * _CERTIFICATE_SHARE), []
-    for profile in findings.profiles:
-        judged.append((profile, certify(game, profile, judge, tolerance, deadline - clock())))
-        if judged[-1][1].verdict == "nash" or clock() >= deadline:
-            break
-    result = pure_result(game, *min(judged, key=lambda pair: pair[1].rank), tolerance)
+    judge = respond if isinstance(solver, str) and solver not in LOCAL_SOLVERS else default_solver
+    rng, reserve = np.random.default_rng(seed), time_limit * _CERTIFICATE_SHARE
+    search = Search(game, respond, first, rng, tolerance, deadline, progress, judge=judge, reserve=reserve)
+    with _stopping_at_ctrl_c(search) if interruptible else nullcontext():
+        result = _conclude(search, (METHODS[method] if isinstance(method, str) else method)(search))
+    if search.interrupted:
+        search.note("The search was interrupted. This is the best result that it had found.")
     return replace(
         result,
         method=method if isinstance(method, str) else getattr(method, "name", solver_name(method)),
-        solver=solver_name(solver),
+        solver=solver_name(solver, game),
         seed=int(seed),
         history=pd.json_normalize(search.history),
         notes=tuple(dict.fromkeys([*result.notes, *search.notes])),
         seconds=clock() - started,
+        interrupted=search.interrupted,
     )
+
+
+def _conclude(search: Search, findings: Findings) -> Result:
+    """The best result that the certificate has seen."""
+    if findings.listed is not None:
+        return findings.listed
+    search.submit(findings.profiles or ([] if search.best else [search.start]))
+    assert search.best is not None
+    result = search.best.result()
+    return replace(result, pure_equilibrium_exists=result.pure_equilibrium_exists or search.pure_equilibrium_exists)
+
+
+@contextmanager
+def _stopping_at_ctrl_c(search: Search) -> Iterator[None]:
+    """The first Ctrl-C ends the search as its time limit would, and a second one raises as usual.
+
+    An exception at an arbitrary moment could leave the compiled solver's state half changed.
+    """
+    if current_thread() is not main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def stop(*_: Any) -> None:
+        search.interrupt()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def verify(
@@ -79,7 +121,7 @@ def verify(
     """Certify the given strategies. A local solver such as `ipopt` can find a gain, but never prove `nash`."""
     started, profile = _begin(game, time_limit, tolerance), game.profile(strategies)
     result = pure_result(game, profile, certify(game, profile, find_solver(solver), tolerance, time_limit), tolerance)
-    return replace(result, solver=solver_name(solver), seconds=clock() - started)
+    return replace(result, solver=solver_name(solver, game), seconds=clock() - started)
 
 
 def _begin(game: Game, time_limit: float, tolerance: float) -> float:

@@ -14,8 +14,7 @@ import numpy as np
 from gridnash.models.arrays import Floats
 from gridnash.models.stopwatch import clock
 
-_EXACT = 1e-11  # a regret, as a share of the typical difference between a player's payoffs
-_PRIORS, _PATH_STEPS, _NEWTON_STEPS = 6, 3000, 12
+_PRIORS, _PATH_STEPS, _NEWTON_STEPS = 6, 3000, 8
 
 
 def solve_tensor_game(
@@ -23,23 +22,33 @@ def solve_tensor_game(
     rng: np.random.Generator | None = None,
     start: Sequence[Floats] | None = None,
     seconds: float = inf,
+    tolerance: float = 1e-11,
 ) -> list[Floats]:
     """Each player's probabilities, for `payoffs` of shape (N, n1, ..., nN). An equilibrium near `start` is preferred.
 
     If no path ends in an equilibrium within `seconds`, these are the probabilities of least regret that were met:
-    always valid, but for the caller to certify.
+    always valid, but for the caller to certify. `tolerance` is the regret that counts as none, as a share of the
+    typical difference between a player's payoffs.
     """
-    game, deadline = _FiniteGame(np.asarray(payoffs, dtype=float)), clock() + seconds
+    payoffs = np.asarray(payoffs, dtype=float)
+    choosers = [p for p, size in enumerate(payoffs.shape[1:]) if size > 1] or [0]
+    game = _FiniteGame(payoffs[choosers].reshape(len(choosers), *(payoffs.shape[1 + p] for p in choosers)))
+    guesses = _guesses(game, rng or np.random.default_rng(0), None if start is None else [start[p] for p in choosers])
+    mixes = dict(zip(choosers, game.split(_least_regret(game, guesses, clock() + seconds, tolerance)), strict=True))
+    return [mixes.get(p, np.ones(1)) for p in range(len(payoffs))]
+
+
+def _least_regret(game: "_FiniteGame", guesses: Iterator[Floats], deadline: float, tolerance: float) -> Floats:
     best, least = game.normalized(np.ones(len(game.owner))), inf
-    for guess in _guesses(game, np.random.default_rng(0) if rng is None else rng, start):
+    for guess in guesses:
         for mix in _newton(game, guess):
             if (regret := game.regret(mix)) < least:
                 best, least = mix, regret
-            if least <= _EXACT:
-                return game.split(best)
+            if least <= tolerance:
+                return best
         if clock() > deadline:
             break
-    return game.split(best)
+    return best
 
 
 class _FiniteGame:
@@ -143,7 +152,7 @@ def _logit_path(game: _FiniteGame, prior: Floats) -> Iterator[Floats]:
             point, heading, mix = corrected
             length = min(1.5 * length, 2.0)
             if point[-1] > reported:
-                reported = point[-1] + 0.5
+                reported = point[-1] + 1.0
                 yield mix
         if length < 1e-9 or not -1 < point[-1] < 30:
             return
@@ -163,7 +172,7 @@ def _correct(
         point, size = point - step, float(np.linalg.norm(step))
         if not size <= allowed:
             return None
-        if size < 1e-7:
+        if size < 1e-5:
             return (point, tangent, mix) if np.linalg.norm(tangent) < 1.2 else None
         allowed = 0.6 * size
     return None

@@ -1,0 +1,128 @@
+"""The search for a mixed equilibrium: attempts of growing effort, each with three methods that suit different games.
+
+Fictitious play copes with many players, descent makes a small support exact, and the double oracle finds the long
+ladders of strategies over which a few rivals undercut each other.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
+from itertools import islice, takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from gridnash.solvers.certificate import allowed_regret
+from gridnash.solvers.mixed.descent import descend
+from gridnash.solvers.mixed.double_oracle import double_oracle
+from gridnash.solvers.mixed.fictitious_play import FictitiousPlay
+from gridnash.solvers.mixed.mixture import Mixture
+from gridnash.solvers.mixed.proof import certify_mixture
+from gridnash.solvers.mixed.prospects import OutOfTime, Prospects
+from gridnash.solvers.mixed.report import mixed_result
+from gridnash.solvers.mixed.standing import Standing
+from gridnash.solvers.search import Search
+
+
+class _Effort(NamedTuple):
+    """Work is counted and never timed, so that a seed always gives the same result."""
+
+    fictitious_rounds: int
+    descent_size: int  # sizes are numbers of profiles
+    oracle_rounds: int
+    oracle_size: int
+
+
+_EFFORTS = (
+    _Effort(200, 24, 8, 1000),
+    _Effort(500, 64, 20, 4000),
+    _Effort(1200, 96, 40, 8000),
+    _Effort(2500, 128, 60, 16_000),
+)
+_LARGEST_SUPPORT = 1500  # profiles
+_CLOSE = 1e-4  # with total regret under this share, an attempt that fails to halve it is the last
+_SIMPLICITY = 2.0  # a smaller support is preferred as a start unless its regret is this many times larger
+_PROOF_COST = 4.0  # a certificate takes about as long as this many standings
+
+
+def search_mixtures(search: Search) -> None:
+    """Put the best mixtures before the certificate, until one leaves no gain or the time or the attempts run out."""
+    attempts = _Attempts(search)
+    try:
+        attempts.run()
+    except OutOfTime:
+        search.note("The search for a mixed equilibrium was cut short.")
+    attempts.submit()
+
+
+class _Attempts:
+    def __init__(self, search: Search) -> None:
+        self.search, self.game, self.steps = search, search.game, 0
+        self.best: Standing | None = None
+        self.submitted: Standing | None = None
+        self.prospects = Prospects(self.game, self._seconds_left)
+
+    def run(self) -> None:
+        search, prospects, rng = self.search, self.prospects, self.search.rng
+        start = search.best.profile if search.best else search.start
+        play = FictitiousPlay(prospects, start) if len(start) == len(self.game.players) else None
+        for effort in _EFFORTS:
+            before = self.best
+            rough = play.play(effort.fictitious_rounds) if play else Mixture.pure(self.game, start)
+            if self._refine(rough, effort.descent_size):
+                return
+            seed = self._follow([Standing(prospects, rough.compressed(effort.oracle_size // 16, prospects.widths))])
+            rounds = islice(double_oracle(prospects, seed, effort.oracle_size, rng), effort.oracle_rounds)
+            found = self._follow(takewhile(lambda standing: standing.mixture.size <= _LARGEST_SUPPORT, rounds), seed)
+            if found is not seed and self._refine(found.mixture, effort.descent_size):
+                return
+            self.submit()
+            if search.concluded or (before and self.best and before.share / 2 < self.best.share < _CLOSE):
+                return
+            start = rng.uniform(prospects.low, prospects.high)
+
+    def submit(self) -> None:
+        """Have the best mixture certified, unless it has been."""
+        search, best = self.search, self.best
+        if best is None or best is self.submitted:
+            return
+        self.submitted, mixture = best, best.mixture
+        if mixture.size == 1:
+            search.submit([mixture.likeliest])
+            return
+        with suppress(OutOfTime):
+            certificate = certify_mixture(self.game, mixture, search.judge, search.tolerance, search.seconds_to_judge)
+            search.keep(
+                mixture.mean, certificate, partial(mixed_result, self.game, mixture, certificate, search.tolerance)
+            )
+
+    def _refine(self, rough: Mixture, size: int) -> bool:
+        """Descend from a simple mixture that is like this one. True if that concludes the search."""
+        starts, mixture = [], rough.compressed(size, self.prospects.widths)
+        while not starts or starts[-1].mixture.size > 1:
+            starts.append(self._follow([Standing(self.prospects, mixture, self.best.share if self.best else 1.0)]))
+            mixture = mixture.compressed(max(mixture.size // 2, 1), self.prospects.widths)
+        least = max(min(standing.share for standing in starts), self.search.tolerance)
+        start = next(standing for standing in reversed(starts) if standing.share <= _SIMPLICITY * least)
+        end = self._follow(descend(self.prospects, start, size, self.search.rng), start)
+        payoffs, regrets = np.array([(position.payoff, position.regret) for position in end.positions]).T
+        if np.all(regrets <= allowed_regret(self.game, payoffs, self.search.tolerance)):
+            self.best = end  # even if a larger support had a little less regret
+            self.submit()
+        return self.search.concluded
+
+    def _follow(self, standings: Iterable[Standing], *earlier: Standing) -> Standing:
+        """Record each step, and give the best of these and the earlier ones."""
+        seen = list(earlier)
+        for standing in standings:
+            self.steps += 1
+            if self.best is None or standing.share < self.best.share:
+                self.best = standing
+            seen = [min([*seen, standing], key=lambda standing: standing.share)]
+            self.search.record("mixed", self.steps, standing.mixture.mean, standing.regret)
+        return seen[0]
+
+    def _seconds_left(self) -> float:
+        """The time for searching, less what it will take to certify the best mixture."""
+        unjudged = self.best is not None and self.best is not self.submitted
+        return self.search.seconds_left - (_PROOF_COST * self.best.seconds if self.best and unjudged else 0.0)
