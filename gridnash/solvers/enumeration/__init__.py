@@ -1,8 +1,11 @@
 """Listing a game's pure equilibria and local traps: completely for small Cournot markets, else from many starts."""
 
 from itertools import count
+from math import isfinite
 
 from gridnash.models.game import Game
+from gridnash.models.stopwatch import clock
+from gridnash.solvers.enumeration.candidates import local_equilibria
 from gridnash.solvers.enumeration.exhaustive import list_all, survey
 from gridnash.solvers.enumeration.listing import Listing
 from gridnash.solvers.enumeration.polytope import Unresolved
@@ -15,24 +18,16 @@ from gridnash.solvers.search import Search
 __all__ = ["enumerate_equilibria", "is_enumerable"]
 
 _STARTS_SHARE = 0.3  # of the time, kept for the starts in case the regimes cannot be finished
-_CHEAP_FIRMS, _CHEAP_STEPS = 6, 1000
+_CHEAP_FIRMS, _CHEAP_STEPS = 6, 2000
 
 
 def enumerate_equilibria(search: Search, judge: Solver) -> Result:
     """The best certified profile, with the lists of `equilibria` and `traps`, and whether they are `complete`."""
-    listing, reserve = Listing(search, judge), _STARTS_SHARE * search.seconds_left
-
-    def check() -> None:
-        if search.seconds_left < reserve or search.seconds_left <= 0:
-            raise Unresolved("the time limit was reached before every regime had been examined")
-
-    doubt = None
+    listing = Listing(search, judge)
     try:
-        land = survey(search.game, check)
-        list_all(land, listing, check)
-        require_settled_hedges(land)
-    except Unresolved as reason:
-        doubt = f"{reason}; starts tried instead: {list_from_starts(listing)}"
+        doubt = _fill(listing)
+    except KeyboardInterrupt:
+        search.deadline, doubt = clock(), "the search was interrupted"
     if not listing.entries:
         add_closest(listing)
     return listing.result(doubt)
@@ -49,7 +44,26 @@ def is_enumerable(game: Game) -> bool:
     if len(game.players) > _CHEAP_FIRMS:
         return False
     try:
-        require_settled_hedges(survey(game, check))
+        require_settled_hedges(land := survey(game, check))
+        list(local_equilibria(land, check))
     except Unresolved:
         return False
     return True
+
+
+def _fill(listing: Listing) -> str | None:
+    """List all that can be found. Returns why that may not be everything, or None if it is."""
+    search = listing.search
+    reserve = _STARTS_SHARE * max(search.seconds_left, 0.0) if isfinite(search.deadline) else 0.0
+
+    def check() -> None:
+        if search.seconds_left <= reserve:
+            raise Unresolved("the time limit was reached before every regime had been examined")
+
+    try:
+        land = survey(search.game, check)
+        list_all(land, listing, check)
+        require_settled_hedges(land)
+    except Unresolved as reason:
+        return f"{reason}; starts tried instead: {list_from_starts(listing)}"
+    return None

@@ -53,7 +53,7 @@ def local_equilibria(land: Landscape, check: Callable[[], None]) -> Iterator[Can
                 continue
         elif (restless := ~face.resting.any(axis=1) & ~at_bound.all(axis=1)).any():
             # Such a firm can rest only at its bound, or where the marks say nothing.
-            faces.append(face.part(at_bound[restless].all(axis=0)))
+            faces.append(face.part(np.logical_and.reduce(at_bound[restless])))
             if face.irregular.any():
                 faces += [face.part(on) for on in shape.facets() if face.irregular[on].any()]
             continue

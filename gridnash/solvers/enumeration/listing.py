@@ -10,7 +10,7 @@ from gridnash.solvers.response import Solver
 from gridnash.solvers.result import Result, pure_result
 from gridnash.solvers.search import Search
 
-_SAME = 1e-3  # as a share of a strategy's range: the certificate's largest small move
+SMALL_MOVE = 1e-3  # as a share of a strategy's range: the certificate's largest small move
 _POINT = 1e-5  # a set that is no wider than this share of its largest strategy is no continuum
 
 
@@ -46,7 +46,7 @@ class Listing:
 
     def near(self, profile: Floats) -> list[Entry]:
         """The entries that differ from this profile by no more than a small move."""
-        reach = _SAME * self._width
+        reach = SMALL_MOVE * self._width
         return [e for e in self.entries if np.all((e.low - reach <= profile) & (profile <= e.high + reach))]
 
     def result(self, doubt: str | None) -> Result:
@@ -62,7 +62,7 @@ class Listing:
         found = f"{_count(equilibria, 'pure equilibrium', 'pure equilibria')} and {trapped}"
         if doubt is not None:
             self.search.note(f"The list may be incomplete: {doubt}.")
-            others = f", besides {unproven} unproven" if unproven else ""
+            others = f", besides {unproven} unproven (see the history)" if unproven else ""
             opening = f"The search found {found}{others}; the list may be incomplete."
         elif equilibria:
             opening = f"The game has {found}; the list is complete."
@@ -86,7 +86,7 @@ class Listing:
     def _labelled(self, entry: Entry) -> Result:
         game = self.search.game
         result = pure_result(game, entry.profile, entry.certificate, self.search.tolerance)
-        if np.all(entry.high - entry.low <= _POINT * max(abs(entry.high).max(), _SAME * self._width.min())):
+        if np.all(entry.high - entry.low <= _POINT * max(abs(entry.high).max(), SMALL_MOVE * self._width.min())):
             return result
         ranges = dict(zip(game.variables, np.column_stack([entry.low, entry.high]).tolist(), strict=True))
         return replace(result, continuum=ranges, summary=f"{result.summary} It is one point of a continuum.")

@@ -10,7 +10,7 @@ from gridnash.models.game import Game
 from gridnash.models.market_game import MarketGame
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.diagonalization import Diagonalization
-from gridnash.solvers.enumeration.listing import Entry, Listing
+from gridnash.solvers.enumeration.listing import SMALL_MOVE, Entry, Listing
 from gridnash.solvers.response import Response, Solver
 from gridnash.solvers.search import Search
 
@@ -57,11 +57,26 @@ def _add_if_new(listing: Listing, profile: Floats, settled: bool) -> bool:
         return False
     entry = listing.certified(profile)
     verdict = entry.certificate.verdict
+    if verdict == "local-trap" and _on_plateau(listing.search.game, entry):
+        listing.search.note("Plateaus, where a player could gain but its small moves change nothing, are not listed.")
+        return False
     alike = [other for other in listing.entries if other in near or _same_market(listing.search.game, entry, other)]
     if verdict == "not-equilibrium" or any(other.certificate.verdict in (verdict, "nash") for other in alike):
         return False
     listing.add(entry)
     return True
+
+
+def _on_plateau(game: Game, entry: Entry) -> bool:
+    """Whether a player who could gain is indifferent nearby, as is a unit that has bid itself out of the market."""
+    certificate, (low, high) = entry.certificate, game.search_range()
+    for p, (player, own) in enumerate(game.players.items()):
+        moves = np.vstack([sign * SMALL_MOVE * np.diag((high - low)[own]) for sign in (-1, 1)])
+        nearby = np.clip(entry.profile[own] + moves, game.lower[own], game.upper[own])
+        changes = game.deviation_payoffs(player, nearby, entry.profile) - certificate.payoffs[p]
+        if certificate.regret[p] > certificate.allowed[p] and abs(changes).max() <= 1e-4 * certificate.allowed[p]:
+            return True
+    return False
 
 
 def _same_market(game: Game, one: Entry, other: Entry) -> bool:
