@@ -69,6 +69,18 @@ def test_a_unit_behind_a_radial_limit_fills_it_and_keeps_the_high_price(solver):
     assert not result.prices_unique
 
 
+@pytest.mark.parametrize("units", [1, 2])
+def test_a_jump_in_price_exactly_at_the_minimum_output(units):
+    """At the firm's minimum the weak line is just full. It carries 1/200 of the firm's output, and less output
+    would free it and lift the price from the floor to 50."""
+    own = [(f"G{u}", "A", 60, 0, 500, {"p_min": 200 / units, "firm": "F"}) for u in range(units)]
+    rivals = [("far", "B", 50, 0, 900, {"strategic": False})]
+    case = market(own + rivals, [("D", "B", 800)], [("strong", "A", "B", 1, None), ("weak", "A", "B", 199, 1)])
+    response = gn.best_response(gn.Cournot(case), "F", {f"G{u}": 300 for u in range(units)})
+    assert response.solver != "scip"
+    assert (response.profit, response.bound) == approx((-10 * 200, -10 * 200))
+
+
 def test_output_that_cannot_be_delivered_is_spilled_at_the_floor():
     game = gn.Cournot(market([("G", "A", 10, 0, 100)], [("D", "B", 200, 1)], [("L", "A", "B", 1, 40)]))
     result = gn.verify(game, {"G": 70})

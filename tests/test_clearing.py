@@ -97,6 +97,13 @@ def test_equal_prices_trade_as_much_as_they_can_and_shed_last():
     assert gn.clear(market([("G", 1, 60, 0, 100)], [("D", 1, 70)], price_cap=60)).shed.empty
 
 
+def test_a_huge_shadow_price_elsewhere_does_not_blur_the_merit_order():
+    units = [("A", 1, 20, 0, 100), ("B", 1, 20, 0, 100, {"strategic": False})]
+    case = market(units, [("D", 1, 100), ("stranded", 2, 50)], [("L", 1, 2, 1, 10)], price_cap=1e6)
+    game = gn.SupplyFunction(case)
+    assert [game.outcome(np.array([bid])).dispatch["A"] for bid in (19, 20 + 1e-6)] == approx([100, 10])
+
+
 def test_shedding_is_priced_at_the_cap_and_reported():
     outcome = gn.clear(market([("G", 1, 20, 0, 100)], [("D", 1, 130)], price_cap=500))
     assert (outcome.prices["1"], outcome.shed["D"]) == approx((500, 30))

@@ -15,7 +15,7 @@ import numpy as np
 from gridnash.models.arrays import Floats
 from gridnash.models.clearing.curve import Span
 from gridnash.models.clearing.engine import Engine
-from gridnash.models.clearing.pivoting import DONE, NO_ROOM, TIGHT
+from gridnash.models.clearing.pivoting import DONE, NO_ROOM
 from gridnash.models.clearing.starts import plain_sides
 from gridnash.models.market_game import MarketGame
 from gridnash.models.stopwatch import clock
@@ -26,6 +26,7 @@ from gridnash.solvers.response import NotApplicable, Response
 
 _MOST_UNITS = 6  # a cell's vertices multiply with each further unit
 _GAP = 1e-10
+_HAIR = 1e-6  # of a typical unit's capacity
 
 
 def regions_response(game: MarketGame, firm: str, profile: Floats, seconds: float = inf) -> Response:
@@ -33,16 +34,15 @@ def regions_response(game: MarketGame, firm: str, profile: Floats, seconds: floa
     deadline, portfolio = clock() + seconds, _portfolio(game, firm)
     market, own = game.market, game.players[firm]
     money, constant = market.megawatts * market.price, game.accounts.constant[game.accounts.firms.index(firm)]
-    least, most = market.costs[portfolio.columns, 2:].T / market.megawatts
     offers = game.offers_seen_by(firm, profile)
-    start = _climb(game, offers, portfolio, least, most)
+    start = _climb(game, offers, portfolio)
     engine = market.private_engine(offers)
     if not _clears_without_sales(engine, portfolio):
         raise NotApplicable("the market cannot clear unless it sells")
 
     # Go a hair past the ends of each range, to take in a jump in price exactly there.
-    lower, upper = np.maximum(least - TIGHT, 0), most + TIGHT
-    cells = [box(np.maximum(start - 1e-6, lower), np.minimum(start + 1e-6, upper)), box(lower, upper)]
+    lower, upper = np.maximum(portfolio.least - _HAIR, 0), portfolio.most + _HAIR
+    cells = [box(np.maximum(start - _HAIR, lower), np.minimum(start + _HAIR, upper)), box(lower, upper)]
     best, bound, finished = _branch_and_bound(engine, portfolio, cells, deadline)
 
     points = zip(own.tolist(), best.output * market.megawatts, best.prices * market.price, strict=True)
@@ -63,14 +63,15 @@ def _portfolio(game: MarketGame, firm: str) -> Portfolio:
         raise NotApplicable("some of its units bid their cost")
     if not accounts.paid_on_own_prices(firm) or np.any(contracts < 0):
         raise NotApplicable("it holds rights, or contracts other than sales at its own prices")
-    intercept, slope = market.costs[game.columns[own], :2].T / market.price
+    costs = market.costs[game.columns[own]] * market.offer_scale
+    intercept, slope, least, most = costs.T.copy()
     price = game.case.price_floor / market.price if game.fixed_output else 0.0
-    return Portfolio(game.columns[own], intercept.copy(), slope * market.megawatts, contracts, price, game.fixed_output)
+    return Portfolio(game.columns[own], intercept, slope, least, most, contracts, price, game.fixed_output)
 
 
-def _climb(game: MarketGame, offers: Floats, portfolio: Portfolio, least: Floats, most: Floats) -> Floats:
+def _climb(game: MarketGame, offers: Floats, portfolio: Portfolio) -> Floats:
     """A first candidate: move each unit in turn along its exact path. Leaves `offers` holding those outputs."""
-    market, columns = game.market, portfolio.columns
+    market, columns, least, most = game.market, portfolio.columns, portfolio.least, portfolio.most
     outputs, floor = market.clear(offers).value[columns], portfolio.price if portfolio.spills else -inf
     offers[columns, :2] = portfolio.price * market.price, 0.0
 

@@ -233,8 +233,8 @@ def respond(tape: Tape, basis: Basis, change: Problem, along_path: bool, value: 
 
 
 @njit(cache=True)
-def kkt_breach(basis: Basis, lower: Floats, upper: Floats) -> float:
-    """The worst breach of feasibility or complementarity at the basis's point, relative to that point's size."""
+def kkt_breach(basis: Basis, lower: Floats, upper: Floats, leniency: float) -> float:
+    """The worst breach of feasibility or complementarity, relative to 1 or to `leniency` × the point's size."""
     primal = dual = 0.0
     largest_value = largest_dual = 1.0
     for k in range(lower.size):
@@ -247,4 +247,4 @@ def kkt_breach(basis: Basis, lower: Floats, upper: Floats) -> float:
         largest_value = max(largest_value, abs(value))
         if k >= basis.factors.shape[1]:
             largest_dual = max(largest_dual, abs(multiplier))
-    return max(primal / largest_value, dual / largest_dual)
+    return max(primal / max(1.0, leniency * largest_value), dual / max(1.0, leniency * largest_dual))

@@ -11,6 +11,7 @@ from numba import njit
 
 from gridnash.models.arrays import Floats
 from gridnash.models.clearing.basis import FREE, LOWER, Basis, Problem, copy_basis, dot, kkt_breach, set_side
+from gridnash.models.clearing.degeneracy import bounds_reached
 from gridnash.models.clearing.network import Tape
 from gridnash.models.clearing.pivoting import (
     DONE,
@@ -26,6 +27,7 @@ from gridnash.models.clearing.pivoting import (
 )
 
 OUTPUT, PRICE, PAYMENT = range(3)
+_LOOK_AHEAD = 1e-3  # of a typical unit's capacity
 
 
 class Span(NamedTuple):
@@ -73,26 +75,35 @@ def _walk(
     path.change.curvature[unit], path.pinned[unit] = 0.0, True
     path.lower[unit] = path.upper[unit] = value[unit]
     path.change.lower[unit] = path.change.upper[unit] = heading
-    # Go a hair past the end, to take in a jump in price exactly there.
-    remaining = max(span.most - value[unit] if heading > 0 else value[unit] - span.least, 0.0) + TIGHT
+    remaining = max(span.most - value[unit] if heading > 0 else value[unit] - span.least, 0.0)
 
     corners, count, status, degenerate = np.empty((pivot_limit(value.size), 3)), 0, MOVING, False
+    past_end, reached, output = False, path.pinned, value[unit]
     while status in (MOVING, DONE) and count < corners.shape[0] - 1:
-        output, price = value[unit], -dual[unit]
+        output, price = output if past_end else value[unit], -dual[unit]
         corners[count, OUTPUT], corners[count, PRICE], corners[count, PAYMENT] = output, price, dot(exposure, dual[n:])
         count += 1
         loses = output >= span.stop_from and max(price, span.floor) < span.stop_intercept + span.stop_slope * output
-        if status == DONE or (heading > 0 and (loses or price < span.floor)):
+        if heading > 0 and (loses or price < span.floor):
             return DONE, corners[:count], degenerate
+        if status == DONE:
+            # The price may jump exactly at the end. So look past it, for as long as only limits reached there block.
+            at_lower, at_upper = bounds_reached(
+                Problem(problem.cost, problem.curvature, path.lower, path.upper), value, dual
+            )
+            past_end, reached, remaining = True, at_lower | at_upper, _LOOK_AHEAD
         status, moved = advance(tape, basis, path, remaining, unit)
         remaining -= moved
+        blocked_by_reached = status == MOVING and basis.side[path.last[0]] != FREE and reached[path.last[0]]
+        if past_end and (status == DONE or (status == MOVING and moved > TIGHT and not blocked_by_reached)):
+            return DONE, corners[:count], degenerate
         degenerate |= _degenerate(basis, path)
-        if kkt_breach(basis, path.lower, path.upper) > TRUSTED:
+        if kkt_breach(basis, path.lower, path.upper, 1.0) > TRUSTED:
             status = FAILED
     if status != RAY or not heading * path.dual_rate[unit] > TRUSTED:
         return FAILED if status in (MOVING, DONE, RAY) else status, corners[:0], degenerate
     length = (span.reach + abs(dual[unit])) / abs(path.dual_rate[unit])
-    corners[count, OUTPUT], corners[count, PRICE] = value[unit], -dual[unit] - length * path.dual_rate[unit]
+    corners[count, OUTPUT], corners[count, PRICE] = output, -dual[unit] - length * path.dual_rate[unit]
     corners[count, PAYMENT] = corners[count - 1, PAYMENT] + length * dot(exposure, path.dual_rate[n:])
     return RAY, corners[: count + 1], degenerate
 

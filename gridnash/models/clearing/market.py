@@ -42,7 +42,7 @@ class Market:
         self.megawatts = _typical(capacity)
         self.price = _typical(np.concatenate([intercept + slope * capacity / 2, case.demands.price_intercept.dropna()]))
         self.ceiling = float(max(willingness.max(), (intercept + slope * capacity).max()))
-        self._offer_scale = 1 / np.array([self.price, self.price / self.megawatts, self.megawatts, self.megawatts])
+        self.offer_scale = 1 / np.array([self.price, self.price / self.megawatts, self.megawatts, self.megawatts])
 
         def bounds(columns: Floats, row_bounds: Floats) -> Floats:
             return np.concatenate([columns[:n], row_bounds[rows] * network.row_scale - network.offset]) / self.megawatts
@@ -65,7 +65,7 @@ class Market:
 
     def start_from_highs(self, offers: Floats) -> bool:
         """Solve with HiGHS, and make its active set the next start. False if HiGHS found no optimum."""
-        post_offers(self._problem, self._engine.basis.side, offers, self._offer_scale)
+        post_offers(self._problem, self._engine.basis.side, offers, self.offer_scale)
         if (point := self._highs_point(self._problem)) is not None:
             self._engine.restart(sides_near(point))
             self._cold = False
@@ -96,7 +96,7 @@ class Market:
                 continue
             engine = self._engine
             found = settle_many(
-                engine.tape, engine.basis, engine.problem, offers[done:], self._offer_scale, units, exposures
+                engine.tape, engine.basis, engine.problem, offers[done:], self.offer_scale, units, exposures
             )
             for whole, part in zip((dispatch, prices, payments, final), found, strict=True):
                 whole[done : done + len(part)] = part
@@ -162,7 +162,7 @@ class Market:
     def _settle(self, offers: Floats) -> bool:
         """Solve from the last basis, or else afresh. Raises if no dispatch is feasible."""
         engine = self._engine
-        post_offers(self._problem, engine.basis.side, offers, self._offer_scale)
+        post_offers(self._problem, engine.basis.side, offers, self.offer_scale)
         if not self._cold and engine.settle() == DONE:
             return True
         islands = len(self.model.buses) - self.program.states

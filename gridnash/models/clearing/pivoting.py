@@ -208,7 +208,9 @@ def settle(tape: Tape, basis: Basis, problem: Problem) -> int:
     for attempt in range(4):
         if not _locate(tape, basis, problem):
             return FAILED
-        if kkt_breach(basis, problem.lower, problem.upper) <= (_EXACT if attempt < 3 else TRUSTED):
+        # One huge shadow price must not excuse taking a dearer offer, so be lenient only as a last resort.
+        leniency, enough = (1e-4, _EXACT) if attempt < 3 else (1.0, TRUSTED)
+        if kkt_breach(basis, problem.lower, problem.upper, leniency) <= enough:
             return DONE
         path, status, remaining = _path_from_relaxation(basis, problem, attempt), MOVING, 1.0
         while status == MOVING and path.last[2] < pivot_limit(basis.side.size):

@@ -24,6 +24,8 @@ class Portfolio(NamedTuple):
     columns: Ints
     cost_intercept: Floats
     cost_slope: Floats
+    least: Floats
+    most: Floats
     contracts: Floats
     price: float
     spills: bool
@@ -108,6 +110,19 @@ def _carve(cell: Polytope, middle: Floats, normals: Floats, room: Floats, rest: 
 
 
 @njit(cache=True)
+def _within_range(cell: Polytope, firm: Portfolio) -> Polytope:
+    """The cell's part in the units' ranges. One that lies just outside stands for a jump in price at their edge."""
+    for u in range(firm.columns.size):
+        for sign, limit in ((-1.0, firm.least[u]), (1.0, firm.most[u])):
+            normal = np.zeros(firm.columns.size)
+            normal[u] = sign
+            inside = cut(cell, normal, sign * limit)[0]
+            if len(inside.vertices):
+                cell = inside
+    return cell
+
+
+@njit(cache=True)
 def _ceiling(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, cell: Polytope, paid: Floats) -> float:
     """A bound on profit over the cell, given a basis solved at its centre.
 
@@ -187,7 +202,7 @@ def examine(
     ceiling = _ceiling(tape, basis, problem, firm, cell, paid)
     if ceiling <= best:
         return Finding(DONE, middle, nodal, -np.inf, ceiling, -np.inf), rest
-    moves = _carve(cell, middle, normals, room, rest).vertices.copy()
+    moves = _within_range(_carve(cell, middle, normals, room, rest), firm).vertices.copy()
     for i in range(len(moves)):
         for u in range(units):
             moves[i, u] -= middle[u]
