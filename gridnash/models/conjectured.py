@@ -12,8 +12,10 @@ from gridnash.models.arrays import Floats
 from gridnash.models.clearing.model import Constraints, Offer
 from gridnash.models.cournot import Cournot
 from gridnash.models.parameters import number
+from gridnash.models.reaction import newton_step
 
 Conjecture: TypeAlias = float | Mapping[str, Mapping[str, float]] | pd.DataFrame
+_NEWTON_STEPS = 3
 _NEGLIGIBLE = 1e-7  # a smaller rate, in the market's typical MW and price, is lost in rounding
 
 
@@ -31,13 +33,12 @@ class Conjectured(Cournot):
         super().__init__(case, constraints=constraints)
         self.conjecture = self._by_pair(conjecture)
         share = (self.bidders.p_max / self.bidders.groupby("firm").p_max.transform("sum")).fillna(0).to_numpy()
-        self._rates = {
-            firm: beliefs[self.bidders.firm].to_numpy() * share for firm, beliefs in self.conjecture.iterrows()
-        }
+        rates = self.conjecture[self.bidders.firm].to_numpy() * share
+        rates[rates < _NEGLIGIBLE * self.market.megawatts / self.market.price] = 0.0
+        self._rates = dict(zip(self.players, rates, strict=True))
 
     def offers_seen_by(self, firm: str, profile: Floats) -> Floats:
-        offers, market = self.offers(profile), self.market
-        responsive = self._rates[firm] > _NEGLIGIBLE * market.megawatts / market.price
+        offers, responsive = self.offers(profile), self._rates[firm] > 0
         if responsive.any():
             r, rivals = self._rates[firm][responsive], self.columns[responsive]
             output, price = (figures[rivals] for figures in self._market_for(firm, offers))
@@ -45,6 +46,13 @@ class Conjectured(Cournot):
             supply = Offer(intercept=price - output / r, slope=1 / r, minimum=output - reach, maximum=output + reach)
             offers[rivals] = np.column_stack(supply)
         return offers
+
+    def start(self) -> Floats:
+        """Near the first-order conditions: the larger the conjecture, the more a firm's best response overshoots."""
+        profile = super().start()
+        for _ in range(_NEWTON_STEPS if np.any(list(self._rates.values())) else 0):
+            profile = newton_step(self, profile)
+        return profile
 
     def _market_for(self, firm: str, offers: Floats) -> tuple[Floats, Floats]:
         """Every unit's dispatch and price. Where prices are not unique, they are those that `firm` is paid."""

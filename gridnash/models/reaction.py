@@ -31,9 +31,8 @@ def react(game: Cournot, variables: Ints, start: Floats, twin: Market) -> Reacti
     all. That short cut is tried once for each set of pieces, on a `twin` of the game's market, so that each
     keeps a warm start that suits its offers.
     """
-    profile, visited = start.copy(), [start]
+    profile, visited, still = start.copy(), [start], 10 * TIGHT * game.market.megawatts
     tried: set[bytes] = set()
-    columns, still = game.columns[variables], 10 * TIGHT * game.market.megawatts
     for _ in range(_ROUNDS):
         conditions = np.empty((len(variables), len(Offer._fields)))
         for row, i in enumerate(variables):
@@ -43,16 +42,20 @@ def react(game: Cournot, variables: Ints, start: Floats, twin: Market) -> Reacti
             return Reaction(profile, bool(distances[-1] <= still))
         if (pieces := conditions[:, 1].astype(np.float32).tobytes()) not in tried:
             tried.add(pieces)
-            offers = game.offers(profile)
-            offers[columns] = conditions
-            profile[variables] = _dispatch(twin, offers, columns).clip(game.lower[variables], game.upper[variables])
-            visited = []
+            profile[variables], visited = _meeting(conditions, game, variables, profile, twin), []
         visited.append(profile.copy())
     return Reaction(profile, False)
 
 
-def best_output(game: Cournot, variable: int, profile: Floats) -> tuple[float, Offer]:
-    """The output that is best for a unit's firm with all else held, and the first-order condition there as an offer."""
+def newton_step(game: Cournot, profile: Floats) -> Floats:
+    """Where every unit would meet its first-order condition, if its curve went on as it does at `profile`."""
+    variables, nearby = np.arange(len(profile)), 1e-6 * game.market.megawatts
+    conditions = np.array([best_output(game, i, profile, nearby)[1] for i in variables])
+    return _meeting(conditions, game, variables, profile, game.market)
+
+
+def best_output(game: Cournot, variable: int, profile: Floats, within: float = inf) -> tuple[float, Offer]:
+    """The output, `within` so many MW, that is best for a unit's firm, and its first-order condition as an offer."""
     market, accounts, column = game.market, game.accounts, int(game.columns[variable])
     f = accounts.owner[accounts.units.searchsorted(column)]
     firm, mw, dollars = accounts.firms[f], market.megawatts, market.price
@@ -68,7 +71,8 @@ def best_output(game: Cournot, variable: int, profile: Floats) -> tuple[float, O
     if (curve := market.residual_demand(game.offers_seen_by(firm, profile), column, exposure, span)) is None:
         raise SolverError(f"the residual demand curve of {game.variables[variable]} failed the KKT check")
     corners = curve.corners * (mw, dollars, mw * dollars)
-    output, _, piece, inside = peak(corners[:-1], corners[1:], a, b, least, most)
+    low, high = max(least, profile[variable] - within), min(most, profile[variable] + within)
+    output, _, piece, inside = peak(corners[:-1], corners[1:], a, b, low, high)
     dq, dprice, dpayment = (corners[piece + 1] - corners[piece]).tolist()
     if not inside:
         return output, Offer(floor * dollars, 0.0, 0.0, output)
@@ -100,6 +104,10 @@ def peak(starts: Floats, ends: Floats, a: float, b: float, least: float, most: f
     return best
 
 
-def _dispatch(market: Market, offers: Floats, columns: Ints) -> Floats:
+def _meeting(conditions: Floats, game: Cournot, variables: Ints, profile: Floats, market: Market) -> Floats:
+    """The outputs at which these units meet their first-order conditions together."""
+    offers, columns = game.offers(profile), game.columns[variables]
+    offers[columns] = conditions
     dispatch, _, _, final = market.clear_many(offers[None], columns, np.empty((0, market.network.rows)))
-    return dispatch[0] if final[0] else market.clear(offers).value[columns] * market.megawatts
+    outputs = dispatch[0] if final[0] else market.clear(offers).value[columns] * market.megawatts
+    return outputs.clip(game.lower[variables], game.upper[variables])

@@ -5,7 +5,7 @@ meets its first-order condition at the slope of one piece, or between the slopes
 implies the followers' output, and with it the leader's. The best of those points is the bound.
 """
 
-from math import inf
+from math import inf, isclose
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -71,7 +71,7 @@ class _Followers:
                 bends = np.unique(np.append(limits, price[k : k + 2]).clip(price[k + 1], price[k]))[::-1]
                 points = [(total[k] + (price[k] - p) / slope - self.output(p, slope).sum(), p) for p in bends]
                 pieces += [points[i : i + 2] for i in range(len(points) - 1)]
-            if k:  # at a kink, producing less meets the slope before it, and producing more the slope after
+            if k and not isclose(slope, slopes[k - 1]):  # producing less meets one slope, and more the other
                 most, least = self.output(price[k] + TIGHT, slopes[k - 1]), self.output(price[k] - TIGHT, slope)
                 if np.all(least <= most):
                     pieces.append([(total[k] - most.sum(), price[k]), (total[k] - least.sum(), price[k])])
