@@ -12,7 +12,7 @@ from grids import FORMAT_1, branch, matpower_text, piecewise, polynomial, write_
 import gridnash as gn
 from gridnash.cases import limits
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning", "error::SyntaxWarning")
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "60"))  # set it higher for a longer search
 PIECES = [

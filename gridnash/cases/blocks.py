@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-_ROUNDING = 1e-3  # a point may lie above the convex curve by this share of the largest cost
+_ROUNDING = 1e-3  # a point may lie above the convex curve by this share of the cost's range
+_VAST = 1e50  # within this, and its inverse, no slope overflows
 
 
 def unit_of(generator: str) -> str:
@@ -39,8 +40,8 @@ def cost_blocks(unit: str, points: np.ndarray, p_min: float, p_max: float) -> li
 
 def _convex_corners(points: np.ndarray) -> np.ndarray:
     """The lower convex hull, which drops collinear points however they were rounded."""
-    if len(points) < 2 or not (np.diff(points[:, 0]) > 0).all():
-        raise ValueError("a piecewise cost needs two or more points, in order of rising MW")
+    if len(points) < 2 or not (abs(points) < _VAST).all() or not (np.diff(points[:, 0]) > 1 / _VAST).all():
+        raise ValueError("a piecewise cost needs two or more finite points, in order of rising MW")
     hull: list[np.ndarray] = []
     for point in points:
         while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point):

@@ -22,6 +22,7 @@ _STRING_OR_COMMENT = re.compile(r"""'[^'\n]*'|"[^"\n]*"|[%#].*|\.\.\..*\n""")
 _STATEMENT = re.compile(r"[^\s;,]")
 _HEADING = re.compile(r"function\s+(?:(\w+)\s*=|\[[^\]]*\]\s*=).*|(?:end|endfunction|return)\b(?=[\s;]*(?:end\b|\Z))")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*=\s*+(\[[^\[\]]*\]|\{[^{}]*\}|[^;,\n\[\]{}]++)[ \t]*(?=[;,\n]|\Z)")
+_ARITHMETIC = re.compile(r"(?:[-+*/^().0-9eE \t]|sqrt|pi){1,80}")
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -121,7 +122,7 @@ def _number(word: str, where: str) -> float:
         pass
     try:
         # MATLAB's a^b^c groups from the left, and Python's from the right.
-        if len(word) <= 80 and word.count("^") <= 1:
+        if _ARITHMETIC.fullmatch(word) and word.count("^") <= 1:
             return _evaluate(ast.parse(word.strip().replace("^", "**"), mode="eval").body)
     except (SyntaxError, ValueError, ArithmeticError):
         pass

@@ -139,8 +139,9 @@ def _cost_rows(unit: Any, p_min: float, p_max: float, curve: np.ndarray | None) 
         return [{"name": unit.name, "p_min": p_min, "p_max": p_max, **terms}]
     if unit.marginal_cost_quadratic or unit.sign != 1 or len(curve) < 2:
         raise ValueError("a piecewise cost needs two or more breakpoints, a sign of 1 and no quadratic term")
-    mw = curve[:, 0] * unit.p_nom
-    points = np.column_stack([mw, np.cumsum(np.diff(mw, prepend=mw[0]) * curve[:, 1])])
+    with np.errstate(all="ignore"):  # points that are not finite are refused below
+        mw = curve[:, 0] * unit.p_nom
+        points = np.column_stack([mw, np.cumsum(np.diff(mw, prepend=mw[0]) * curve[:, 1])])
     return cost_blocks(unit.name, points, max(p_min, mw[0]), min(p_max, mw[-1]))
 
 

@@ -27,12 +27,17 @@ class Settings:
             if key in TEXT_SETTINGS:
                 if not isinstance(value, str):
                     raise InputError(f"{key} must be text, not {value!r}")
-            elif isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= sys.float_info.max:
+            elif isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
                 raise InputError(f"{key} must be a finite number, not {value!r}")
         if self.price_floor >= self.price_cap:
             raise InputError(f"price_floor {self.price_floor:g} must be below price_cap {self.price_cap:g}")
         if self.base_mva <= 0:
             raise InputError(f"base_mva must be positive, not {self.base_mva:g}")
+
+
+def _is_finite(number: Any) -> bool:
+    """Unlike math.isfinite, this copes with an integer too large for a float."""
+    return abs(number) <= sys.float_info.max
 
 
 def read_settings(stored: Mapping[str, Any], source: object) -> dict[str, Any]:

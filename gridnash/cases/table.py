@@ -50,7 +50,7 @@ class Table:
 
     def keep(self, wanted: Any) -> "Table":
         """The rows marked `wanted`."""
-        positions = np.flatnonzero(wanted)
+        positions = np.flatnonzero(wanted).tolist()
         frame = self.frame.iloc[positions].reset_index(drop=True)
         sources = [self.sources[position] for position in positions] if self.sources else ()
         return replace(self, frame=frame, rows=[self.rows[position] for position in positions], sources=sources)
