@@ -196,18 +196,6 @@ def test_a_time_limit_never_gives_a_proof():
     assert any("time limit" in note for note in result.notes)
 
 
-def test_an_interrupt_gives_what_was_found_and_no_proof():
-    rows = []
-
-    def interrupt(row):
-        rows.append(row)
-        if len(rows) == 1:
-            raise KeyboardInterrupt
-
-    result = listed(two_bus(55), progress=interrupt)
-    assert (result.complete, result.pure_equilibrium_exists, len(result.traps)) == (False, None, 1)
-
-
 def test_no_time_limit_at_all_is_allowed():
     assert listed(two_bus(55), time_limit=np.inf).complete
 

@@ -4,7 +4,6 @@ from itertools import count
 from math import isfinite
 
 from gridnash.models.game import Game
-from gridnash.models.stopwatch import clock
 from gridnash.solvers.enumeration.candidates import local_equilibria
 from gridnash.solvers.enumeration.exhaustive import list_all, survey
 from gridnash.solvers.enumeration.listing import Listing
@@ -24,10 +23,7 @@ _CHEAP_FIRMS, _CHEAP_STEPS = 6, 2000
 def enumerate_equilibria(search: Search, judge: Solver) -> Result:
     """The best certified profile, with the lists of `equilibria` and `traps`, and whether they are `complete`."""
     listing = Listing(search, judge)
-    try:
-        doubt = _fill(listing)
-    except KeyboardInterrupt:
-        search.deadline, doubt = clock(), "the search was interrupted"
+    doubt = _fill(listing)
     if not listing.entries:
         add_closest(listing)
     return listing.result(doubt)
@@ -58,7 +54,8 @@ def _fill(listing: Listing) -> str | None:
 
     def check() -> None:
         if search.seconds_left <= reserve:
-            raise Unresolved("the time limit was reached before every regime had been examined")
+            cause = "the search was interrupted" if search.interrupted else "the time limit was reached"
+            raise Unresolved(f"{cause} before every regime had been examined")
 
     try:
         land = survey(search.game, check)
