@@ -1,5 +1,6 @@
 """A mixed profile with finite supports, and the game that each player faces in it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import log, prod
 
@@ -91,10 +92,13 @@ class Mixture:
 
 
 class AgainstMixture(Game):
-    """The game in which each player is paid what it expects while its rivals draw from `mixture`."""
+    """The game in which each player is paid what it expects while its rivals draw from `mixture`.
 
-    def __init__(self, game: Game, mixture: Mixture) -> None:
-        self.game, self.mixture = game, mixture
+    `check` is called before each play of the rivals, and may raise to stop a long sum.
+    """
+
+    def __init__(self, game: Game, mixture: Mixture, check: Callable[[], None] = lambda: None) -> None:
+        self.game, self.mixture, self._check = game, mixture, check
         self.name, self.variables, self.players, self.rounding = game.name, game.variables, game.players, game.rounding
         self.lower, self.upper, self._range = game.lower, game.upper, game.search_range()
 
@@ -104,8 +108,11 @@ class AgainstMixture(Game):
         )
 
     def deviation_payoffs(self, player: str, strategies: Floats, profile: Floats) -> Floats:
-        profiles, chances = self.mixture.scenarios(list(self.players).index(player))
-        return chances @ np.array([self.game.deviation_payoffs(player, strategies, rivals) for rivals in profiles])
+        expected = np.zeros(len(strategies))
+        for rivals, chance in zip(*self.mixture.scenarios(list(self.players).index(player)), strict=True):
+            self._check()
+            expected += chance * self.game.deviation_payoffs(player, strategies, rivals)
+        return expected
 
     def search_range(self) -> tuple[Floats, Floats]:
         return self._range

@@ -93,10 +93,9 @@ class Prospect:
 
     @cached_property
     def _against(self) -> AgainstMixture:
-        return AgainstMixture(self.source.game, self.mixture)
+        return AgainstMixture(self.source.game, self.mixture, self.source.check_time)
 
     def payoffs(self, strategies: Floats) -> Floats:
-        self.source.check_time()
         return self._against.deviation_payoffs(self.player, strategies, self.mixture.likeliest)
 
     def respond(self, gap: float, share: float) -> Response:
