@@ -44,6 +44,24 @@ def test_the_tolerance_is_a_share_of_profit():
     assert [gn.verify(game, near, tolerance=t).verdict for t in (4e-5, 5e-5)] == ["not-equilibrium", "nash"]
 
 
+@pytest.mark.parametrize("game", [gn.Cournot, gn.SupplyFunction])
+def test_boundless_capacities_and_backstop_units_change_nothing(game):
+    case = gn.load("two_bus").with_limits({"T": 55})
+    units = case.generators.assign(p_max=1e9)
+    for number in range(9):
+        units.loc[f"backstop{number}"] = units.loc["G1"].to_dict() | {
+            "cost_intercept": 1e8,
+            "strategic": False,
+            "firm": "",
+        }
+    strategies = {"G1": 119.96, "G2": 141.85} if game is gn.Cournot else {"G1": 17, "G2": 16}
+    plain, padded = (gn.verify(game(each), strategies) for each in (case, case.replace(generators=units)))
+    assert padded.verdict in ("not-equilibrium", "local-trap")
+    if game is gn.Cournot:
+        assert padded.regret.tolist() == approx(plain.regret.tolist())
+        assert gn.verify(game(case.replace(generators=units)), EQUILIBRIUM).verdict == "local-trap"
+
+
 def test_jacobi_cycles_with_three_firms_until_it_is_damped():
     undamped = gn.solve(symmetric(3), method=gn.Diagonalization("jacobi"), start={"G0": 10, "G1": 10, "G2": 10})
     assert undamped.verdict == "not-equilibrium"

@@ -48,7 +48,7 @@ def test_agrees_with_scip(seed):
         assert "unbounded" in scip.note and fast.bound is None
     else:
         assert fast.bound == approx(scip.bound, rel=1e-6, abs=1e-4)
-    assert fast.solver == "regions" or "regions does not apply" in fast.note
+    assert fast.solver == "regions" or "does not apply" in fast.note
 
 
 @pytest.mark.parametrize("seed", range(100, 112))

@@ -17,8 +17,8 @@ from gridnash.models.clearing.prices import Point
 from gridnash.models.outcome import Outcome
 from gridnash.models.stopwatch import clock
 
-# HiGHS keeps a dense matrix over the sloped offers and bids. Beyond this many it is far slower than pivoting.
-_MOST_SLOPES_FOR_HIGHS = 500
+# With more variables than this, pivoting from the merit order is far faster than HiGHS, and is used alone.
+_MOST_FOR_HIGHS = {"quadratic": 800, "linear": 5000}
 
 
 def clear(case: Case, *, constraints: Constraints | None = None) -> Outcome:
@@ -29,7 +29,7 @@ def clear(case: Case, *, constraints: Constraints | None = None) -> Outcome:
     """
     started = clock()
     market = Market(require_case(case), constraints)
-    if np.count_nonzero(market.program.curvature) <= _MOST_SLOPES_FOR_HIGHS:
+    if len(market.program.variables) <= _MOST_FOR_HIGHS["quadratic" if market.program.curvature.any() else "linear"]:
         market.start_from_highs(market.costs)
     outcome = Settlement(market, np.zeros(len(market.costs), dtype=bool)).outcome(market.costs)
     return replace(outcome, seconds=clock() - started)

@@ -32,7 +32,7 @@ _HAIR = 1e-6  # of a typical unit's capacity
 def regions_response(game: MarketGame, firm: str, profile: Floats, seconds: float = inf) -> Response:
     """The best bids for all of the firm's units together. At the time limit, the best so far and a bound."""
     deadline, portfolio = clock() + seconds, _portfolio(game, firm)
-    market, own = game.market, game.players[firm]
+    market = game.market
     money, constant = market.megawatts * market.price, game.accounts.constant[game.accounts.firms.index(firm)]
     offers = game.offers_seen_by(firm, profile)
     start = _climb(game, offers, portfolio)
@@ -45,13 +45,20 @@ def regions_response(game: MarketGame, firm: str, profile: Floats, seconds: floa
     cells = [box(np.maximum(start - _HAIR, lower), np.minimum(start + _HAIR, upper)), box(lower, upper)]
     best, bound, finished = _branch_and_bound(engine, portfolio, cells, deadline)
 
-    points = zip(own.tolist(), best.output * market.megawatts, best.prices * market.price, strict=True)
-    bids, profit = np.array([game.bid_for(*point) for point in points]), best.profit * money + constant
-    reached = game.deviation_payoffs(firm, bids[None], profile)[0]
+    # The peak may be on the edge of a cliff, which rounding can pass. Selling a hair less is the safe side.
+    tries = np.array([_bids(game, firm, best, portfolio, retreat) for retreat in (0.0, 1e-9, 1e-8)])
+    payoffs, profit = game.deviation_payoffs(firm, tries, profile), best.profit * money + constant
+    bids, reached = tries[payoffs.argmax()], payoffs.max()
     if finished and reached < profit - 1e-7 * max(abs(profit), money):
         raise NotApplicable("its bids cannot bring about its best outputs")
     note = "" if finished else f"The search over {firm}'s outputs reached the time limit."
     return Response(bids, reached, bound * money + constant if bound < inf else None, "regions", note)
+
+
+def _bids(game: MarketGame, firm: str, point: Finding, portfolio: Portfolio, retreat: float) -> Floats:
+    outputs = (point.output + retreat * (portfolio.contracts - point.output)) * game.market.megawatts
+    points = zip(game.players[firm].tolist(), outputs, point.prices * game.market.price, strict=True)
+    return np.array([game.bid_for(*each) for each in points])
 
 
 def _portfolio(game: MarketGame, firm: str) -> Portfolio:
@@ -65,6 +72,8 @@ def _portfolio(game: MarketGame, firm: str) -> Portfolio:
         raise NotApplicable("it holds rights, or contracts other than sales at its own prices")
     costs = market.costs[game.columns[own]] * market.offer_scale
     intercept, slope, least, most = costs.T.copy()
+    if most.max() > 1e4:
+        raise NotApplicable("a capacity is too far above the market's size to be resolved")
     price = game.case.price_floor / market.price if game.fixed_output else 0.0
     return Portfolio(game.columns[own], intercept, slope, least, most, contracts, price, game.fixed_output)
 

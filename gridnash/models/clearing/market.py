@@ -19,6 +19,7 @@ from gridnash.models.clearing.network import Network
 from gridnash.models.clearing.pivoting import DONE, NO_ROOM, RAY, TRUSTED
 from gridnash.models.clearing.prices import Point, PriceSet
 from gridnash.models.clearing.program import Program, extract
+from gridnash.models.clearing.scale import scale_of
 from gridnash.models.clearing.starts import merit_order_sides, plain_sides, sides_near
 from gridnash.models.clearing.ties import sharing_problem
 
@@ -37,11 +38,7 @@ class Market:
         self.network = network = Network(program, self._row_scale())
         n, rows = network.decisions, slice(program.states, None)
 
-        intercept, slope, _, capacity = self.costs.T
-        willingness = case.demands.price_intercept.fillna(case.price_cap).to_numpy()
-        self.megawatts = _typical(capacity)
-        self.price = _typical(np.concatenate([intercept + slope * capacity / 2, case.demands.price_intercept.dropna()]))
-        self.ceiling = float(max(willingness.max(), (intercept + slope * capacity).max()))
+        self.megawatts, self.price, self.ceiling, self.usable = scale_of(case, self.costs)
         self.offer_scale = 1 / np.array([self.price, self.price / self.megawatts, self.megawatts, self.megawatts])
 
         def bounds(columns: Floats, row_bounds: Floats) -> Floats:
@@ -194,8 +191,3 @@ class Market:
         largest = abs(decisions).max(axis=1).toarray().ravel()
         own = [not any(c.parent_component() is f for f in native) for c in program.constraints[program.states :]]
         return 1 / np.where(np.array(own) & (largest > 0), largest, 1.0)
-
-
-def _typical(sizes: Floats) -> float:
-    sizes = abs(sizes[sizes != 0])
-    return float(np.median(sizes)) if len(sizes) else 1.0
