@@ -13,7 +13,7 @@ from gridnash.studies.auction import AuctionResult
 def add_bid_options(parser: ArgumentParser) -> None:
     add_case_options(parser)
     parser.add_argument(
-        "--bids", metavar="LOW:HIGH:STEP", help="the bid grid (default: up to 41 bids from the lowest cost to the cap)"
+        "--bids", metavar="LOW:HIGH:STEP", help="the bid grid (default: 5 to 41 bids from the lowest cost to the cap)"
     )
     parser.add_argument("--per-block", action="store_true", help="a price for each unit, not one for each firm")
     parser.add_argument(

@@ -1,19 +1,27 @@
 """The most overflow that a share of the rights lets firms cause, and the least share that lets them cause any.
 
 What competitors leave is a convex, piecewise linear function of what the firms withhold at each bus. With one such bus,
-more is always worse, and an LP finds the most. With several, the worst mix is a MILP's to find.
+more is always worse, and an LP finds the most. With several, the worst mix is a vertex of what they can
+withhold: a few dimensions allow all to be tried, and more need a MILP.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from math import inf
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from scipy.spatial import QhullError
 
+from gridnash.models.arrays import Floats
 from gridnash.models.base_schedule import BaseSchedule
 from gridnash.models.linear import Highs
 from gridnash.models.screening import balancing_model, import_model, worst_case_model
 from gridnash.models.stopwatch import clock
+from gridnash.solvers.vertices import vertices
+
+_MOST_BUSES_FOR_VERTICES = 4
 
 
 class Strategy(NamedTuple):
@@ -23,37 +31,28 @@ class Strategy(NamedTuple):
     withheld: pd.Series  # by bus
     change: pd.Series  # in the competitors' output from the base schedule, by bus
     residual: float
-    slopes: pd.Series  # of the residual overflow, for one more MW withheld at each bus
+    slopes: Floats  # of the residual overflow, for one more MW withheld at each bus
 
 
 class OverflowSearch:
-    """`proved` stays true as long as no MILP is cut short by the deadline."""
+    """`proved` stays true as long as no search for the worst schedule is cut short by the deadline."""
 
     def __init__(self, base: BaseSchedule, sources: Collection[str], deadline: float) -> None:
-        self._dust, self._deadline, self.proved = base.dust, deadline, True
+        self._base, self._sources, self._dust, self._deadline, self.proved = base, sources, base.dust, deadline, True
         self._imports, self._balancing = import_model(base, sources), balancing_model(base)
-        mixed = len(self._imports.withheld) > 1 and len(self._imports.imports) and len(self._balancing.gates)
-        self._worst_case = worst_case_model(base, sources) if mixed else None
-        self._import_lp, self._balancing_lp, self._milp = Highs(), Highs(), Highs()
+        self._import_lp, self._balancing_lp = Highs(), Highs()
 
-    def worst(self, share: float | None, enough: float | None = None) -> Strategy:
+    def worst(self, share: float | None, enough: float = inf) -> Strategy:
         """The imports that leave most overflow, or any that leave more than `enough`. None means unlimited rights."""
         m = self._imports
         m.share.setub(share)
-        strategy = self._best_along(pd.Series(1.0, index=list(m.withheld)))
-        if self._worst_case is None:
+        strategy = self._best_along(np.ones(len(m.withheld)))
+        if len(m.withheld) == 1 or not len(m.imports) or not len(self._balancing.gates):
             return strategy
-        while (better := self._best_along(strategy.slopes)).residual > strategy.residual + self._dust:
-            strategy = better
-        if enough is not None and strategy.residual > enough:
-            return strategy
-        self._worst_case.share.setub(share)
-        self.proved &= self._milp.solve(self._worst_case, max(self._deadline - clock(), 0.0))
-        if self._milp.results.incumbent_objective is None:
-            return strategy
-        # The LPs redo the MILP's answer, free of its tolerance on whole numbers.
-        polished = self._best_along(self._answer(self._worst_case).slopes)
-        return polished if polished.residual > strategy.residual + self._dust else strategy
+        rivals = self._vertices() if len(m.withheld) <= _MOST_BUSES_FOR_VERTICES else self._by_milp(strategy, share)
+        while strategy.residual <= enough and (rival := next(rivals, None)):
+            strategy = rival if rival.residual > strategy.residual + self._dust else strategy
+        return strategy
 
     def critical_share(self) -> float | None:
         """The share above which overflow can be left; None if there is none. It may be more than 1.
@@ -63,7 +62,8 @@ class OverflowSearch:
         """
         m, share = self._imports, None
         while (strategy := self.worst(share, enough=self._dust)).residual > self._dust:
-            rise = sum(slope * (m.withheld[bus] - strategy.withheld[bus]) for bus, slope in strategy.slopes.items())
+            slopes = zip(m.withheld, strategy.slopes.tolist(), strict=True)
+            rise = sum(slope * (m.withheld[bus] - strategy.withheld[bus]) for bus, slope in slopes)
             m.plane = pyo.Constraint(expr=strategy.residual + rise >= 0)
             m.goal.expr = -m.share
             before, share = share, max(0.0, -self._import_lp.optimum(m))
@@ -72,11 +72,36 @@ class OverflowSearch:
                 break
         return share
 
-    def _best_along(self, weights: pd.Series) -> Strategy:
+    def _vertices(self) -> Iterator[Strategy]:
+        try:
+            for _ in vertices(self._farthest, len(self._imports.withheld), self._dust):
+                if clock() > self._deadline:
+                    self.proved = False
+                    return
+                yield self._answer(self._imports)
+        except QhullError:
+            self.proved = False
+
+    def _by_milp(self, start: Strategy, share: float | None) -> Iterator[Strategy]:
+        """A climb by LPs is often enough, so it comes first. An LP redoes the MILP's answer, free of its tolerances."""
+        while (better := self._best_along(start.slopes)).residual > start.residual + self._dust:
+            yield (start := better)
+        m, highs = worst_case_model(self._base, self._sources), Highs()
+        m.share.setub(share)
+        self.proved &= highs.solve(m, max(self._deadline - clock(), 0.0))
+        if highs.results.incumbent_objective is not None:
+            yield self._best_along(self._answer(m).slopes)
+
+    def _farthest(self, weights: Floats) -> Floats:
+        """Import so as to maximize a weighted sum of what is withheld at each bus."""
         m = self._imports
-        m.goal.expr = sum(weight * m.withheld[bus] for bus, weight in weights.items())
+        m.goal.expr = sum(weight * mw for weight, mw in zip(weights.tolist(), m.withheld.values(), strict=True))
         self._import_lp.optimum(m)
-        return self._answer(m)
+        return np.array([pyo.value(mw) for mw in m.withheld.values()])
+
+    def _best_along(self, weights: Floats) -> Strategy:
+        self._farthest(weights)
+        return self._answer(self._imports)
 
     def _answer(self, schedule: Any) -> Strategy:
         """The competitors' best answer to the imports in a solved model."""
@@ -84,6 +109,6 @@ class OverflowSearch:
         m.amount.store_values(withheld)
         residual = self._balancing_lp.optimum(m)
         duals = self._balancing_lp.results.solution_loader.get_duals(list(m.given.values()))
-        slopes = pd.Series({bus: duals[row] for bus, row in m.given.items()})
+        slopes = np.array([duals[row] for row in m.given.values()])
         change = pd.Series(m.change.extract_values(), dtype=float)
         return Strategy(schedule.imports.extract_values(), pd.Series(withheld), change, residual, slopes)

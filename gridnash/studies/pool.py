@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -44,5 +45,5 @@ def pool(
     needs = must_run(case)
     pivotal = {zone: rows.firm[rows.pivotal].tolist() for zone, rows in needs.groupby("zone", sort=False)}
     competitive = clear(case).prices[result.prices.index].rename("competitive_prices")
-    fields = vars(result) | {"seconds": clock() - started}
+    fields: dict[str, Any] = vars(result) | {"seconds": clock() - started}
     return PoolResult(**fields, competitive_prices=competitive, must_run=needs, pivotal=pivotal)

@@ -12,7 +12,8 @@ from gridnash.models.arrays import Floats
 
 Bids: TypeAlias = str | Sequence[float] | Floats
 
-_MOST_BIDS, _MOST_DEFAULT_BIDS = 10**7, 41
+_MOST_BIDS = 10**7
+_DEFAULT_BIDS = 5, 41  # fewer would say nothing about the market
 
 
 def bid_grid(bids: Bids, price_cap: float) -> Floats:
@@ -38,7 +39,7 @@ def default_grid(case: Case, prices: int, profiles: int) -> Floats:
     """From the lowest strategic cost to the most that anyone pays, with about `profiles` ways to set `prices` bids."""
     high = min(case.demands.price_intercept.fillna(case.price_cap).max(), case.price_cap)
     low = min(case.generators.query("strategic").cost_intercept.min(), high)
-    return np.unique(np.linspace(low, high, int(np.clip(profiles ** (1 / prices), 2, _MOST_DEFAULT_BIDS))))
+    return np.unique(np.linspace(low, high, int(np.clip(profiles ** (1 / prices), *_DEFAULT_BIDS))))
 
 
 def require_room(profiles: int, most: int, why: str) -> None:

@@ -16,6 +16,7 @@ from gridnash.solvers.grid.regret import Certified, certify_mix, expectation
 from gridnash.solvers.tensor_game import _FiniteGame, solve_tensor_game
 
 _PIVOTS_PER_LABEL = 3
+_PIVOTING_SHARE = 0.25  # of the time
 _PIVOTING_WORK = 2e7  # cells of tableau, over all the paths that look for further equilibria
 _MOST_CELLS_EXACT, _MOST_LABELS_NEWTON = 2500, 6000
 
@@ -25,10 +26,10 @@ def mixed_equilibria(game: Game, payoffs: Floats, tolerance: float, deadline: fl
     kept, core = _undominated(payoffs)
 
     def certified(mix: list[Floats]) -> Certified:
-        whole = [np.bincount(*part) for part in zip(kept, mix, payoffs.shape[1:], strict=True)]
+        whole = [np.bincount(*part).astype(float) for part in zip(kept, mix, payoffs.shape[1:], strict=True)]
         return certify_mix(game, payoffs, whole, tolerance)
 
-    ends = map(certified, _path_ends(core, deadline))
+    ends = map(certified, _path_ends(core, clock() + _PIVOTING_SHARE * (deadline - clock())))
     distinct = {np.concatenate(end.mix).round(7).tobytes(): end for end in ends if _holds(end)}
     return list(distinct.values()) or list(islice(filter(_holds, map(certified, _fallbacks(core, deadline))), 1))
 
@@ -56,7 +57,7 @@ def _holds(certified: Certified) -> bool:
 
 def _undominated(payoffs: Floats) -> tuple[list[Ints], Floats]:
     """The strategies that are not always worse than their player's safest, and their table. No equilibrium is lost."""
-    kept = [np.arange(size) for size in payoffs.shape[1:]]
+    kept: list[Ints] = [np.arange(size) for size in payoffs.shape[1:]]
     for player in 2 * list(range(len(payoffs))):
         table = np.moveaxis(payoffs[player], player, 0).reshape(len(kept[player]), -1)
         if not (useful := (table >= table[table.min(axis=1).argmax()]).any(axis=1)).all():

@@ -8,7 +8,7 @@ from gridnash.studies.auction import auction
 from gridnash.studies.reproduce import Progress, Replication
 
 # Tables 3.12 and 3.16, by step: the payment and the demand under uniform pricing, and then under pay-as-bid.
-_PUBLISHED = {
+_PUBLISHED: dict[str, dict[float, tuple[tuple[float, float], ...]]] = {
     "auction_inelastic": {
         0.1: ((120, 2), (100.98, 2)),
         0.5: ((120, 2), (100.62, 2)),
