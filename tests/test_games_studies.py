@@ -97,6 +97,16 @@ def test_compare_without_a_network_names_its_defaults(command):
     assert "\nconstrained" not in out and "leads, as the firm with the most capacity" in out
 
 
+def test_compare_survives_a_solve_that_fails(monkeypatch):
+    def fail(self, profiles):
+        raise gn.SolverError("no luck")
+
+    monkeypatch.setattr(gn.Monopoly, "payoffs", fail)
+    comparison = gn.compare(duopoly(), games=["monopoly", "cournot"], method="diagonalization")
+    assert comparison.table.loc["constrained"].index.tolist() == ["cournot", "competitive"]
+    assert comparison.notes[0] == "monopoly, unconstrained: left out, as it failed: no luck."
+
+
 def test_compare_keeps_own_constraints():
     def quota(m):
         m.quota = pyo.Constraint(expr=sum(m.dispatch.values()) <= 50)

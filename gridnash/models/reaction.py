@@ -50,7 +50,7 @@ def react(game: Cournot, variables: Ints, start: Floats, twin: Market) -> Reacti
 def newton_step(game: Cournot, profile: Floats) -> Floats:
     """Where every unit would meet its first-order condition, if its curve went on as it does at `profile`."""
     variables, nearby = np.arange(len(profile)), 1e-6 * game.market.megawatts
-    conditions = np.array([best_output(game, i, profile, nearby)[1] for i in variables])
+    conditions = np.array([best_output(game, i, profile, nearby)[1] for i in variables.tolist()])
     return _meeting(conditions, game, variables, profile, game.market)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.cases.case import Case
-from gridnash.errors import InputError, listing
+from gridnash.errors import InputError, SolverError, listing
 from gridnash.models.arguments import named
 from gridnash.models.clearing.model import Constraints
 from gridnash.models.conjectured import Conjecture
@@ -80,7 +80,10 @@ def compare(
     for done, (key, game) in enumerate(played.items()):
         if progress:
             progress(done, len(played), ", ".join(key))
-        results[key] = solve(game, method=method, seed=seed, time_limit=time_limit, tolerance=tolerance)
+        try:
+            results[key] = solve(game, method=method, seed=seed, time_limit=time_limit, tolerance=tolerance)
+        except SolverError as fault:  # the other rows are still worth having
+            notes.append(f"{key[1]}, {key[0]}: left out, as it failed: {fault}.")
 
     outcomes: dict[tuple[str, str], Outcome] = {}
     for network, market in cases.items():
@@ -126,7 +129,7 @@ def _tables(
         if not owners.generators.firm.equals(case.generators.firm):  # firms have merged
             standard = competitive_benchmark(owners, played[key].market.constraints)
         found = measure(
-            owners, outcome, standard, outcomes["unconstrained", key[1]] if key[0] == "constrained" else None
+            owners, outcome, standard, outcomes.get(("unconstrained", key[1])) if key[0] == "constrained" else None
         )
         rows[key] = {
             "verdict": results[key].verdict if key in results else None,
