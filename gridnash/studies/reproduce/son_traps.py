@@ -90,7 +90,7 @@ def _seeds(example: Example, method: str, quick: bool) -> int:
     """Fewer for the runs that seldom or never stop early."""
     if example.equilibrium is None and method not in (LOCAL, GLOBAL):
         return 1 if quick else 3
-    return 3 if quick else 20 if method == SIMPLE else 100
+    return 3 if quick else 20 if method == SIMPLE or example.equilibrium is None else 100
 
 
 def _solve(game: Game, method: str, seed: int, generations: int) -> Result:
