@@ -16,7 +16,7 @@ from gridnash.models.learning.marginal_price import clear_pool, new_book
 from gridnash.models.learning.market import letter_case, pool_of
 from gridnash.models.learning.play import play
 from gridnash.models.learning.rules import Rules
-from gridnash.studies.reproduce.skoulidas import _mismatches, _trend
+from gridnash.studies.reproduce.skoulidas import _differences, _mismatches, _trend
 
 SHORT = {"rounds": 400, "repeats": 3}
 
@@ -227,4 +227,6 @@ def test_the_replications_checks_can_fail():
     rising, errors = pd.Series([1.0, 2, 3, 4], index), pd.Series(0.1, index)
     assert [_trend(rising, errors, "step", sign)[0] for sign in (+1, -1)] == [True, False]
     assert not _trend(rising, errors * 20, "step", +1)[0]
-    assert len(_mismatches(pd.DataFrame({"ours": rising, "independent": 1.0, "standard error": errors}))) == 7
+    assert len(_mismatches(rising, 1.0)) == 3
+    comparison = pd.DataFrame({"ours": rising, "independent": [1, 2, 3, 5], "standard error": errors})
+    assert _differences(comparison).endswith(": 20 players at 20%.")

@@ -23,7 +23,8 @@ class Run:
         self._firms, self._suppliers, self._days = firms, suppliers, len(ledger.system) // PERIODS
         self._system = dict(zip(SYSTEM_FIGURES, ledger.system.T, strict=True))
         self._untraded = np.tile(market.competitive_price, self._days)  # the price of a round without a contract
-        self._price = _ratio(*(self._sellers[name].sum(axis=1) for name in ("exchange", "contracted")), self._untraded)
+        paid, sold = self._sellers["exchange"].sum(axis=1), self._sellers["contracted"].sum(axis=1)
+        self._price = _ratio(paid, sold, self._untraded)  # equation 2.1
         self._buyers["at_exchange_price"] = self._price[:, None] * self._buyers["metered"]  # equation 4.2
 
     def rounds(self) -> pd.DataFrame:

@@ -67,7 +67,10 @@ def market_of(case: Case, load_shape: Sequence[float] | None) -> Market:
     firms = units.groupby("firm", sort=False)
     dearer = steps.volume[::-1].groupby(steps.seller).cumsum() - steps.volume
     return Market(
-        *(np.array(steps[column]) for column in ("seller", "unit", "cost", "volume")),
+        np.array(steps.seller),
+        np.array(steps.unit),
+        np.array(steps.cost),
+        np.array(steps.volume),
         np.array(dearer[steps.index]),
         firms.p_max.sum().to_numpy() * HOURS,
         firms.fixed_cost.sum().to_numpy() * HOURS,

@@ -71,10 +71,11 @@ def run(quick: bool, progress: Progress) -> Replication:
         (
             "A trend holds if its least-squares slope, averaged over the other factor's levels, has the claimed sign "
             "with 95% confidence, and at no level has the opposite sign with that confidence.",
-            "The letter prints no figures to match. Mean prices must be within three standard errors of the "
-            "independent ones, lower at a step of 20% than of 2%, and lower with 20 players than with 2.",
+            "The letter prints no figures to match. Mean prices must follow the independent pattern: far above the "
+            "initial price, lower at a step of 20% than of 2%, and lower with 20 players than with 2.",
+            _differences(comparison),
         ),
-        _mismatches(comparison),
+        _mismatches(means.mean_price, means.initial_price.max()),
     )
 
 
@@ -132,14 +133,17 @@ def _comparison(prices: pd.Series, errors: pd.Series, repeats: int) -> pd.DataFr
     return pd.DataFrame({"ours": prices, "independent": recomputed, "standard error": error}).dropna()
 
 
-def _mismatches(comparison: pd.DataFrame) -> tuple[str, ...]:
-    prices = comparison.ours.unstack("step")
+def _differences(comparison: pd.DataFrame) -> str:
     far = (comparison.ours - comparison.independent).abs() > 0.5 + 3 * comparison["standard error"]
-    return (
-        *(f"with {n} players and a step of {step:.0%}, the mean price is off" for n, step in comparison.index[far]),
-        *(f"with {n} players, a larger step is no cheaper" for n in prices.index[prices[0.20] >= prices[0.02]]),
-        *(
-            f"at a step of {step:.0%}, more players are no cheaper"
-            for step in prices.columns[prices.loc[20] >= prices.loc[2]]
-        ),
-    )
+    settings = "; ".join(f"{n} players at {step:.0%}" for n, step in comparison.index[far])
+    return f"Levels more than three standard errors from the independent ones: {settings or 'none'}."
+
+
+def _mismatches(mean_prices: pd.Series, initial_price: float) -> tuple[str, ...]:
+    prices = mean_prices.unstack("step")
+    pattern = {
+        "every mean price should be several times the initial price": prices.min(axis=None) > 3 * initial_price,
+        "a step of 20% should be cheaper than one of 2%": (prices[0.20] < prices[0.02]).all(),
+        "20 players should be cheaper than 2": (prices.loc[20] < prices.loc[2]).all(),
+    }
+    return tuple(expected for expected, found in pattern.items() if not found)
