@@ -77,7 +77,9 @@ def _method(args: Namespace) -> str | Method:
     if evolution:
         from gridnash.solvers.coevolution import Coevolution
 
-        return Coevolution(**evolution | ({"tuning_rate": 0.0} if method == "coevolution" else {}))
+        if method == "coevolution":
+            evolution["tuning_rate"] = 0.0
+        return Coevolution(**evolution)
     return Diagonalization(**iteration) if iteration else method
 
 

@@ -97,10 +97,13 @@ def path_response(game: MarketGame, firm: str, profile: Floats, seconds: float =
     bid = game.bid_for(unit.variable, output * game.market.megawatts, price * game.market.price)
     profit = profit * unit.money + unit.constant
     if endless:
-        return Response(
-            np.array([bid]), profit, None, "path", f"{firm} can move its price without limit: bound its bids."
-        )
+        return Response(np.array([bid]), profit, None, "path", endless_note(firm))
     return Response(np.array([bid]), profit, profit, "path")
+
+
+def endless_note(firm: str) -> str:
+    """Why a firm's profit has no bound."""
+    return f"{firm} can move its price without limit: bound its bids."
 
 
 @njit(cache=True)

@@ -142,8 +142,8 @@ def _logit_path(game: _FiniteGame, prior: Floats) -> Iterator[Floats]:
     """Logit equilibria of rising precision. A point holds asinh of each strategy's logit, and then of the precision."""
     point, heading = np.zeros((2, len(prior) + 1))
     heading[-1], length, reported = 1.0, 0.3, 1.0
-    heading = np.linalg.solve(np.vstack([_logit_system(game, prior, point)[2], heading]), heading)
-    for _ in range(_PATH_STEPS):
+    heading[:] = np.linalg.solve(np.vstack([_logit_system(game, prior, point)[2], heading]), heading)
+    for step in range(1, _PATH_STEPS):
         heading /= np.linalg.norm(heading)
         corrected = _correct(game, prior, point + length * heading, heading, length)
         if corrected is None:
@@ -151,8 +151,8 @@ def _logit_path(game: _FiniteGame, prior: Floats) -> Iterator[Floats]:
         else:
             point, heading, mix = corrected
             length = min(1.5 * length, 2.0)
-            if point[-1] > reported:
-                reported = point[-1] + 1.0
+            if point[-1] > reported or step % 100 == 0:  # on a long detour too, so that the clock is read
+                reported = max(reported, point[-1] + 1.0)
                 yield mix
         if length < 1e-9 or not -1 < point[-1] < 30:
             return

@@ -98,7 +98,8 @@ class _Attempts:
 
     def _refine(self, rough: Mixture, size: int) -> bool:
         """Descend from a simple mixture that is like this one. True if that concludes the search."""
-        starts, mixture = [], rough.compressed(size, self.prospects.widths)
+        starts: list[Standing] = []
+        mixture = rough.compressed(size, self.prospects.widths)
         while not starts or starts[-1].mixture.size > 1:
             starts.append(self._follow([Standing(self.prospects, mixture, self.best.share if self.best else 1.0)]))
             mixture = mixture.compressed(max(mixture.size // 2, 1), self.prospects.widths)

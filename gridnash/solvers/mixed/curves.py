@@ -63,14 +63,9 @@ def _best_between(corners: Floats, start: float, end: float, last: int, terms: T
 def _profit_limit(scenarios: Scenarios, terms: Terms, low: float, high: float) -> float:
     """A limit on the expected profit of any bid from `low` to `high`."""
     corners, starts, weights = scenarios
-    low_intercept, low_slope = (
-        terms.base_intercept + low * terms.rate_intercept,
-        terms.base_slope + low * terms.rate_slope,
-    )
-    high_intercept, high_slope = (
-        terms.base_intercept + high * terms.rate_intercept,
-        terms.base_slope + high * terms.rate_slope,
-    )
+    low_intercept = terms.base_intercept + low * terms.rate_intercept
+    high_intercept = terms.base_intercept + high * terms.rate_intercept
+    low_slope, high_slope = terms.base_slope + low * terms.rate_slope, terms.base_slope + high * terms.rate_slope
     total, full, idle = 0.0, terms.most - TIGHT / 2, terms.least + TIGHT / 2
     for s in range(len(weights)):
         first, last = starts[s], starts[s + 1] - 1

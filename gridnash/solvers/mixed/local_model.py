@@ -90,23 +90,20 @@ def _player_model(position: Position, radius: float, regret: float) -> PlayerMod
     losses = heights[:used, None] - prospect.payoffs(trials.reshape(-1, len(reach))).reshape(used, -1)
     weights = np.append(weights, np.zeros(len(points) - used))
     payoffs = np.append(heights[:used] - losses[:, 0], heights[used:])
-    return PlayerModel(
-        prospect, reach, points, weights, payoffs, anchors, heights, trials - anchors[:used, None], losses.clip(0)
-    )
+    offsets = trials - anchors[:used, None]
+    return PlayerModel(prospect, reach, points, weights, payoffs, anchors, heights, offsets, losses.clip(0))
 
 
 def _changes(model: PlayerModel, radius: float, rng: np.random.Generator) -> list[tuple[Mixture, float]]:
     """The mixture after a small dose of each of the player's changes, and the size of the dose."""
-    prospect, changes = model.prospect, []
-    for k, v in np.ndindex(model.used, len(prospect.width)):
-        points, reach = model.points.copy(), model.reach[v]
-        trials = (points[k, v] + rng.permutation([1, -1]) * _DIFFERENCE * reach).clip(
-            prospect.lower[v], prospect.upper[v]
-        )
-        points[k, v] = trials[0] if trials[0] != points[k, v] else trials[1]
-        changes.append(
-            (prospect.mixture.playing(prospect.p, points, model.weights), (points - model.points)[k, v] / reach)
-        )
+    prospect = model.prospect
+    changes: list[tuple[Mixture, float]] = []
+    for k, v in np.ndindex(model.used, len(model.reach)):
+        points, steps = model.points.copy(), rng.permutation([1, -1]) * _DIFFERENCE * model.reach[v]
+        either, other = np.clip(points[k, v] + steps, prospect.lower[v], prospect.upper[v])
+        points[k, v] = either if either != points[k, v] else other
+        size = float((points - model.points)[k, v] / model.reach[v])
+        changes.append((prospect.mixture.playing(prospect.p, points, model.weights), size))
     dose = _DIFFERENCE * WEIGHT_RADIUS * radius
     for toward in np.eye(len(model.points)):
         weights = model.weights + dose * (toward - model.weights)

@@ -11,7 +11,7 @@ from gridnash.models.market_game import MarketGame
 from gridnash.solvers.mixed.curves import Scenarios, best_bid, profits
 from gridnash.solvers.mixed.mixture import AgainstMixture, Mixture
 from gridnash.solvers.multistart import multistart_response
-from gridnash.solvers.path import OneUnitFirm, _best_point, one_unit_firm
+from gridnash.solvers.path import OneUnitFirm, _best_point, endless_note, one_unit_firm
 from gridnash.solvers.response import NotApplicable, Response
 
 _MOST_CURVES = 30_000  # kept in memory
@@ -106,10 +106,8 @@ class Prospect:
 
     def climb(self, starts: Floats, reach: float, precision: float) -> tuple[Floats, Floats]:
         """The highest point near each start, and its payoff. `reach` and `precision` are shares of the range."""
-        low, high = (
-            np.maximum(starts - reach * self.width, self.lower),
-            np.minimum(starts + reach * self.width, self.upper),
-        )
+        low = np.maximum(starts - reach * self.width, self.lower)
+        high = np.minimum(starts + reach * self.width, self.upper)
         axes, rows = np.diag(self.width), np.arange(len(starts))
         stencil, points = np.vstack([0 * self.width, *(step * axes for step in _STENCIL)]), starts
         # With one variable the peak stays within the stencil as that shrinks. With more, it takes several tries.
@@ -146,19 +144,12 @@ class _CurveProspect(Prospect):
         self.source.check_time()
         unit, (i,) = self._unit, self.own
         usual = np.linspace(self.source.low[i], self.source.high[i], _KNOTS)
-        ends = (
-            [self.lower[0], self.upper[0]]
-            if unit.terms.sets_output
-            else [unit.terms.lowest_bid, unit.terms.highest_bid]
-        )
-        knots = np.concatenate([ends[:1], usual.clip(*ends), ends[1:]]) / self._scale
+        knots = np.array([unit.terms.lowest_bid, *usual, unit.terms.highest_bid]) / self._scale
         known = np.concatenate([self.mixture.points[self.p][:, 0], usual]) / self._scale
         first = known[profits(self._scenarios, unit.terms, known).argmax()]
         bid, *found = best_bid(self._scenarios, unit.terms, knots, first, gap / unit.money, share)
         profit, bound = (value * unit.money + unit.constant for value in found)
         strategy = np.clip([bid * self._scale], self.lower, self.upper)
         if self._endless:
-            return Response(
-                strategy, profit, None, "path", f"{self.player} can move its price without limit: bound its bids."
-            )
+            return Response(strategy, profit, None, "path", endless_note(self.player))
         return Response(strategy, profit, bound, "path")
