@@ -110,3 +110,12 @@ def test_cuts_lose_no_point_even_through_vertices(size):
         nearest, _, bound = polytope.maximize(cell.vertices, point, -np.eye(size), -np.inf)
         assert nearest == approx(point, abs=1e-6)
         assert bound == approx(point @ point / 2, abs=1e-9)
+
+
+def test_a_slope_bid_can_withdraw_a_unit():
+    """As a monopolist of 100 - q it sells 45 MW from the cheap unit, and keeps the dear one out."""
+    units = [("cheap", 1, 10, 0, 100, {"firm": "F"}), ("dear", 1, 20, 0.1, 100, {"firm": "F"})]
+    game = gn.SupplyFunction(market(units, [("D", 1, 100, 1)]), "slope")
+    for solver in (None, "scip"):
+        result = gn.verify(game, {"cheap": 0, "dear": 0.1}, solver=solver)
+        assert result.profits["F"] + result.regret["F"] == approx(45 * 45)

@@ -1,4 +1,4 @@
-"""Checks on a user's arguments: lists of firms or buses, and time limits."""
+"""Checks on a user's arguments: lists of firms or buses, time limits and tolerances."""
 
 from collections.abc import Iterable, Sequence
 from numbers import Real
@@ -32,3 +32,8 @@ def named_firms(case: Case, names: str | Sequence[str]) -> list[str]:
 def require_time_limit(time_limit: float) -> None:
     if not (isinstance(time_limit, Real) and time_limit > 0):
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
+
+
+def require_tolerance(tolerance: float) -> None:
+    if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+        raise InputError(f"the tolerance must lie between 0 and 1, not {tolerance!r}")

@@ -40,3 +40,7 @@ class Cournot(MarketGame):
 
     def start(self) -> Floats:
         return np.clip(self.competitive_dispatch, self.lower, self.upper)
+
+    def search_range(self) -> tuple[Floats, Floats]:
+        """A capacity far beyond all that the market could take stands for no limit, and is no guide to scale."""
+        return self.lower, np.minimum(self.upper, 2 * self.market.usable[self.columns])

@@ -48,6 +48,8 @@ class SupplyFunction(MarketGame):
 
     def bid_for(self, variable: int, output: float, price: float) -> float:
         """A unit that wants to run at a limit bids its cost if that gets it there: a bid on the kink invites cycles."""
+        if self.parameter == "slope":  # which can withhold almost all output, and never all
+            output = max(output, TIGHT * self.market.megawatts)
         base, rate = self._asking_price(variable, output)
         least, most = self.offer_base[variable, 2:]
         truthful, near = self._truthful[variable], 2 * TIGHT * self.market.megawatts

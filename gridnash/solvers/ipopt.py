@@ -5,6 +5,7 @@ the firm's current strategy and climbs the nearest peak, so it proves nothing.
 """
 
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -21,25 +22,35 @@ _OPTIONS = {"print_level": 0, "sb": "yes", "tol": 1e-9, "max_iter": 500, "bound_
 
 def ipopt_response(game: MarketGame, firm: str, profile: Floats, seconds: float = inf) -> Response:
     """The peak of the firm's profit that Ipopt reaches from its current strategy."""
-    try:
-        import cyipopt
-    except ImportError:
-        raise InputError("the ipopt solver needs cyipopt: install gridnash with its `ipopt` extra") from None
     deadline, m = clock() + seconds, mpec_of(game, firm, profile)
     problem = QuadraticProblem(m)
     callbacks, x, pairs = _Callbacks(problem), problem.start, np.ones(len(problem.pairs))
     for relaxation in _RELAXATIONS:
         row_bounds = np.append(problem.row_lower, -inf * pairs), np.append(problem.row_upper, relaxation * pairs)
-        solver = cyipopt.Problem(len(x), len(row_bounds[0]), callbacks, problem.lower, problem.upper, *row_bounds)
         nearby = {"mu_init": relaxation / 10, "bound_push": relaxation / 100, "bound_frac": relaxation / 100}
-        for option, value in (_OPTIONS | nearby | {"max_cpu_time": min(max(deadline - clock(), 0.01), 1e6)}).items():
-            solver.add_option(option, value)
-        found, info = solver.solve(x)
-        if info["status"] in (0, 1):
+        found, status = run_ipopt(
+            callbacks, x, (problem.lower, problem.upper), row_bounds, deadline - clock(), **nearby
+        )
+        if status in (0, 1):  # solved, or nearly
             x = found
     problem.store(x)
     note = f"ipopt did not converge on {firm}'s problem." if x is problem.start else ""
     return response_in(m, game, firm, None, "ipopt", note)
+
+
+def run_ipopt(
+    callbacks: Any, start: Floats, bounds: Any, row_bounds: Any, seconds: float, **options: float
+) -> tuple[Floats, int]:
+    """Minimize from `start`, within the (lower, upper) bounds. Returns the last point and Ipopt's status."""
+    try:
+        import cyipopt
+    except ImportError:
+        raise InputError("the ipopt solver needs cyipopt: install gridnash with its `ipopt` extra") from None
+    solver = cyipopt.Problem(len(start), len(row_bounds[0]), callbacks, *bounds, *row_bounds)
+    for option, value in (_OPTIONS | options | {"max_cpu_time": min(max(seconds, 0.01), 1e6)}).items():
+        solver.add_option(option, value)
+    found, info = solver.solve(start)
+    return found, info["status"]
 
 
 class _Callbacks:

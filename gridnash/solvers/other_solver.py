@@ -20,7 +20,13 @@ class PyomoSolver:
 
     def __init__(self, name: str) -> None:
         if name not in SolverFactory:
-            raise InputError(unknown("solver", name, dict.fromkeys(["path", "scip", "ipopt", *sorted(SolverFactory)])))
+            raise InputError(
+                unknown(
+                    "solver",
+                    name,
+                    dict.fromkeys(["path", "scip", "ipopt", "local", "multistart", *sorted(SolverFactory)]),
+                )
+            )
         if not SolverFactory(name).available():
             raise InputError(f"Pyomo knows the solver '{name}', but it is not installed")
         self.name = name

@@ -4,35 +4,27 @@ from math import inf
 
 import numpy as np
 
-from gridnash.errors import InputError
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.player_problem import PlayerProblem
 from gridnash.models.pyomo_game import PyomoGame
+from gridnash.solvers.ipopt import run_ipopt
 from gridnash.solvers.response import NotApplicable, Response
 
 _STEP = 1e-6  # of a central difference, relative to the variable
-_OPTIONS = {"print_level": 0, "sb": "yes", "tol": 1e-9, "max_iter": 500, "bound_relax_factor": 0.0, "mu_init": 1e-6}
 
 
 def pyomo_ipopt_response(game: PyomoGame, player: str, profile: Floats, seconds: float = inf) -> Response:
     """The stationary point that Ipopt reaches, or the current strategy if that is better."""
-    try:
-        import cyipopt
-    except ImportError:
-        raise InputError("the ipopt solver needs cyipopt: install gridnash with its `ipopt` extra") from None
     problem, own = game.problems[player], game.players[player]
     if any(problem.columns[j].integer for j in problem.auxiliary):
         raise NotApplicable("it has integer variables")
     free, values = np.concatenate([own, problem.auxiliary]), game.complete(player, profile)
     callbacks, limits = _Callbacks(problem, values, free), np.array([(row.lower, row.upper) for row in problem.rows])
-    solver = cyipopt.Problem(len(free), len(limits), callbacks, *callbacks.bounds, *limits.reshape(-1, 2).T)
-    for option, value in (_OPTIONS | {"max_cpu_time": min(max(seconds, 0.01), 1e6)}).items():
-        solver.add_option(option, value)
-    found, info = solver.solve(values[free])
+    found, status = run_ipopt(callbacks, values[free], callbacks.bounds, limits.reshape(-1, 2).T, seconds, mu_init=1e-6)
     strategies = np.array([np.clip(found, *callbacks.bounds)[: len(own)], profile[own]])
     payoffs = game.deviation_payoffs(player, strategies, profile)
     note = "ipopt only climbs from a player's current strategy, and so can miss a higher peak."
-    if info["status"] not in (0, 1, 3):  # solved, nearly solved, or no step left to take
+    if status not in (0, 1, 3):  # solved, nearly solved, or no step left to take
         note = f"ipopt did not converge on {player}'s problem."
     return Response(strategies[payoffs.argmax()], float(payoffs.max()), None, "ipopt", note)
 

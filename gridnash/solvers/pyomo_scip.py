@@ -12,7 +12,7 @@ from gridnash.models.user_game import INFEASIBLE
 from gridnash.solvers.local import summit
 from gridnash.solvers.multistart import multistart_response
 from gridnash.solvers.response import NotApplicable, Response
-from gridnash.solvers.scip import _silence
+from gridnash.solvers.scip import silence
 
 _GAP = 2e-7  # a fifth of the default tolerance on regret; a tighter one often cannot be closed
 _SAMPLING_SHARE = 0.3  # of the time
@@ -28,7 +28,7 @@ def pyomo_scip_response(game: PyomoGame, player: str, profile: Floats, seconds: 
         known[own], payoff = sampled.strategy, sampled.profit
     scale = max(abs(payoff), 1e8 * game.rounding) if payoff > INFEASIBLE else 1.0
     try:
-        with _silence():
+        with silence():
             free = np.concatenate([own, problem.auxiliary])
             status, values, bound = problem.maximize(known, free, scale or 1.0, _GAP, deadline - clock())
     except BeyondScip as reason:

@@ -55,7 +55,7 @@ def maximize(problem: QuadraticProblem, seconds: float, ceiling: float = inf) ->
         model.setParam("numerics/feastol", feasibility)
         model.setParam("limits/time", min(max(deadline - clock(), 0.01), 1e9))
         try:
-            with _silence():
+            with silence():
                 model.optimize()
         except Exception:  # PySCIPOpt has no narrower kind for an error in the LP solver
             continue
@@ -102,7 +102,7 @@ def _finite(bound: float) -> float | None:
 
 
 @contextmanager
-def _silence() -> Iterator[None]:
+def silence() -> Iterator[None]:
     """SCIP's LP solver writes warnings straight to the process's output, where they would spoil `--json`."""
     sys.stdout.flush()
     saved = [os.dup(1), os.dup(2)]

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridnash.cases.case import Case
-from gridnash.errors import InputError, listing
-from gridnash.models.arguments import require_time_limit
+from gridnash.errors import listing
+from gridnash.models.arguments import require_time_limit, require_tolerance
 from gridnash.models.arrays import Floats
 from gridnash.models.auction.game import Auction
 from gridnash.models.auction.grid import Bids
@@ -82,8 +81,7 @@ def solve_auction(
     game: Auction, tolerance: float, progress: Callable[[int, int], None] | None, mixing_seconds: float | None
 ) -> AuctionResult:
     """Without a pure equilibrium and without `mixing_seconds`, the result is the pure profile of least regret."""
-    if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
-        raise InputError(f"the tolerance must lie between 0 and 1, not {tolerance!r}")
+    require_tolerance(tolerance)
     payoffs, payment = game.tables(progress)
     pure, closest = pure_equilibria(game, payoffs, tolerance)
     payments = pure_payments = payment.ravel()[pure]

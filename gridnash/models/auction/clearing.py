@@ -10,12 +10,9 @@ from gridnash.errors import SolverError
 from gridnash.models.accounts import Accounts
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.auction.merit_order import LEAST, clear_zones, tie_curves
-from gridnash.models.clearing.engine import Engine
 from gridnash.models.clearing.market import Market
-from gridnash.models.clearing.pivoting import DONE, TIGHT
+from gridnash.models.clearing.pivoting import TIGHT
 from gridnash.models.clearing.prices import Point
-from gridnash.models.clearing.starts import plain_sides
-from gridnash.models.clearing.ties import sharing_problem
 from gridnash.models.zones import Zone, trading_buses
 
 
@@ -111,11 +108,9 @@ class NetworkClearing:
         """Apply the order of ties, and take the prices that pay the units most, or least."""
         rules, network = self._rules, self._market.network
         if rules.ranks.any():
-            sharing = sharing_problem(point, self._preference)
-            engine = Engine(network.tape, sharing, plain_sides(sharing))
-            if engine.settle() != DONE:
+            if (ranked := self._market.share_ties(point, self._preference)) is None:
                 raise SolverError("the market cleared, but equal offers could not be put in order")
-            point = point._replace(value=engine.basis.value)
+            point = ranked
         choices, units = self._market.price_set(point), len(rules.offers)
         if not len(choices.directions):
             return point
