@@ -12,9 +12,20 @@ from gridnash.errors import InputError, SolverError
 
 _COMMANDS = {
     "cases": "list the bundled cases",
+    "new": "write a starter case, with its columns explained",
+    "convert": "write any case or grid as an editable case folder",
     "clear": "clear a market with every unit bidding its cost",
     "solve": "search for an equilibrium and certify it",
     "verify": "certify given strategies",
+    "compare": "solve every model of competition, with and without the network",
+    "auction": "find the equilibria of a uniform or pay-as-bid auction",
+    "pool": "analyse a zonal pool with price bids",
+    "screen": "screen a firm's transmission rights for market power",
+    "learn": "simulate generators that learn to bid in a pool",
+    "bilateral": "simulate a NETA-style bilateral market with a cartel",
+    "sweep": "run a study over a grid of settings",
+    "bench": "time solvers and methods on a set of problems",
+    "export": "write a firm's MPEC as an LP, MPS or NL file",
     "reproduce": "compute a paper's study afresh, beside its published figures",
 }
 

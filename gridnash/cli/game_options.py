@@ -10,10 +10,15 @@ from gridnash.models.games import GAMES, make_game
 from gridnash.solvers.certificate import DEFAULT_TOLERANCE
 
 
-def add_game_options(parser: ArgumentParser, time_limit: float) -> None:
+def add_game_choice(parser: ArgumentParser) -> None:
+    """What `game_from` needs."""
     add_case_options(parser)
     parser.add_argument("--game", default="cournot", help=f"{', '.join(GAMES)} (default: cournot)")
     add_model_options(parser)
+
+
+def add_game_options(parser: ArgumentParser, time_limit: float) -> None:
+    add_game_choice(parser)
     parser.add_argument("--solver", metavar="NAME", help="for best responses: path (default), scip, ipopt, ...")
     add_proof_options(parser, time_limit)
 

@@ -1,0 +1,131 @@
+"""The speed and memory targets of the core, each as a ratio within this run.
+
+    python benchmarks/speed.py FOLDER [--only response portfolio verify start-up scale]
+
+FOLDER holds the markets that `markets.py` writes. Here SCIP's time for a best response leaves out building its MPEC,
+and the time of `path` includes all of its Python. A SCIP run that reaches the time limit makes a ratio a lower bound.
+"""
+
+import resource
+import subprocess
+import sys
+from argparse import ArgumentParser
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import mean
+from time import perf_counter
+
+import pyomo.environ as pyo
+
+import gridnash as gn
+from gridnash.models.clearing.model import clearing_model, cost_offers
+from gridnash.models.games import make_game
+from gridnash.solvers.quadratic import QuadraticProblem
+from gridnash.solvers.scip import maximize
+
+DEPENDENCIES = "import highspy, numba, numpy, pandas, pyomo.environ, pyscipopt, scipy.sparse.linalg"
+
+
+def seconds(work, repeats=1):
+    """The least time of some repeats."""
+    times = []
+    for _ in range(repeats):
+        started = perf_counter()
+        work()
+        times.append(perf_counter() - started)
+    return min(times)
+
+
+def report(what, ours, theirs, target):
+    print(f"{what:<58} {ours:>10.4g} s {theirs:>10.4g} s {theirs / ours:>12,.2f}   {target}", flush=True)
+
+
+def start_of(game):
+    return dict(zip(game.variables, game.start(), strict=True))
+
+
+def against_scip(args, market, firms, target):
+    game = make_game(args.game, gn.load(args.folder / market))
+    strategies, firms = start_of(game), firms or list(game.players)[:3]
+    ours = seconds(lambda: [gn.best_response(game, firm, strategies) for firm in firms], 20) / len(firms)
+    problems = [QuadraticProblem(game.mpec(firm)) for firm in firms]
+    theirs = mean(seconds(lambda problem=problem: maximize(problem, args.time_limit)) for problem in problems)
+    report(f"{market}: a best response, against SCIP", ours, theirs, target)
+
+
+def response(args):
+    against_scip(args, "pglib57_tight", None, "at least 1,000")
+    against_scip(args, "pglib118", None, "at least 10,000")
+
+
+def portfolio(args):
+    against_scip(args, "pglib118_three", ["three"], "at least 100")
+
+
+def whole_verify(case, name, solver=None):
+    game = make_game(name, case)
+    return gn.verify(game, start_of(game), solver=solver)
+
+
+def verify(args):
+    case = gn.load(args.folder / "pglib57_tight")
+    ours, theirs = (
+        seconds(lambda: whole_verify(case, args.game), 5),
+        seconds(lambda: whole_verify(case, args.game, "scip")),
+    )
+    report("pglib57_tight: a whole verify, against SCIP", ours, theirs, "at least 30")
+
+
+def start_up(args):
+    def run(*words):
+        return seconds(lambda: subprocess.run([sys.executable, *words], check=True, capture_output=True), 5)
+
+    ours, theirs = run("-m", "gridnash", "solve", "ieee30", "--game", "cournot"), run("-c", DEPENDENCIES)
+    report("solve ieee30, against importing the dependencies", ours, theirs, "at least 0.5")
+
+
+def certify_alone(path, name):
+    """In a process of its own: the time of a whole verify, whether every regret is proved, and the peak memory."""
+    whole_verify(gn.load("two_bus"), name)
+    case, results = gn.load(path), []
+    time = seconds(lambda: results.append(whole_verify(case, name)), 3)
+    return time, results[0].regret_bound.notna().all(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def cold_clearing(case, limit):
+    options = {"time_limit": limit, "load_solutions": False, "raise_exception_on_nonoptimal_result": False}
+    results = pyo.SolverFactory("highs").solve(clearing_model(case, cost_offers(case)), **options)
+    return results.solver.termination_condition
+
+
+def scale(args):
+    times = {}
+    for market in ("pglib300", "pglib1354", "pglib2869", "pglib9241"):
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            times[market], proved, megabytes = pool.submit(certify_alone, args.folder / market, args.game).result()
+        print(f"{market}: a whole verify takes {times[market]:.3g} s in {megabytes:,.0f} MB; proved: {proved}")
+    for market in ("pglib1354", "pglib2869"):
+        case, started = gn.load(args.folder / market), perf_counter()
+        ending = cold_clearing(case, args.time_limit)
+        report(
+            f"{market}: against one cold HiGHS clearing ({ending})", times[market], perf_counter() - started, "above 1"
+        )
+    report("a whole verify of pglib300, against pglib1354", times["pglib300"], times["pglib1354"], "at most 20")
+
+
+def main():
+    parts = {"response": response, "portfolio": portfolio, "verify": verify, "start-up": start_up, "scale": scale}
+    parser = ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--game", default="sfe-intercept")
+    parser.add_argument("--time-limit", type=float, default=60.0, help="for each run of SCIP or HiGHS")
+    args = parser.parse_args()
+    print(f"{args.game:<58} {'first':>12} {'second':>12} {'second/first':>12}   target")
+    for name in args.only:
+        parts[name](args)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,190 @@
+"""Timing solvers and methods side by side, each judged by the same certificate."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from math import inf
+from os import PathLike
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from gridnash.cases.case import Case
+from gridnash.cases.load import load
+from gridnash.errors import InputError, unknown
+from gridnash.models.arguments import require_time_limit
+from gridnash.models.game import Game
+from gridnash.models.games import make_game, options_of
+from gridnash.models.outcome import plain
+from gridnash.models.stopwatch import clock
+from gridnash.solvers.best_response import default_solver, find_solver, solver_name
+from gridnash.solvers.certificate import DEFAULT_TOLERANCE, certify
+from gridnash.solvers.response import Response, Solver
+from gridnash.solvers.search import Method
+from gridnash.solvers.solve import METHODS, solve, verify
+
+T = TypeVar("T")
+Problem = str | PathLike[str] | Case | Game
+DEFAULT_CASES = ("two_bus", "three_bus", "ieee30", "ieee57")
+TASKS = ("response", "verify")  # methods that time best responses alone, at the game's starting profile
+_REPEAT_SECONDS = 0.2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Benchmark:
+    """A row of `table` for each run, and the performance `profile` of Dolan and Moré (2002).
+
+    The profile has a column for each solver and method: the share of problems that it solved within each
+    multiple of the fastest time.
+    """
+
+    summary: str
+    table: pd.DataFrame
+    profile: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        return plain(vars(self) | {"profile": self.profile.reset_index()})
+
+    def __repr__(self) -> str:
+        return f"<Benchmark: {self.summary}>"
+
+
+def bench(
+    problems: Sequence[Problem] | Mapping[str, Problem] = DEFAULT_CASES,
+    *,
+    games: Sequence[str] = ("cournot",),
+    solvers: Sequence[str | Solver] | Mapping[str, str | Solver] = ("path",),
+    methods: Sequence[str | Method] | Mapping[str, str | Method] = ("auto",),
+    game_options: Mapping[str, Any] | None = None,
+    time_limit: float = 60.0,
+    seed: int = 0,
+    progress: Callable[[int, int], None] | None = None,
+) -> Benchmark:
+    """Run every solver with every method on every problem: a Game, or a case under each of `games`.
+
+    A solver or method is a name, or your own callable; a mapping gives them labels. A run that fails becomes a
+    row with its cause. docs/bench.md says what is timed, and what counts as solved.
+    """
+    require_time_limit(time_limit)
+    chosen, ways = _labelled("solver", solvers, solver_name), _labelled("method", methods, _method_name)
+    for solver in chosen.values():
+        find_solver(solver)
+    for method in ways.values():
+        if isinstance(method, str) and method not in (*METHODS, *TASKS):
+            raise InputError(unknown("method", method, (*METHODS, *TASKS)))
+    runs = list(product(_builders(problems, games, game_options or {}).items(), ways.items(), chosen.items()))
+    rows: list[dict[str, Any]] = []
+    for (problem, build), (method_label, method), (solver_label, solver) in runs:
+        if progress:
+            progress(len(rows), len(runs))
+        row = {"problem": problem, "method": method_label, "solver": solver_label}
+        rows.append(row | _run(build, method, solver, time_limit, seed))
+    return _tabulate(pd.DataFrame(rows))
+
+
+def _labelled(kind: str, items: Sequence[T] | Mapping[str, T], label: Callable[[T], str]) -> dict[str, T]:
+    if isinstance(items, Mapping):
+        labelled = dict(items)
+    else:
+        listed: Any = items if isinstance(items, Sequence) and not isinstance(items, str) else [items]
+        labelled = {label(item): item for item in listed}
+        if len(labelled) < len(listed):
+            raise InputError(f"two of the {kind}s have the same name; from Python, a mapping gives them labels")
+    if not labelled:
+        raise InputError(f"name at least one {kind}")
+    return labelled
+
+
+def _method_name(method: Any) -> str:
+    return getattr(method, "name", None) or solver_name(method)
+
+
+def _builders(
+    problems: Sequence[Problem] | Mapping[str, Problem], games: Sequence[str], options: Mapping[str, Any]
+) -> dict[str, Callable[[], Game]]:
+    """How to set up each problem afresh. Each is set up once here, so that bad input shows before any timing."""
+    names = list(_labelled("game", games, str))
+    builders: dict[str, Callable[[], Game]] = {}
+    for option, value in options.items():
+        if value is not None and not any(option in options_of(name) for name in names):
+            raise InputError(f"'{option}' is no option of {', '.join(names)}")
+    for label, problem in _labelled("problem", problems, _problem_name).items():
+        if isinstance(problem, Game):
+            builders[label] = partial(lambda game: game, problem)
+            continue
+        case = problem if isinstance(problem, Case) else load(problem)
+        for name in names:
+            own = {option: value for option, value in options.items() if option in options_of(name)}
+            builders[f"{label} {name}"] = partial(make_game, name, case, **own)
+    for build in builders.values():
+        build()
+    return builders
+
+
+def _problem_name(problem: Problem) -> str:
+    if isinstance(problem, Case | Game):
+        return f"{problem.case.name} {problem.name}" if hasattr(problem, "case") else problem.name
+    return str(problem).replace("\\", "/").rstrip("/").rpartition("/")[2]
+
+
+def _run(build: Callable[[], Game], method: Any, solver: str | Solver, limit: float, seed: int) -> dict[str, Any]:
+    try:
+        if method in TASKS:
+            return _time_responses(build, method, solver, limit)
+        started = clock()
+        result = solve(build(), method=method, solver=solver, time_limit=limit, seed=seed)
+        seconds, proved = clock() - started, result.verdict in ("nash", "mixed-nash")
+        return _row(seconds, result.regret_share, result.verdict, proved and seconds <= limit)
+    except Exception as fault:  # a user's own solver may raise anything
+        return _row(np.nan, np.nan, "failed", False, f"{type(fault).__name__}: {fault}")
+
+
+def _time_responses(build: Callable[[], Game], task: str, solver: str | Solver, limit: float) -> dict[str, Any]:
+    """Time the players' best responses, and then check what they earn against the default solver's proof."""
+    respond, responses, durations = find_solver(solver), {}, []
+
+    def timed(game: Game, player: str, profile: Any, seconds: float) -> Response:
+        started = clock()
+        responses[player] = respond(game, player, profile, limit)
+        durations.append(clock() - started)
+        return responses[player]
+
+    started, game = clock(), build()
+    profile = game.start()
+    verify(game, dict(zip(game.variables, profile, strict=True)), solver=timed)
+    seconds, in_time = clock() - started, max(durations) < limit
+    found = certify(game, profile, lambda game, player, *_: responses[player], DEFAULT_TOLERANCE)
+    if task == "response":
+        if sum(durations) < _REPEAT_SECONDS:  # too quick to time once, and the first calls have warmed it up
+            durations.clear()
+        while sum(durations) < _REPEAT_SECONDS:
+            for player in game.players:
+                timed(game, player, profile, limit)
+        seconds = float(np.mean(durations))
+    truth = certify(game, profile, default_solver, DEFAULT_TOLERANCE, limit * len(game.players))
+    best = np.fmax(truth.regret_bound, truth.regret)
+    right = np.all(found.regret >= best - np.maximum(truth.allowed, DEFAULT_TOLERANCE * (abs(truth.payoffs) + best)))
+    note = "" if right and in_time else "reached the time limit" if not in_time else "missed a larger gain"
+    return _row(seconds, found.rank[1], truth.verdict, bool(right and in_time), note)
+
+
+def _row(seconds: float, regret: float, verdict: str, solved: bool, note: str = "") -> dict[str, Any]:
+    return {"seconds": seconds, "regret": regret, "verdict": verdict, "solved": solved, "note": note}
+
+
+def _tabulate(table: pd.DataFrame) -> Benchmark:
+    """Add each run's time as a multiple of the fastest that solved the same task, and the profile of those."""
+    task = table.method.where(table.method.isin(TASKS), "search")
+    fastest = table.seconds.where(table.solved).groupby([table.problem, task]).transform("min")
+    table.insert(4, "ratio", table.seconds / fastest)
+    ratios, contender = table.ratio.where(table.solved, inf), table.solver + " " + table.method
+    steps = pd.Index(np.union1d(1.0, table.ratio[table.solved]), name="ratio")
+    shares = {name: [(own <= step).mean() for step in steps] for name, own in ratios.groupby(contender, sort=False)}
+    profile = pd.DataFrame(shares, index=steps)
+    summary = f"{table.solved.sum()} of {len(table)} runs were solved."
+    if len(profile.columns) > 1 and task.nunique() == 1 and table.solved.any():
+        summary += f" The fastest on most problems is {profile.iloc[0].idxmax()}."
+    return Benchmark(summary, table, profile)
