@@ -1,0 +1,51 @@
+"""How a search went: what the firms gained at each step, and where their strategies stood."""
+
+import numpy as np
+import pandas as pd
+
+from gridnash.errors import InputError
+from gridnash.solvers.result import Result
+from gridnash.studies.plots.canvas import GREY, Axes, Figure, canvas, finish, require, series
+
+_PREFIX = "strategies."
+_ROUNDING = 1e-13  # as a share of total profit
+_MOST_DOTS = 120
+
+
+def convergence(result: Result, *, ax: Axes | None = None) -> Figure:
+    """What the firms gained by moving in each step of the search, by method. A gain of zero lies on the floor."""
+    history, ax = _history(result), canvas(ax)
+    floor = _ROUNDING * (result.profits.abs().sum() or 1.0)
+    gains, methods = history.gain.clip(lower=floor), history.method.unique()
+    for number, method in enumerate(methods):
+        own = gains.where(history.method == method)
+        ax.plot(own, marker=".", markersize=5, linewidth=1, **series(number, method, len(methods)))
+    if (gains == floor).any():
+        ax.axhline(floor, color=GREY, linewidth=0.8, linestyle=":", label="no gain", zorder=1)
+    ax.set_yscale("log")
+    return _finish(ax, history, "Total gain from moving" + (" ($/h)" if result.outcome else ""))
+
+
+def strategy_paths(result: Result, *, ax: Axes | None = None) -> Figure:
+    """Every strategy at each step: under co-evolution, each population's best individual in each generation."""
+    history, ax = _history(result), canvas(ax)
+    names, dot = list(result.strategies.index), "." if len(history) <= _MOST_DOTS else None
+    for number, name in enumerate(names):
+        ax.plot(history[_PREFIX + name], linewidth=1.2, marker=dot, markersize=4, **series(number, name, len(names)))
+    if len(changes := np.flatnonzero(history.method.ne(history.method.shift()))[1:]) <= 10:
+        for change in changes:
+            ax.axvline(change + 0.5, color=GREY, linewidth=0.8, linestyle=":", label="change of method", zorder=1)
+    return _finish(ax, history, "Strategy")
+
+
+def _history(result: Result) -> pd.DataFrame:
+    require(result, "history", "solve")
+    if result.history.empty:
+        raise InputError("this result has no history, as no search recorded a step")
+    return result.history.set_axis(pd.RangeIndex(1, len(result.history) + 1))
+
+
+def _finish(ax: Axes, history: pd.DataFrame, label: str) -> Figure:
+    ax.locator_params(axis="x", integer=True)
+    steps = {"coevolution": "Generation", "hybrid": "Generation", "diagonalization": "Round"}
+    return finish(ax, steps.get(history.method.iloc[0], "Step") if history.method.nunique() == 1 else "Step", label)

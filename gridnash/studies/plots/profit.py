@@ -1,0 +1,139 @@
+"""A firm's profit along one of its strategies, with the peaks on which a local search may stop."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gridnash.errors import InputError, unknown
+from gridnash.models.arrays import Floats
+from gridnash.models.game import Game, Strategies
+from gridnash.models.market_game import MarketGame
+from gridnash.models.user_game import INFEASIBLE
+from gridnash.solvers.best_response import best_response
+from gridnash.solvers.certificate import DEFAULT_TOLERANCE
+from gridnash.solvers.result import Result
+from gridnash.studies.plots.canvas import BLUE, GREEN, GREY, RED, Axes, Figure, canvas, finish, short, with_unit
+from gridnash.studies.plots.strategies import Span, axis_label, extent, played, require_game, rival_plays
+
+_POINTS = 201
+_ZOOMS, _ZOOM_POINTS = 5, 9
+_MOST_PEAKS = 30
+_NOISE = 1e-9  # as a share of the largest profit
+_RESPONSE_SECONDS = 30.0
+
+Curve = Callable[[Floats], Floats]
+
+
+def profit_curve(
+    game: Game,
+    firm: str,
+    strategies: Strategies | Result,
+    *,
+    variable: str | None = None,
+    span: Span | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """The firm's profit as it moves from `strategies`, or from a result, with its local and global peaks.
+
+    Against a mixed result, profit is expected profit. A firm with several variables moves `variable`, by default its
+    first. `span` is the range to draw: by default, that around the peaks. A peak is called global only if it reaches
+    a solver's proved bound.
+    """
+    require_game(game)
+    own = game.players[game.require_player(firm)]
+    names = [game.variables[i] for i in own]
+    if (variable := names[0] if variable is None else variable) not in names:
+        raise InputError(f"{firm}: {unknown('variable', variable, names)}")
+    place = names.index(variable)
+    if isinstance(strategies, Result):
+        plays, now = rival_plays(game, firm, strategies), played(strategies, firm, variable)
+        best, bound = strategies.deviations[firm][variable], strategies.profits[firm] + strategies.regret_bound[firm]
+    else:
+        plays, response = (
+            [(1.0, game.profile(strategies))],
+            best_response(game, firm, strategies, time_limit=_RESPONSE_SECONDS),
+        )
+        now, best = plays[0][1][own[[place]]], response.strategy[place]
+        bound = np.nan if response.bound is None else response.bound
+
+    def profit(values: Floats) -> Floats:
+        moves = np.tile(plays[0][1][own], (len(values), 1))
+        moves[:, place] = values
+        expected = sum(chance * game.deviation_payoffs(firm, moves, profile) for chance, profile in plays)
+        return np.where(expected > INFEASIBLE * min(chance for chance, _ in plays), expected, np.nan)
+
+    known = np.append(now, best)
+    low, high = extent(game, own[place], span, known)
+    x = np.union1d(np.linspace(low, high, _POINTS), known[(low <= known) & (known <= high)])
+    y = profit(x)
+    if np.isnan(y).all():
+        raise InputError(f"there is nothing to plot: no value of {variable} meets {firm}'s constraints")
+    peaks = _peaks(profit, x, y, closed=(low <= game.lower[own[place]], high >= game.upper[own[place]]))
+    if span is None:
+        low, high = _view(x, y, peaks, now)
+        x = np.linspace(low, high, _POINTS)
+    x = np.union1d(x, np.append(peaks, now := now[(low <= now) & (now <= high)]))
+    y = profit(x)
+
+    ax = canvas(ax)
+    ax.plot(x, y, color=BLUE, linewidth=2, gid="profit")
+    _mark_peaks(ax, peaks, y[np.searchsorted(x, peaks)], bound)
+    for value in now:
+        ax.axvline(value, color=GREY, linestyle=":", linewidth=1.2, label="Played", zorder=1)
+    ax.margins(x=0.02, y=0.12)
+    words = f"{'Expected profit' if len(plays) > 1 else 'Profit'} of {short(firm)}"
+    return finish(ax, axis_label(game, own[place]), with_unit(words, "$/h" if isinstance(game, MarketGame) else ""))
+
+
+def _peaks(profit: Curve, x: Floats, y: Floats, closed: tuple[bool, bool]) -> Floats:
+    """Where the sampled curve peaks, made precise. An end counts if it is `closed` by a bound, or tops the rest."""
+    from scipy.signal import find_peaks
+
+    noise, floor = _NOISE * (np.nanmax(abs(y)) or 1.0), np.nanmin(y) - np.nanmax(abs(y)) - 1
+    level = np.nan_to_num(y, nan=floor)
+    for i in range(1, len(level)):  # so that a plateau is one peak, and not one for each rounding error
+        if abs(level[i] - level[i - 1]) <= noise:
+            level[i] = level[i - 1]
+    ends = [
+        floor if shut or value == level.max() else value for shut, value in zip(closed, level[[0, -1]], strict=True)
+    ]
+    found = find_peaks(np.concatenate([ends[:1], level, ends[1:]]))[0] - 1
+    return np.array([_climb(profit, x, y, i, noise) for i in found[np.argsort(-level[found])][:_MOST_PEAKS]])
+
+
+def _climb(profit: Curve, x: Floats, y: Floats, i: int, noise: float) -> float:
+    """Zoom in on the peak at sample `i`, which may be a kink or the edge of a cliff."""
+    best, top, reach = x[i], y[i], np.diff(x).max()
+    for _ in range(_ZOOMS):
+        nearby = np.linspace(best - reach, best + reach, _ZOOM_POINTS).clip(x[0], x[-1])
+        heights = np.nan_to_num(profit(nearby), nan=-np.inf)
+        if heights.max() > top + noise:
+            best, top = nearby[heights.argmax()], heights.max()
+        reach /= _ZOOM_POINTS // 2
+    return best
+
+
+def _view(x: Floats, y: Floats, peaks: Floats, now: Floats) -> Span:
+    """The range that holds the peaks and the play, with enough of the slopes on either side to judge them by."""
+    first, last = min(peaks.min(), now.min()), max(peaks.max(), now.max())
+    top, valley = np.nanmax(y), np.nanmin(np.append(y[(first <= x) & (x <= last)], np.nanmax(y)))
+    depth = 2 * (top - valley) if len(peaks) > 1 else max(top - valley, 0.6 * abs(top))
+    high_enough = x[y >= valley - depth] if depth else x
+    margin = 0.02 * (x[-1] - x[0])
+    return max(min(high_enough[0], first - margin), x[0]), min(max(high_enough[-1], last + margin), x[-1])
+
+
+def _mark_peaks(ax: Axes, x: Floats, y: Floats, bound: float) -> None:
+    tolerance = 2 * DEFAULT_TOLERANCE * abs(y.max())
+    highest = y >= y.max() - tolerance
+    title = "Global peak" if y.max() >= bound - tolerance else "Highest peak shown"
+    for chosen, label, colour, face in ((highest, title, GREEN, GREEN), (~highest, "Local peak", RED, "white")):
+        if chosen.any():
+            ax.plot(x[chosen], y[chosen], "o", color=colour, mfc=face, mew=1.6, ms=7, label=label, clip_on=False)
+    if len(x) <= 4:
+        for point in zip(x, y, strict=True):
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+            text = f"{point[1]:,.0f}" if abs(point[1]) >= 1000 else f"{point[1]:z.4g}"
+            ax.annotate(text, point, (0, 8), textcoords="offset points", ha="center", fontsize="small", bbox=box)
+    if not highest.all():
+        ax.axhline(y.max(), color=GREEN, linewidth=0.7, linestyle="--", zorder=1)

@@ -1,0 +1,66 @@
+"""Which plots a report shows for a result, and their captions."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from math import prod
+from typing import Any
+
+from gridnash.cases.case import Case
+from gridnash.models.game import Game
+from gridnash.solvers.result import Result
+from gridnash.studies import plots
+from gridnash.studies.plots.canvas import Figure
+from gridnash.studies.plots.runs import main_figures
+
+Drawing = Callable[[], Figure]
+
+_MOST_FIRMS = 4
+_MOST_PLAYS = 64  # profiles of a mixed result, each of which a profit curve has to be cleared against
+_MOST_SWEPT = 4
+_QUICK_SOLVERS = ("path", "supplied")  # best-response curves take some hundreds of responses
+# A field that has something in it, and the plot that it calls for.
+_BY_FIELD: tuple[tuple[str, Callable[[Any], Figure], str], ...] = (
+    ("mixed", plots.bid_distributions, "How the firms mix their strategies."),
+    ("moving_average", plots.learning_traces, "The price as the generators learn."),
+    ("members", plots.cartel_gains, "Each member's gains, with 95% confidence intervals."),
+    ("profile", plots.performance_profile, "The share of problems solved within a multiple of the fastest time."),
+)
+
+
+def figures_of(result: Any, subject: Game | Case | None) -> Iterator[tuple[str, Drawing]]:
+    """Each plot's caption, and the function that draws it."""
+    if isinstance(result, Result) and isinstance(subject, Game):
+        yield from _of_game(subject, result)
+    for field, plot, caption in _BY_FIELD:
+        if getattr(result, field, None) is not None:
+            yield caption, partial(plot, result)
+    case = getattr(subject, "case", subject)
+    if isinstance(case, Case) and len(getattr(result, "flows", ())):
+        caption = f"{'Expected prices' if getattr(result, 'mixed', None) else 'Prices'} and congestion."
+        yield f"{caption} A square bus has a generator.", partial(plots.network, case, result)
+    if isinstance(result, Result) and len(result.history) > 1 and result.method != "enumerate":
+        yield "What the firms gained in each step of the search.", partial(plots.convergence, result)
+        yield "The strategies at each step of the search.", partial(plots.strategy_paths, result)
+    if getattr(result, "traces", None) is not None and hasattr(result, "members"):
+        yield "The mean exchange price, and the middle 80% of the days.", partial(plots.cartel_prices, result)
+    elif getattr(result, "traces", None) is not None:
+        yield "Moving averages of market share in the first game.", partial(plots.learning_traces, result, "share")
+    if hasattr(result, "varied"):
+        for name in main_figures(result)[:_MOST_SWEPT]:
+            yield f"The sweep's {name.replace('_', ' ')}.", partial(plots.sweep_curves, result, name)
+    elif hasattr(result, "results"):
+        yield "Surplus under each model of competition.", partial(plots.surplus, result)
+
+
+def _of_game(game: Game, result: Result) -> Iterator[tuple[str, Drawing]]:
+    if prod(map(len, (result.mixed or {}).values())) <= _MOST_PLAYS:
+        # The firms with the most to gain are those that a reader wants to see; at an equilibrium, the richest.
+        weights = result.profits[result.regret.index] if result.verdict.endswith("nash") else result.regret
+        for firm in weights.nlargest(_MOST_FIRMS).index:
+            moves = result.deviations[firm]
+            variable = max(moves, key=lambda name: abs(moves[name] - result.strategies[name]))
+            caption = f"The profit of {firm} if it alone moves" + (f", and only {variable}." if len(moves) > 1 else ".")
+            yield caption, partial(plots.profit_curve, game, firm, result, variable=variable)
+    if len(game.players) == len(game.variables) == 2 and game.solvers[0] in _QUICK_SOLVERS:
+        caption = "Best responses. A pure equilibrium is where they cross; a dotted line is a jump."
+        yield caption, partial(plots.best_responses, game, result)
