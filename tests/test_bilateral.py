@@ -83,7 +83,7 @@ def test_a_firm_that_is_not_strategic_offers_its_cost():
 def test_the_bundled_markets_are_marked_synthetic_and_a_network_case_runs():
     large = gn.load("neta_large")
     assert all("Synthetic" in case.description and "Synthetic" in case.source for case in (SMALL, large))
-    assert len(gn.bilateral(large, **SHORT).members) == 5 * 5
+    assert len(gn.bilateral(large, **SHORT).members) == 5 * 6
     assert "network is ignored" in " ".join(gn.bilateral(gn.load("ieee30"), **SHORT).notes)
 
 
@@ -127,6 +127,6 @@ def test_the_command(answer, command, tmp_path):
 
 def test_the_quick_study_answers_by_its_intervals(answer):
     tables = list(answer("reproduce", "neta", "--quick")["neta"]["tables"].values())
-    assert [len(table) for table in tables] == [4, 4, 4, 12]
-    for row in (row for table in tables[:3] for row in table):
+    assert [len(table) for table in tables] == [4, 4, 4, 4, 12]
+    for row in (row for table in tables[:4] for row in table):
         assert row["low"] <= row["mean"] <= row["high"] and (row["answer"] == "yes") == (row["low"] > 0)

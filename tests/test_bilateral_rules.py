@@ -162,12 +162,16 @@ def test_an_opportunist_cheats_when_tempted_and_is_punished_if_the_price_shows_i
 
 def test_the_gain_from_cheating():
     # Unseen, O sells 25 more to T at 21, for a cost of 12, in each of 48 periods.
-    assert gains_from_cheating(MARKET, RULES, strategies(), 1, usual_day(), usual_day()) == pytest.approx([10800] * 2)
+    assert gains_from_cheating(MARKET, RULES, strategies(), 1, usual_day(), usual_day()) == pytest.approx([10800] * 3)
     # With a demand of 170 and one price for all, O earns 75 × (20 − 12) a period if honest, and otherwise nothing.
     days = usual_day()
     days.forecast[:] = days.demand[:] = 100, 70
     gains = gains_from_cheating(MARKET, RULES._replace(uniform=True), strategies(), 1, days, days)
-    assert gains == pytest.approx((0, -48 * 600))
+    assert gains == pytest.approx((0, -48 * 600, -48 * 600))
+    # In pairs, O sells 20 more at 21. But in three rounds of four L punishes, and leaves O only 70 at 21.
+    unpunished, punishing = 20 * 9, 70 * 9 - (25 * 12 + 50 * 9)
+    gains = gains_from_cheating(MARKET, RULES, strategies(), 1, days, days)
+    assert gains == pytest.approx((0, 12 * unpunished + 36 * punishing, 48 * unpunished))
 
 
 @given(st.integers(0, 10**6), st.booleans(), st.sampled_from([0.0, 0.3]))

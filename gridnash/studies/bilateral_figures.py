@@ -9,6 +9,7 @@ from gridnash.models.bilateral.market import PERIODS, Days, Market
 from gridnash.models.bilateral.play import payoffs
 from gridnash.models.bilateral.strategies import GREED, OPPORTUNISTIC, Rules
 
+CHEATING_FIGURES = ["gain_from_cheating", "gain_from_always_cheating", "gain_if_unpunished"]
 _GREEDS = np.array([0.0, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, np.inf])  # from never cheating to always
 
 
@@ -67,8 +68,8 @@ class Run:
 
 def gains_from_cheating(
     market: Market, rules: Rules, strategies: Floats, member: int, practice: Days, days: Days
-) -> tuple[float, float]:
-    """What a member gains over keeping the agreement: by the rule that was best in `practice`, and by always cheating.
+) -> tuple[float, float, float]:
+    """What a member gains over keeping the agreement: CHEATING_FIGURES, with the best rule chosen in `practice`.
 
     The others keep their strategies. A member that cheats does not enforce the agreement against itself.
     """
@@ -77,13 +78,13 @@ def gains_from_cheating(
     role = rules.role.copy()
     role[member] = OPPORTUNISTIC
 
-    def gains(on: Days) -> Floats:
-        kept = payoffs(market, rules, strategies, on, member, candidates[:1])
-        broken = payoffs(market, rules._replace(role=role), strategies, on, member, candidates[1:])
+    def gains(under: Rules, on: Days) -> Floats:
+        kept = payoffs(market, under, strategies, on, member, candidates[:1])
+        broken = payoffs(market, under._replace(role=role), strategies, on, member, candidates[1:])
         return np.append(0.0, broken - kept) * PERIODS / len(on.demand)
 
-    gained = gains(days)
-    return gained[gains(practice).argmax()], gained[-1]
+    gained = gains(rules, days)
+    return gained[gains(rules, practice).argmax()], gained[-1], gains(rules._replace(punishment_rounds=0), days)[-1]
 
 
 def _ratio(top: Floats, bottom: Floats, otherwise: Floats | float = np.nan) -> Floats:

@@ -17,7 +17,7 @@ from gridnash.models.bilateral.strategies import (
     gene_bounds,
 )
 from gridnash.solvers.trader_evolution import Evolution, Fitness, evolve
-from gridnash.studies.bilateral_figures import Run, gains_from_cheating
+from gridnash.studies.bilateral_figures import CHEATING_FIGURES, Run, gains_from_cheating
 from gridnash.studies.repeats import stream
 
 _BREEDING, _TRIALS, _PRACTICE, _TRADING = range(4)  # what random numbers are for
@@ -63,7 +63,7 @@ class Experiment:
         suppliers = pd.DataFrame(cartel.suppliers() | dict(zip(BUYER_GENES, buyers, strict=False)), self.suppliers)
         inside = np.flatnonzero(self.rules.role != INDEPENDENT).tolist()
         members = firms.iloc[inside][list(profits)].copy()
-        members[["gain_from_cheating", "gain_from_always_cheating"]] = [
+        members[CHEATING_FIGURES] = [
             gains_from_cheating(self.market, self.rules, strategies, member, practice, days) for member in inside
         ]
 

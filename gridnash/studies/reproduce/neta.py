@@ -46,9 +46,7 @@ def run(quick: bool, progress: Progress) -> Replication:
         f"A NETA-style market on synthetic data: {effort['repeats']} seeds for each setting of the small case.",
         {
             "Does withholding raise prices? Exchange price with the cartel less that without, $/MWh": _prices(runs),
-            "Does the trigger deter cheating? Fall in the opportunist's gain from always cheating, $/day": _deterrence(
-                runs
-            ),
+            **_deterrence(runs),
             "Do suppliers over-contract as the buy price rises? Rise in contracted over metered demand": _cover(runs),
             "Is the cartel stable? A dash means that the intervals do not decide": stability,
         },
@@ -69,18 +67,21 @@ def _prices(runs: Runs) -> pd.DataFrame:
     )
 
 
-def _deterrence(runs: Runs) -> pd.DataFrame:
-    def gain(run: Bilateral) -> pd.Series:
-        opportunists = run.roles.index[run.roles == "opportunistic"]
-        return run.samples[[f"gain_from_always_cheating.{firm}" for firm in opportunists]].sum(axis=1)
+def _deterrence(runs: Runs) -> dict[str, pd.DataFrame]:
+    """Against the same strategies with the punishment switched off, and against those that evolve without it."""
+
+    def gain(run: Bilateral, figure: str = "gain_from_always_cheating") -> pd.Series:
+        return run.samples[[f"{figure}.{firm}" for firm in run.roles.index[run.roles == "opportunistic"]]].sum(axis=1)
 
     chosen = {key: run for key, run in runs.items() if key[1].endswith("trigger")}
-    falls = {key: gain(runs[key[0], "no punishment"]) - gain(run) for key, run in chosen.items()}
+    fixed = {key: gain(run, "gain_if_unpunished") - gain(run) for key, run in chosen.items()}
+    evolved = {key: gain(runs[key[0], "no punishment"]) - gain(run) for key, run in chosen.items()}
     context = {
         "gain left": [gain(run).mean() for run in chosen.values()],
         "rounds punishing": [run.samples["punishing.cartel"].mean() for run in chosen.values()],
     }
-    return _answers(falls).assign(**context)
+    question = "Does the trigger deter? Fall in the opportunist's gain from always cheating, $/day, with strategies"
+    return {f"{question} fixed": _answers(fixed).assign(**context), f"{question} evolved anew": _answers(evolved)}
 
 
 def _cover(runs: Runs) -> pd.DataFrame:
