@@ -138,6 +138,9 @@ def _frames(fields: dict[str, Any]) -> Iterator[tuple[str, pd.DataFrame]]:
     if fields.get("verdict") in ("local-trap", "not-equilibrium"):
         moves = {name: value for move in fields["deviations"].values() for name, value in move.items()}
         fields = fields | {"best_response": pd.Series(moves)}
+    if "flows" in fields:  # congested lines first, where no cut hides them
+        order = fields["shadow_prices"].abs().sort_values(ascending=False, kind="stable").index
+        fields = fields | {"flows": fields["flows"][order]}
     if "pure_payments" in fields:
         paid = [fields["pure_equilibria"], fields["pure_payments"].rename("payment $/h")]
         fields = fields | {"pure_equilibria": pd.concat(paid, axis=1)}

@@ -8,10 +8,11 @@ import pandas as pd
 
 from gridnash.cases.case import Case
 from gridnash.errors import InputError, listing
+from gridnash.models.arguments import number, numbers
 from gridnash.models.arrays import Floats
 from gridnash.models.game import Game
 from gridnash.models.outcome import Outcome
-from gridnash.models.parameters import case_argument, number, numbers
+from gridnash.models.settlement import require_case
 from gridnash.solvers.result import Result
 from gridnash.studies.plots.canvas import GREY, INK, RED, Axes, Figure, canvas, finish, literal, require, short
 from gridnash.studies.plots.layout import stress_layout
@@ -31,7 +32,7 @@ def network(
 
     `market` is the case or its game. `positions` gives every bus its (x, y); otherwise they are laid out.
     """
-    case = case_argument(getattr(market, "case", market))
+    case = require_case(getattr(market, "case", market))
     require(result, "flows", "clear, or of solve on a market")
     buses, lines = case.buses.index, case.lines
     if set(buses) != set(result.prices.index) or not lines.index.isin(result.flows.index).all():

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridnash.errors import InputError, unknown
 from gridnash.models.arrays import Floats
+from gridnash.models.conjectured import Conjectured
 from gridnash.models.game import Game, Strategies
 from gridnash.models.market_game import MarketGame
 from gridnash.models.user_game import INFEASIBLE
@@ -17,7 +18,7 @@ from gridnash.studies.plots.strategies import Span, axis_label, extent, played, 
 
 _POINTS = 201
 _ZOOMS, _ZOOM_POINTS = 5, 9
-_MOST_PEAKS = 30
+_MOST_PEAKS, _MOST_LABELLED = 30, 4
 _NOISE = 1e-9  # as a share of the largest profit
 _RESPONSE_SECONDS = 30.0
 
@@ -39,7 +40,7 @@ def profit_curve(
     first. `span` is the range to draw: by default, that around the peaks. A peak is called global only if it reaches
     a solver's proved bound.
     """
-    require_game(game)
+    require_game(game, strategies)
     own = game.players[game.require_player(firm)]
     names = [game.variables[i] for i in own]
     if (variable := names[0] if variable is None else variable) not in names:
@@ -81,7 +82,8 @@ def profit_curve(
     for value in now:
         ax.axvline(value, color=GREY, linestyle=":", linewidth=1.2, label="Played", zorder=1)
     ax.margins(x=0.02, y=0.12)
-    words = f"{'Expected profit' if len(plays) > 1 else 'Profit'} of {short(firm)}"
+    kind = "Conjectured profit" if isinstance(game, Conjectured) else "Expected profit" if len(plays) > 1 else "Profit"
+    words = f"{kind} of {short(firm)}"
     return finish(ax, axis_label(game, own[place]), with_unit(words, "$/h" if isinstance(game, MarketGame) else ""))
 
 
@@ -130,10 +132,11 @@ def _mark_peaks(ax: Axes, x: Floats, y: Floats, bound: float) -> None:
     for chosen, label, colour, face in ((highest, title, GREEN, GREEN), (~highest, "Local peak", RED, "white")):
         if chosen.any():
             ax.plot(x[chosen], y[chosen], "o", color=colour, mfc=face, mew=1.6, ms=7, label=label, clip_on=False)
-    if len(x) <= 4:
-        for point in zip(x, y, strict=True):
+    room = 0.08 * np.ptp(ax.get_xlim())
+    for i, point in enumerate(zip(x, y, strict=True) if len(x) <= _MOST_LABELLED else ()):
+        if np.all(abs(x[:i] - x[i]) > room):  # the higher peaks come first
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            text = f"{point[1]:,.0f}" if abs(point[1]) >= 1000 else f"{point[1]:z.4g}"
+            text = f"{y[i]:,.0f}" if abs(y[i]) >= 1000 else f"{y[i]:z.4g}"
             ax.annotate(text, point, (0, 8), textcoords="offset points", ha="center", fontsize="small", bbox=box)
     if not highest.all():
         ax.axhline(y.max(), color=GREEN, linewidth=0.7, linestyle="--", zorder=1)

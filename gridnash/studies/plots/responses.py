@@ -8,6 +8,7 @@ import numpy as np
 from gridnash.errors import InputError
 from gridnash.models.arguments import named
 from gridnash.models.arrays import Floats
+from gridnash.models.conjectured import Conjectured
 from gridnash.models.game import Game
 from gridnash.solvers.best_response import default_solver
 from gridnash.solvers.result import Result
@@ -34,7 +35,9 @@ def best_responses(
     Without a result, they are enumerated. `firms` names two with one variable each, by default the first two; any
     others stay at their strategies in the result. `span` is the range of both axes.
     """
-    require_game(game)
+    require_game(game, result)
+    if isinstance(game, Conjectured):
+        raise InputError("under a conjecture, a best response depends on the firm's own output too, and is no curve")
     pair = _pair(game, firms)
     result = solve(game, method="enumerate", time_limit=_SEARCH_SECONDS) if result is None else result
     require(result, "traps", "solve or verify")

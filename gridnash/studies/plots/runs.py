@@ -10,7 +10,7 @@ from gridnash.models.arrays import Floats
 from gridnash.studies.plots import canvas as style
 from gridnash.studies.plots.canvas import Axes, Figure, canvas, finish, literal, mark, require, series, short
 
-_GAP = "No pure equilibrium (proved)"
+_GAP = "No pure equilibrium"
 _UNSETTLED = ("local-trap", "not-equilibrium", "unproven")
 _LABELS = {
     "average_price": "Average price ($/MWh)",

@@ -5,19 +5,22 @@ from math import prod
 
 import numpy as np
 
-from gridnash.errors import InputError
+from gridnash.errors import InputError, listing
+from gridnash.models.arguments import number, numbers
 from gridnash.models.arrays import Floats
 from gridnash.models.game import Game
-from gridnash.models.parameters import number, numbers
 from gridnash.solvers.result import Result
 from gridnash.studies.plots.canvas import short, with_unit
 
 Span = tuple[float, float]
 
 
-def require_game(game: Game) -> None:
+def require_game(game: Game, result: object) -> None:
+    """Check the game, and that `result`, if it is one, is of that game."""
     if not isinstance(game, Game):
         raise InputError(f"expected a game such as gridnash.Cournot(case), not {type(game).__name__}")
+    if isinstance(result, Result) and (result.game, list(result.regret.index)) != (game.name, list(game.players)):
+        raise InputError(f"the result is not of this game: it is {result.game} among {listing(result.regret.index)}")
 
 
 def axis_label(game: Game, variable: int) -> str:

@@ -6,6 +6,7 @@ from math import prod
 from typing import Any
 
 from gridnash.cases.case import Case
+from gridnash.models.conjectured import Conjectured
 from gridnash.models.game import Game
 from gridnash.solvers.result import Result
 from gridnash.studies import plots
@@ -61,6 +62,7 @@ def _of_game(game: Game, result: Result) -> Iterator[tuple[str, Drawing]]:
             variable = max(moves, key=lambda name: abs(moves[name] - result.strategies[name]))
             caption = f"The profit of {firm} if it alone moves" + (f", and only {variable}." if len(moves) > 1 else ".")
             yield caption, partial(plots.profit_curve, game, firm, result, variable=variable)
-    if len(game.players) == len(game.variables) == 2 and game.solvers[0] in _QUICK_SOLVERS:
+    duopoly = len(game.players) == len(game.variables) == 2
+    if duopoly and game.solvers[0] in _QUICK_SOLVERS and not isinstance(game, Conjectured):
         caption = "Best responses. A pure equilibrium is where they cross; a dotted line is a jump."
         yield caption, partial(plots.best_responses, game, result)
