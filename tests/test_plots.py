@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from pictures import AWKWARD, points, renamed, texts, two_bus
+from pictures import AWKWARD, Page, points, renamed, svg_texts, texts, two_bus
 from pytest import approx
 
 import gridnash as gn
@@ -137,6 +137,22 @@ def test_performance_profile_ends_at_the_share_solved(game):
     benchmark = gn.bench({"gap": game, "easy": two_bus(80)}, methods=["auto", "diagonalization"])
     figure = plots.performance_profile(benchmark)
     assert [points(figure, name)[-1, 1] for name in benchmark.profile] == [1, 0.5]
+
+
+def test_a_sweep_of_the_limit_shows_the_gap_without_a_pure_equilibrium(tmp_path):
+    limits = np.arange(47.0, 61)
+    sweep = gn.sweep(
+        {"case": "two_bus", "vary": {"game": ["cournot"], "limit.T": limits.tolist()}}, tmp_path, workers=1
+    )
+    # G1 must prefer importing when G2 exports in full, or else sharing when G2 shares.
+    importing, exporter = (40 - 0.16 * limits) ** 2 / 0.68, (20 + 0.08 * limits) / 0.18
+    gap = limits[(importing < (80 / 3 - 4 / 75 * exporter) ** 2 * 75 / 19) & (importing > 19 / 300 * SHARED**2)]
+    assert gap.tolist() == list(range(50, 58))
+    figure = plots.sweep_curves(sweep)
+    assert [(shade.get_x(), shade.get_width()) for shade in figure.axes[0].patches] == [(49.5, 8)]
+    assert points(figure, "mixed-nash")[:, 0].tolist() == gap.tolist()
+    page = Page(gn.report(sweep, tmp_path / "sweep.html").read_text(encoding="utf-8"))
+    assert {"No pure equilibrium", "Limit of T (MW)"} <= set(svg_texts(page.images[0]))
 
 
 def test_sweep_curves_join_equilibria_only_and_shade_only_what_is_proved():

@@ -91,7 +91,7 @@ def test_names_stay_text(page, name):
 
 def test_a_notebook_cuts_long_tables_and_says_so():
     read = Page(as_html(gn.clear(gn.load("ieee57"))))
-    assert "… and 37 more rows." in read.texts and ["L49", "10.000", "5.654"] in read.rows  # congested, so kept
+    assert "… and 37 more rows." in read.texts and ["L49", "-10.000", "-5.654"] in read.rows  # congested, so kept
 
 
 def test_a_plot_that_cannot_be_drawn_leaves_the_rest(tmp_path):

@@ -66,7 +66,7 @@ _HEADINGS = {
 }
 _UNDECIDED = ("pure_equilibrium_exists", "vulnerable", "stable", "profitable", "cheat_proof")  # if they are None
 _NO_FACTS = ("verdict", "summary", "title", "notes", "mismatches", "bids", "payment_range", "interrupted")
-_SETTINGS = ("method", "solver", "seed", "tolerance", "kkt_residual", "seconds")  # shown after the findings
+_SETTINGS = ("method", "solver", "seed", "tolerance", "kkt_residual", "seconds", "inputs_hash")  # shown last
 _NO_TABLES = ("history", "traces", "moving_average", "samples", "profile", "pure_payments")  # better plotted
 
 

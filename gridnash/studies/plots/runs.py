@@ -16,6 +16,10 @@ _LABELS = {
     "average_price": "Average price ($/MWh)",
     "total_output": "Total output (MW)",
     "demand_scale": "Demand scale",
+    "expected_payment": "Expected payment ($/h)",
+    "residual_overflow": "Residual overflow (MW)",
+    "mean_price": "Mean price ($/MWh)",
+    "exchange_price": "Exchange price ($/MWh)",
     "social_surplus": "Social surplus ($/h)",
     "producer_surplus": "Producer surplus ($/h)",
     "consumer_surplus": "Consumer surplus ($/h)",
@@ -68,8 +72,8 @@ def sweep_curves(sweep: Any, y: str | None = None, *, x: str | None = None, ax: 
 
 
 def main_figures(sweep: Any) -> list[str]:
-    """The numeric columns that a sweep has measured, the usual ones first."""
-    numeric = sweep.table.drop(columns=list(sweep.varied)).select_dtypes("floating").dropna(axis=1, how="all")
+    """The numeric columns that a sweep has measured, the usual ones first. Its settings come before the verdict."""
+    numeric = sweep.table.loc[:, "verdict":].select_dtypes("floating").dropna(axis=1, how="all")
     return sorted(numeric, key=lambda name: [*_LABELS, name].index(name) + (name == "seconds"))
 
 
