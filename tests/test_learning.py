@@ -175,7 +175,7 @@ def test_without_a_cap_prices_run_away_but_stay_finite():
     [
         ({"players": 0}, "players must be a whole number of at least 1"),
         ({"case": market(), "players": 3}, "either a case or a number of players"),
-        ({"case": "ieee30"}, "expected a case"),
+        ({"case": "ieee30"}, "expected a Case"),
         ({"case": market(load=241)}, "241 MW is above the capacity of 240"),
         ({"case": market(load=0)}, "no demand"),
         ({"case": market(p_min=[0, -1, 0])}, r"row 2 \(B\): p_min is negative"),

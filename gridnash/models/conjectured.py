@@ -8,10 +8,10 @@ import pandas as pd
 
 from gridnash.cases.case import Case
 from gridnash.errors import InputError
+from gridnash.models.arguments import number
 from gridnash.models.arrays import Floats
 from gridnash.models.clearing.model import Constraints, Offer
 from gridnash.models.cournot import Cournot
-from gridnash.models.parameters import number
 from gridnash.models.reaction import newton_step
 
 Conjecture: TypeAlias = float | Mapping[str, Mapping[str, float]] | pd.DataFrame

@@ -11,11 +11,12 @@ import pandas as pd
 from gridnash.cases.case import Case
 from gridnash.cases.load import load
 from gridnash.errors import InputError, unknown
+from gridnash.models.arguments import fraction, number, whole_number
 from gridnash.models.bilateral.balancing import Adjustments
 from gridnash.models.bilateral.market import Uncertainty, market_of
 from gridnash.models.bilateral.strategies import ROLES, Rules, roles_of
 from gridnash.models.outcome import plain
-from gridnash.models.parameters import case_argument, fraction, number, whole_number
+from gridnash.models.settlement import require_case
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.trader_evolution import Evolution
 from gridnash.studies.bilateral_repeat import Experiment
@@ -99,7 +100,7 @@ def bilateral(
     equation 2.2 or 2.3. docs/bilateral.md explains every argument. The result does not depend on `threads`.
     """
     started, repeats = clock(), whole_number("repeats", repeats, 1)
-    case = load(DEFAULT_CASE) if case is None else case_argument(case)
+    case = load(DEFAULT_CASE) if case is None else require_case(case)
     if pricing not in PRICINGS:
         raise InputError(unknown("pricing", pricing, PRICINGS))
     market, roles = market_of(case, load_shape), roles_of(case, loyal, opportunistic)

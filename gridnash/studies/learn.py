@@ -10,12 +10,13 @@ import pandas as pd
 
 from gridnash.cases.case import Case
 from gridnash.errors import InputError
+from gridnash.models.arguments import number, whole_number
 from gridnash.models.arrays import Floats
 from gridnash.models.learning.market import letter_case, pool_of
 from gridnash.models.learning.play import MARKET_FIGURES, PLAYER_FIGURES, play
 from gridnash.models.learning.rules import LETTER_STEP, PerPlayer, rules_for
 from gridnash.models.outcome import plain
-from gridnash.models.parameters import case_argument, number, whole_number
+from gridnash.models.settlement import require_case
 from gridnash.models.stopwatch import clock
 from gridnash.studies.learning_figures import FIGURES, game_figures, trace_table
 from gridnash.studies.repeats import Tally, in_order, nested, stream
@@ -144,7 +145,7 @@ def _market(case: Case | None, players: int | None, seed: int) -> Case:
         return letter_case(whole_number("players", 10 if players is None else players, 1, 10**5), stream(seed, _COSTS))
     if players is not None:
         raise InputError("give either a case or a number of players: a case's generators are its players")
-    return case_argument(case)
+    return require_case(case)
 
 
 def _notes(case: Case) -> tuple[str, ...]:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from gridnash.models.arguments import whole_number
 from gridnash.models.arrays import Floats
-from gridnash.models.parameters import whole_number
 
 T = TypeVar("T")
 _QUEUED_PER_THREAD = 4

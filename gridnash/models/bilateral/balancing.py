@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from numba import njit
 
+from gridnash.models.arguments import number, numbers
 from gridnash.models.bilateral.exchange import ROUNDING, Orders, next_level, share_out
-from gridnash.models.parameters import number, numbers
 
 
 class Adjustments(NamedTuple):

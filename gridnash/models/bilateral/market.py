@@ -8,8 +8,8 @@ import pandas as pd
 
 from gridnash.cases.case import Case
 from gridnash.errors import InputError
+from gridnash.models.arguments import check_sellers, number, numbers
 from gridnash.models.arrays import Flags, Floats, Ints
-from gridnash.models.parameters import check_sellers, number, numbers
 from gridnash.models.settlement import clear
 
 PERIODS = 48

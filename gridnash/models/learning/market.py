@@ -7,8 +7,8 @@ import pandas as pd
 
 from gridnash.cases.case import Case
 from gridnash.errors import InputError
+from gridnash.models.arguments import check_sellers
 from gridnash.models.arrays import Floats, Ints
-from gridnash.models.parameters import check_sellers
 
 HIGHEST_PRICE = 1e100  # stands in for no cap, and keeps the squares of prices finite
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gridnash.errors import InputError, unknown
+from gridnash.models.arguments import fraction, numbers, whole_number
 from gridnash.models.arrays import Floats, Ints
-from gridnash.models.parameters import fraction, numbers, whole_number
 
 PerPlayer: TypeAlias = float | Mapping[str, float]
 """One value for all, or values by generator, with that of the others under "*"."""
