@@ -1,0 +1,104 @@
+"""Results on disk, as JSON documents with a format version. Loading one executes nothing."""
+
+import json
+import os
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from os import PathLike
+from pathlib import Path
+from typing import Any, TextIO
+
+import gridnash
+from gridnash.errors import InputError
+from gridnash.studies.encoding import decode, encode, is_result
+
+FORMAT_VERSION = 1
+_PACKAGES = ("numpy", "scipy", "pandas", "numba", "pyomo", "highspy", "pyscipopt")
+
+
+def save_result(result: Any, path: str | PathLike[str]) -> Path:
+    """Write a result to the JSON file `path`, in place of any that is there. `load_result` reads it back whole."""
+    if not is_result(result):
+        raise InputError(f"expected a result to store, such as that of solve or clear, not {type(result).__name__}")
+    target, text = as_path(path), result_text(result)
+    if target.is_dir() or not target.resolve().parent.is_dir():
+        raise InputError(f"{target}: name a file in a folder that exists")
+    with replacing(target.resolve()) as file:
+        file.write(text)
+    return target
+
+
+def load_result(path: str | PathLike[str]) -> Any:
+    """Read what `save_result` or a sweep has stored, as the class that it was."""
+    source = as_path(path)
+    document = read_document(source, "result")
+    try:
+        if is_result(result := decode(document["result"])):
+            return result
+    except (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError) as fault:
+        raise InputError(f"{source}: the stored result is damaged ({type(fault).__name__}: {fault})") from None
+    raise InputError(f"{source}: this holds no result")
+
+
+def result_text(result: Any, **provenance: Any) -> str:
+    """The stored form of a result."""
+    about = {"seed": getattr(result, "seed", None), **provenance}
+    return json.dumps({**heading("result"), **about, "result": encode(result)}, allow_nan=False) + "\n"
+
+
+def heading(kind: str) -> dict[str, Any]:
+    """What every stored document begins with."""
+    return {"format": f"gridnash-{kind}", "format_version": FORMAT_VERSION, "versions": package_versions()}
+
+
+def read_document(path: Path, kind: str) -> dict[str, Any]:
+    """A stored document of this kind, in a format that this release can read."""
+    try:
+        document = json.loads(path.read_bytes())
+    except OSError as fault:
+        raise InputError(f"{path}: {fault.strerror}") from None
+    except (ValueError, RecursionError) as fault:
+        raise InputError(f"{path}: not a stored {kind}, or a damaged one ({fault})") from None
+    if not isinstance(document, dict) or document.get("format") != f"gridnash-{kind}":
+        raise InputError(f"{path}: not a {kind} that gridnash has stored")
+    if (found := document.get("format_version")) != FORMAT_VERSION:
+        raise InputError(f"{path}: format_version is {found!r}, and this gridnash reads {FORMAT_VERSION}")
+    return document
+
+
+@cache
+def package_versions() -> dict[str, str | None]:
+    """The versions of what a result's figures depend on."""
+    own = {"gridnash": gridnash.__version__, "python": platform.python_version()}
+    return own | {name: _version(name) for name in _PACKAGES}
+
+
+def _version(package: str) -> str | None:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return None
+
+
+def as_path(path: str | PathLike[str]) -> Path:
+    """A user's path."""
+    if not isinstance(path, str | PathLike) or path == "":
+        raise InputError(f"expected a path, not {path!r:.60}")
+    return Path(os.path.expanduser(path))
+
+
+@contextmanager
+def replacing(path: Path, encoding: str = "utf-8") -> Iterator[TextIO]:
+    """A file that takes the place of `path` once it is whole and on the disk. A failure leaves `path` as it was."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
+    try:
+        with draft.open("w", encoding=encoding, newline="") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,88 @@
+"""The settings that change a case."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from gridnash.cases.case import Case
+from gridnash.errors import InputError, unknown
+from gridnash.models.settlement import clear
+from gridnash.studies.market_making import make_market
+
+Settings = Mapping[str, Any]
+
+_MARKET = {"elasticity": float, "reference_price": float, "strategic": int}
+_UNIT_COLUMNS = {"firm": str} | dict.fromkeys(
+    ("p_min", "p_max", "cost_intercept", "cost_slope", "contract_mw", "contract_price"), float
+)
+# A family is set for all at once, as `limit`, or for one name, as `limit.T`.
+FAMILIES = {"limit": float, "demand_scale": float, "contract_cover": float, **_UNIT_COLUMNS}
+CHANGES = {**_MARKET, "no_network": bool, **FAMILIES}
+
+
+def names_in(case: Case, family: str) -> tuple[str, Iterable[str]]:
+    """What follows the dot in a key of this family, and the names that the case has for it."""
+    return {
+        "limit": ("line", [*case.lines.index, *case.flowgates.index]),
+        "demand_scale": ("demand", case.demands.index),
+        "contract_cover": ("firm", case.generators.firm.unique()),
+    }.get(family, ("generator", case.generators.index))
+
+
+def by_name(settings: Settings, family: str, everyone: Iterable[str] = ()) -> dict[str, Any]:
+    """A family's values. One for `everyone`, or a table of them, gives way to those set by name."""
+    common = settings.get(family, {})
+    named = {key.partition(".")[2]: value for key, value in settings.items() if key.startswith(f"{family}.")}
+    return (common if isinstance(common, dict) else dict.fromkeys(everyone, common)) | named
+
+
+def changed(case: Case, settings: Settings) -> Case:
+    """The case of one run. As on the command line, the market is made first and the network is dropped last."""
+    given = {key.partition(".")[0] for key in settings}
+    case = make_market(case, **{key: settings[key] for key in _MARKET if key in settings})
+    if columns := given & _UNIT_COLUMNS.keys():
+        units = case.generators
+        edits = {name: _set(units[name], by_name(settings, name, units.index), "generator") for name in columns}
+        case = case.with_columns("generators", **edits)
+    if "limit" in given:
+        case = case.with_limits(by_name(settings, "limit", names_in(case, "limit")[1]))
+    if "demand_scale" in given:
+        case = _with_demand_scales(case, by_name(settings, "demand_scale", case.demands.index))
+    if settings.get("no_network"):
+        case = case.without_network()
+    return _with_cover(case, settings) if "contract_cover" in given else case
+
+
+def _set(column: pd.Series, values: dict[str, Any], kind: str) -> list[Any]:
+    for name in sorted(values.keys() - set(column.index)):
+        raise InputError(unknown(kind, name, column.index))
+    return [values.get(name, old) for name, old in column.items()]
+
+
+def _with_demand_scales(case: Case, scales: dict[str, float]) -> Case:
+    demands = case.demands
+    factors = pd.Series(_set(pd.Series(1.0, demands.index), scales, "demand"), demands.index)
+    for factor in factors.unique().tolist():
+        demands.loc[factors == factor] = case.with_demand_scale(factor).demands[factors == factor]
+    return case.replace(demands=demands)
+
+
+def _with_cover(case: Case, settings: Settings) -> Case:
+    """Strategic units sell a share of their capacity forward: at the competitive price, if they have no other."""
+    units = case.generators
+    firms = units.firm.unique()
+    cover = by_name(settings, "contract_cover", firms)
+    for share in cover.values():
+        if not 0 <= share <= 1:
+            raise InputError(f"contract_cover is a share of capacity from 0 to 1, not {share!r}")
+    shares = units.firm.map(dict(zip(firms, _set(pd.Series(None, firms, float), cover, "firm"), strict=True)))
+    covered = shares.notna() & units.strategic
+    unpriced = (
+        covered & (units.contract_price == 0) & ~units.index.isin(by_name(settings, "contract_price", units.index))
+    )
+    return case.with_columns(
+        "generators",
+        contract_mw=units.contract_mw.mask(covered, shares * units.p_max),
+        contract_price=units.contract_price.mask(unpriced, units.bus.map(clear(case).prices).fillna(0.0)),
+    )

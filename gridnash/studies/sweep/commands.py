@@ -1,0 +1,65 @@
+"""What a study can compute, the options that each computation takes, and how a run's settings reach it."""
+
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from inspect import Parameter, signature
+from typing import Any
+
+import gridnash
+from gridnash.cases.case import Case
+from gridnash.models.games import GAMES, make_game, options_of
+from gridnash.solvers.coevolution import Coevolution
+from gridnash.solvers.diagonalization import Diagonalization
+from gridnash.studies.sweep.changes import Settings, by_name
+
+COMMANDS = ("solve", "verify", "clear", "compare", "auction", "pool", "screen", "learn", "bilateral")
+PROFILES = {"solve": "start", "verify": "at"}  # the commands that play a game, and their key for its strategies
+DEFAULT_GAME = "cournot"
+_TUNED: dict[str, Callable[..., Any]] = {
+    "diagonalization": Diagonalization,
+    "hybrid": Coevolution,
+    "coevolution": partial(Coevolution, tuning_rate=0.0),
+}
+_NO_OPTIONS = ("case", "game", "start", "strategies", "constraints", "progress", "interruptible", "threads")
+
+
+@cache
+def parameters(command: str) -> Mapping[str, Parameter]:
+    """The arguments of the command's Python function."""
+    return signature(getattr(gridnash, command)).parameters
+
+
+def own_options(command: str) -> dict[str, Parameter]:
+    """The options that every run of a command takes."""
+    return _settable(parameters(command))
+
+
+def conditional_options(command: str) -> dict[tuple[str, str], dict[str, Parameter]]:
+    """The options that a run takes only with one choice of game or method, such as ("game", "stackelberg")."""
+    games = {("game", name): options_of(name) for name in GAMES if command in PROFILES}
+    methods = {("method", name): signature(made).parameters for name, made in _TUNED.items() if command == "solve"}
+    return {choice: _settable(options) for choice, options in (games | methods).items()}
+
+
+def _settable(options: Mapping[str, Parameter]) -> dict[str, Parameter]:
+    return {name: option for name, option in options.items() if name not in _NO_OPTIONS}
+
+
+def compute(command: str, case: Case | None, settings: Settings) -> Any:
+    """The result of one run. Nothing is kept from one run to the next, so their order does not matter."""
+    function, options = getattr(gridnash, command), _picked(settings, own_options(command))
+    if "threads" in parameters(command):
+        options["threads"] = 1  # the sweep's workers fill the cores
+    if command not in PROFILES:
+        return function(case, **options)
+    assert case is not None
+    name, method, extra = settings.get("game", DEFAULT_GAME), settings.get("method", ""), conditional_options(command)
+    game = make_game(name, case, **_picked(settings, extra["game", name]))
+    if tuning := _picked(settings, extra.get(("method", method), {})):
+        options["method"] = _TUNED[method](**tuning)
+    strategies = by_name(settings, PROFILES[command], game.variables)
+    return function(game, start=strategies, **options) if command == "solve" else function(game, strategies, **options)
+
+
+def _picked(settings: Settings, options: Mapping[str, Parameter]) -> dict[str, Any]:
+    return {name: settings[name] for name in options if name in settings}

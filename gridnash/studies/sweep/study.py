@@ -1,0 +1,175 @@
+"""A study, read and checked. It holds its cases, so a file that changes during a sweep changes no run."""
+
+import hashlib
+import json
+import os
+import tomllib
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from math import prod
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from gridnash.cases.case import Case
+from gridnash.cases.load import bundled_cases, load
+from gridnash.cases.owners import with_owners
+from gridnash.cases.schema import TABLES
+from gridnash.cases.settings import stored_settings
+from gridnash.cases.text import read_text
+from gridnash.errors import InputError, unknown
+from gridnash.studies.storage import as_path
+from gridnash.studies.sweep.changes import Settings
+from gridnash.studies.sweep.commands import COMMANDS
+from gridnash.studies.sweep.grid import MOST_RUNS, Choice, axes_of, read_hours
+from gridnash.studies.sweep.keys import SOURCES, Values, check_keys, check_names, families_of, types_of
+
+Source: TypeAlias = str | PathLike[str] | Mapping[str, Any]
+
+_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Runs are numbered from 0 through every combination of the axes, the last of which changes fastest."""
+
+    command: str
+    description: str
+    fixed: dict[str, Any]
+    axes: dict[str, list[Choice]]
+    cases: dict[str, Case]  # for each combination of the keys that read files
+
+    def __len__(self) -> int:
+        return prod(map(len, self.axes.values()))
+
+    def run(self, number: int) -> Choice:
+        """The cells and settings of a run."""
+        places = np.unravel_index(number, [len(axis) for axis in self.axes.values()]) if self.axes else ()
+        cells: dict[str, Any] = {}
+        settings = dict(self.fixed)
+        for axis, place in zip(self.axes.values(), places, strict=True):
+            cells |= axis[place].cells
+            settings |= axis[place].settings
+        return Choice(cells, settings)
+
+    def case(self, settings: Settings) -> Case | None:
+        """The case that a run starts from."""
+        return self.cases[_digest([settings.get(key) for key in SOURCES])] if self.cases else None
+
+    @cached_property
+    def inputs(self) -> dict[str, str]:
+        """A hash of each thing that the rows depend on. Comments, layout and the files' whereabouts do not count."""
+        parts: dict[str, Any] = {f"'{key}'": [vars(choice) for choice in axis] for key, axis in self.axes.items()}
+        parts |= {f"'{key}'": value for key, value in self.fixed.items() if key not in ("case", "owners")}
+        parts |= {"'command'": self.command, "the list of varied keys": list(self.axes)}
+        return {name: _digest(part) for name, part in (parts | {"the case's data": [*self.cases.values()]}).items()}
+
+    @cached_property
+    def inputs_hash(self) -> str:
+        """One hash of them all."""
+        return _digest(sorted(self.inputs.items()))
+
+
+def read_study(source: Source) -> Study:
+    """A study from a TOML file, or from a mapping of the same keys."""
+    if isinstance(source, Mapping):
+        return _study(_plain(source), Path())
+    text = read_text(path := as_path(source))
+    try:
+        return _study(_plain(tomllib.loads(text)), path.parent)
+    except (InputError, tomllib.TOMLDecodeError) as fault:
+        raise InputError(f"{path}: {fault}") from None
+
+
+def _plain(value: Any) -> Any:
+    """A Python caller's values as those that TOML would give. A key that is None counts as not given."""
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, np.ndarray | np.generic | pd.Index):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, PathLike):
+        return os.path.abspath(value)
+    if not isinstance(value, str | int | float | Case):
+        raise InputError(f"a study holds text, numbers, lists and tables, not the {type(value).__name__} {value!s:.60}")
+    return value
+
+
+def _study(document: dict[str, Any], home: Path) -> Study:
+    if (version := document.pop("format_version", _FORMAT_VERSION)) != _FORMAT_VERSION:
+        raise InputError(f"format_version is {version!r}, and this gridnash reads {_FORMAT_VERSION}")
+    if (command := document.pop("command", COMMANDS[0])) not in COMMANDS:
+        raise InputError(unknown("command", command, COMMANDS))
+    description, vary, families = document.pop("description", ""), document.pop("vary", {}), families_of(command)
+    if not isinstance(vary, dict):
+        raise InputError("'vary' is a table: write [vary], and under it each key with its list of values")
+    axes = _hours(document.pop("hours", None) or vary.pop("hours", None), home, command)
+    fixed: dict[str, Any] = {}
+    for key, value in document.items():
+        opened = key in families and isinstance(value, dict)
+        fixed |= {f"{key}.{name}": item for name, item in value.items()} if opened else {key: value}
+    taken = {*fixed, *(key for choice in axes.get("hour", ()) for key in choice.settings)}
+    for key, axis in axes_of(vary, families):
+        if key in taken or key in axes:
+            raise InputError(f"'{key}' is varied, and is also set elsewhere in the study")
+        axes[key] = axis
+    values = defaultdict(list)
+    for settings in (fixed, *(choice.settings for axis in axes.values() for choice in axis)):
+        for key, value in settings.items():
+            values[key].append(value)
+    check_keys(command, values)
+    if (runs := prod(map(len, axes.values()))) > MOST_RUNS:
+        raise InputError(f"the study has {runs:,} runs, and the most is {MOST_RUNS:,}")
+    cases = _cases(values, home) if "case" in values else {}
+    check_names(values, cases.values())
+    return Study(command, str(description), fixed, axes, cases)
+
+
+def _hours(path: Any, home: Path, command: str) -> dict[str, list[Choice]]:
+    if path is None:
+        return {}
+    words = [key for key, kind in types_of(command).items() if kind is str]
+    hours = read_hours(home / as_path(path), [*words, *SOURCES, "leaders", "firms", "bids", "ties", "import_from"])
+    for key in SOURCES:
+        if len({key in hour.settings for hour in hours}) > 1:
+            raise InputError(f"{path}: the column '{key}' must be filled in every row")
+    return {"hour": hours}
+
+
+def _cases(values: Values, home: Path) -> dict[str, Case]:
+    cases = {}
+    for name, snapshot, owners in product(*({_digest(v): v for v in values.get(k, [None])}.values() for k in SOURCES)):
+        if not isinstance(owners, str | dict | None):
+            raise InputError(f"'owners' is a CSV file or a table such as {{ G1 = \"A\" }}, not {owners!r:.60}")
+        case = name if isinstance(name, Case) else load(_located(name, home), snapshot=snapshot)
+        if owners:
+            case = with_owners(case, home / as_path(owners) if isinstance(owners, str) else owners)
+        cases[_digest([name, snapshot, owners])] = case
+    return cases
+
+
+def _located(name: Any, home: Path) -> Any:
+    """A bundled name comes first, as on the command line; a path starts at the study's folder."""
+    if not isinstance(name, str):
+        return name
+    path = home / as_path(name)
+    if Path(name).stem != name:
+        return path
+    # A bare word that names no file is a bundled case, or is best reported as a misspelt one.
+    return name if not (path.exists() or os.path.exists(name)) or name in bundled_cases().index else path
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, default=_case_data).encode()).hexdigest()
+
+
+def _case_data(case: Case) -> dict[str, Any]:
+    numbers = {key: value for key, value in stored_settings(case).items() if isinstance(value, float)}
+    return numbers | {kind: getattr(case, kind).to_dict("split") for kind in TABLES}
