@@ -62,6 +62,11 @@ def test_boundless_capacities_and_backstop_units_change_nothing(game):
         assert gn.verify(game(case.replace(generators=units)), EQUILIBRIUM).verdict == "local-trap"
 
 
+def test_a_slope_is_no_trap_however_wide_the_range():
+    game = gn.PayoffGame({"A": (0, 1e6)}, {"A": lambda x: -((x["A"] - 3) ** 2)})
+    assert gn.verify(game, {"A": 2.5}).verdict == "not-equilibrium"
+
+
 def test_jacobi_cycles_with_three_firms_until_it_is_damped():
     undamped = gn.solve(symmetric(3), method=gn.Diagonalization("jacobi"), start={"G0": 10, "G1": 10, "G2": 10})
     assert undamped.verdict == "not-equilibrium"

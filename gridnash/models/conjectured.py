@@ -28,6 +28,7 @@ class Conjectured(Cournot):
     """
 
     name = "conjectured"
+    claim = "no firm can do better anywhere in its range, if its rivals respond as it conjectures"
 
     def __init__(self, case: Case, conjecture: Conjecture, *, constraints: Constraints | None = None) -> None:
         super().__init__(case, constraints=constraints)

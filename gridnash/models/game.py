@@ -25,6 +25,7 @@ class Game(ABC):
     lower: Floats
     upper: Floats
     solvers: tuple[str, ...]  # the best-response solvers to try by default, in order
+    claim = "no firm can do better anywhere in its range"  # what `nash` says
     unit = ""  # of a strategy, for messages
     rounding = 0.0  # a gain this small is floating-point noise, even where every payoff is zero
 

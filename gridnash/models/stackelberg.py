@@ -124,6 +124,8 @@ class CongestionBlind(Stackelberg):
     the leaders are the only players, and each has an ordinary MPEC.
     """
 
+    claim = "no leader can do better anywhere in its range, if the followers ignore their effect on congestion"
+
     def _bidders(self, strategic: pd.DataFrame) -> pd.DataFrame:
         if not (self.case.demands.price_slope > 0).any():
             raise InputError("congestion-blind followers need a demand with a price_slope; use anticipating ones")

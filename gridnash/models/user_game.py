@@ -20,6 +20,8 @@ _MOST_ROUNDING = 1e-9  # payoffs may be huge in most of the range and small wher
 class UserGame(Game):
     """A game in which each player has named variables within finite bounds, and a payoff of its own."""
 
+    claim = "no player can do better anywhere in its range"
+
     def __init__(self, name: str, bounds: Mapping[str, Mapping[str, Any]]) -> None:
         self.name, self.variables, self.players, intervals = name, [], {}, []
         for player, own in bounds.items():

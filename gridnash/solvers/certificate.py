@@ -1,7 +1,6 @@
 """The certificate: each player's regret at a profile, and the verdict that follows from it and from nothing else."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
 from math import inf
 
 import numpy as np
@@ -10,10 +9,10 @@ from gridnash.models.arrays import Floats
 from gridnash.models.game import Game
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.response import Response, Solver
+from gridnash.solvers.small_moves import neighbours, small_moves_help
 
 DEFAULT_TOLERANCE = 1e-6
-_SMALL_MOVES = 1e-3 / 4.0 ** np.arange(5)  # as shares of a strategy's range
-_NUDGES = np.logspace(-10, -5, 6)
+_NUDGES = np.logspace(-10, -5, 6)  # as shares of a strategy's range
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +41,9 @@ def allowed_regret(game: Game, payoffs: Floats, tolerance: float) -> Floats:
 def certify(game: Game, profile: Floats, solver: Solver, tolerance: float, seconds: float = inf) -> Certificate:
     """Take every player's best response, and evaluate it afresh: a gain counts only if the game itself pays it."""
     certificate = certify_payoffs(game, profile, game.payoffs(profile[None])[0], solver, tolerance, seconds)
-    thresholds = certificate.payoffs + certificate.allowed
-    if certificate.verdict == "not-equilibrium" and not _small_move_helps(game, profile, thresholds):
+    thresholds = zip(game.players, certificate.payoffs + certificate.allowed, strict=True)
+    helps = (small_moves_help(game, player, profile, threshold) for player, threshold in thresholds)
+    if certificate.verdict == "not-equilibrium" and not any(helps):
         return replace(certificate, verdict="local-trap")
     return certificate
 
@@ -87,25 +87,8 @@ def _realize(game: Game, player: str, profile: Floats, response: Response, allow
     strategy = np.clip(response.strategy, game.lower[own], game.upper[own])
     payoff = game.deviation_payoffs(player, strategy[None], profile)[0]
     if payoff < response.profit - allowed / 10:
-        nearby = _neighbours(game, player, strategy, _NUDGES)
+        nearby = neighbours(game, player, strategy, _NUDGES).reshape(-1, len(own))
         payoffs = game.deviation_payoffs(player, nearby, profile)
         if payoffs.max() > payoff:
             return nearby[payoffs.argmax()], payoffs.max()
     return strategy, payoff
-
-
-def _small_move_helps(game: Game, profile: Floats, thresholds: Floats) -> bool:
-    return any(
-        game.deviation_payoffs(player, _neighbours(game, player, profile[own], _SMALL_MOVES), profile).max() > threshold
-        for (player, own), threshold in zip(game.players.items(), thresholds, strict=True)
-    )
-
-
-def _neighbours(game: Game, player: str, strategy: Floats, steps: Floats) -> Floats:
-    """Strategies at these distances: along each variable, along each pair of them, and along all together."""
-    own, axes = game.players[player], np.eye(len(strategy))
-    low, high = game.search_range()
-    pairs = [u + sign * v for u, v in combinations(axes, 2) for sign in (1, -1)]
-    directions = np.array([*axes, *pairs, *([axes.sum(axis=0)] if len(own) > 2 else [])]) * (high - low)[own]
-    moves = np.concatenate([steps, -steps])[:, None, None] * directions
-    return np.clip(strategy + moves.reshape(-1, len(own)), game.lower[own], game.upper[own])

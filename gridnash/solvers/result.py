@@ -105,7 +105,7 @@ def summarize(game: Game, certificate: Certificate, deviations: dict[str, dict[s
     players, verdict = np.array(list(game.players)), certificate.verdict
     if verdict in ("nash", "mixed-nash"):
         kind = "Nash" if verdict == "nash" else "Mixed Nash"
-        return f"{kind} equilibrium: it is proved that no firm can do better anywhere in its range."
+        return f"{kind} equilibrium: it is proved that {game.claim}."
     if verdict == "unproven":
         doubtful = players[~(certificate.regret_bound <= certificate.allowed)]
         return f"Unproven: no gain was found, but none was ruled out for {listing(doubtful)}."

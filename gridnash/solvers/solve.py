@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from math import inf
-from numbers import Integral, Real
+from numbers import Integral
 from threading import current_thread, main_thread
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.errors import InputError, unknown
+from gridnash.models.arguments import require_time_limit, require_tolerance
 from gridnash.models.game import Game, Strategies
 from gridnash.models.stopwatch import clock
 from gridnash.solvers import auto
@@ -128,9 +129,7 @@ def _begin(game: Game, time_limit: float, tolerance: float) -> float:
     """Check the common arguments, and start the clock."""
     if not isinstance(game, Game):
         raise InputError(f"expected a game such as gridnash.Cournot(case), not {type(game).__name__}")
-    if not (isinstance(time_limit, Real) and time_limit > 0):
-        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
-    if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
-        raise InputError(f"the tolerance must lie between 0 and 1, not {tolerance!r}")
+    require_time_limit(time_limit)
+    require_tolerance(tolerance)
     game.forget()
     return clock()
