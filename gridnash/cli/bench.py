@@ -10,6 +10,7 @@ import numpy as np
 from gridnash.cli.game_options import add_model_options, comma_separated, model_options
 from gridnash.cli.output import print_blocks, print_json, table
 from gridnash.cli.progress import progress_bar
+from gridnash.cli.report_option import add_report_option, write_report
 from gridnash.errors import InputError
 from gridnash.solvers.solve import METHODS
 from gridnash.studies.bench import DEFAULT_CASES, TASKS, Benchmark, bench
@@ -27,6 +28,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--time-limit", type=float, default=60.0, metavar="S", help="for each run (default: 60)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for random searches (default: 0)")
     add_model_options(parser)
+    add_report_option(parser)
 
 
 def run(args: Namespace) -> None:
@@ -45,6 +47,7 @@ def run(args: Namespace) -> None:
         print_json(result.to_dict())
     else:
         _print(result)
+    write_report(args, result)
 
 
 def _resolve(name: str) -> Any:

@@ -4,12 +4,14 @@ from argparse import ArgumentParser, Namespace
 
 from gridnash.cli.output import print_blocks, print_json, table
 from gridnash.cli.progress import progress_bar
+from gridnash.cli.report_option import add_report_option, write_report
 from gridnash.studies.reproduce import Replication, reproduce, study_names
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("name", metavar="NAME", nargs="?", help=f"{', '.join(study_names())} (default: all)")
     parser.add_argument("--quick", action="store_true", help="take fewer seeds and repeats")
+    add_report_option(parser)
 
 
 def run(args: Namespace) -> int:
@@ -21,6 +23,7 @@ def run(args: Namespace) -> int:
             _print(studies[name])
     if args.json:
         print_json({name: study.to_dict() for name, study in studies.items()})
+    write_report(args, studies)
     return int(any(study.mismatches for study in studies.values()))
 
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from gridnash.cli.output import outcome_headline, outcome_tables, print_blocks, print_json, table
+from gridnash.models.display import mixed_plays
 from gridnash.solvers.result import Result
 
 _NOISE = 1e-10  # a regret this small, as a share of the largest profit, is rounding
@@ -35,15 +36,8 @@ def _strategies(result: Result) -> str:
 
 
 def _plays(result: Result) -> str:
-    """The strategies of the firms that mix, with a row for each variable of each."""
-    rows = [
-        {"firm": firm, "probability": play["probability"], _variable(result): name, "strategy": value}
-        for firm, plays in (result.mixed or {}).items()
-        for play in plays
-        for name, value in play["strategy"].items()
-        if len(plays) > 1
-    ]
-    return table(pd.DataFrame(rows).set_index("firm"), "mixing firm") if rows else ""
+    plays = mixed_plays(result.mixed or {}).rename(columns={"name": _variable(result)})
+    return table(plays.set_index("firm"), "mixing firm")
 
 
 def _listed(results: tuple[Result, ...] | None, kind: str) -> list[str]:

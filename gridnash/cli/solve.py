@@ -8,6 +8,7 @@ from typing import Any
 from gridnash.cli.case_options import add_assignments, assignments
 from gridnash.cli.game_options import add_game_options, game_from
 from gridnash.cli.progress import progress_bar
+from gridnash.cli.report_option import add_report_option, write_report
 from gridnash.cli.result_output import print_result
 from gridnash.errors import InputError
 from gridnash.models.stopwatch import clock
@@ -38,6 +39,7 @@ def configure(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("coevolution and hybrid", "The defaults are those of Son (2003).")
     for name, (kind, purpose) in _EVOLUTION.items():
         group.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar="N" if kind is int else "R", help=purpose)
+    add_report_option(parser)
 
 
 def run(args: Namespace) -> None:
@@ -60,6 +62,7 @@ def run(args: Namespace) -> None:
             interruptible=True,
         )
     print_result(result, args.json)
+    write_report(args, result, game)
 
 
 def _method(args: Namespace) -> str | Method:

@@ -148,14 +148,15 @@ def _frames(fields: dict[str, Any]) -> Iterator[tuple[str, pd.DataFrame]]:
         columns = {text: fields[name] for name, text in headings.items() if isinstance(fields.get(name), pd.Series)}
         if columns := {text: column for text, column in columns.items() if len(column)}:
             yield title, pd.concat(columns, axis=1, sort=False).rename_axis(row)
-    yield "Mixed strategies", _plays(fields.get("mixed") or {})
+    yield "Mixed strategies", mixed_plays(fields.get("mixed") or {})
     for name, value in fields.items():
         if isinstance(value, pd.DataFrame) and name not in _NO_TABLES:
             yield _heading(name), value
     yield from fields.get("tables", {}).items()
 
 
-def _plays(mixed: dict[str, list[dict[str, Any]]]) -> pd.DataFrame:
+def mixed_plays(mixed: dict[str, list[dict[str, Any]]]) -> pd.DataFrame:
+    """The strategies of the firms that mix, with a row for each variable of each."""
     rows = [
         (firm, play["probability"], name, value)
         for firm, plays in mixed.items()

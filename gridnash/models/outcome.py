@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridnash.models.display import as_html
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
@@ -28,6 +30,8 @@ class Outcome:
     kkt_residual: float
     notes: tuple[str, ...] = ()
     seconds: float = 0.0
+
+    _repr_html_ = as_html
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridnash.errors import listing
 from gridnash.models.arrays import Floats
+from gridnash.models.display import as_html
 from gridnash.models.game import Game
 from gridnash.models.outcome import Outcome, plain
 from gridnash.solvers.certificate import Certificate
@@ -56,6 +57,8 @@ class Result:
         if name in _MARKET_FIELDS and self.outcome is not None:
             return getattr(self.outcome, name)
         raise AttributeError(f"this result has no '{name}'")
+
+    _repr_html_ = as_html
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""

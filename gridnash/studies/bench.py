@@ -15,6 +15,7 @@ from gridnash.cases.case import Case
 from gridnash.cases.load import load
 from gridnash.errors import InputError, unknown
 from gridnash.models.arguments import require_time_limit
+from gridnash.models.display import as_html
 from gridnash.models.game import Game
 from gridnash.models.games import make_game, options_of
 from gridnash.models.outcome import plain
@@ -43,6 +44,8 @@ class Benchmark:
     summary: str
     table: pd.DataFrame
     profile: pd.DataFrame
+
+    _repr_html_ = as_html
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""

@@ -12,6 +12,7 @@ from gridnash.errors import InputError, SolverError, listing
 from gridnash.models.arguments import named
 from gridnash.models.clearing.model import Constraints
 from gridnash.models.conjectured import Conjecture
+from gridnash.models.display import as_html
 from gridnash.models.games import GAMES, make_game, options_of
 from gridnash.models.market_game import MarketGame
 from gridnash.models.outcome import Outcome, plain
@@ -36,6 +37,8 @@ class Comparison:
     firms: pd.DataFrame
     results: dict[tuple[str, str], Result]
     notes: tuple[str, ...]
+
+    _repr_html_ = as_html
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""

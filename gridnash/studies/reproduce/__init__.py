@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gridnash.errors import InputError, unknown
+from gridnash.models.display import as_html
 from gridnash.models.outcome import plain
 
 Progress = Callable[[int, int], None]
@@ -23,6 +24,8 @@ class Replication:
     tables: dict[str, pd.DataFrame]
     notes: tuple[str, ...] = ()
     mismatches: tuple[str, ...] = ()
+
+    _repr_html_ = as_html
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""

@@ -1,0 +1,49 @@
+"""The public interface. Everything else is private, and may change."""
+
+from .cases.case import Case as Case
+from .cases.load import bundled_cases as bundled_cases
+from .cases.load import load as load
+from .cases.pypower import from_pypower as from_pypower
+from .cases.pypsa import from_pypsa as from_pypsa
+from .cases.save import save as save
+from .cases.starter import new_case as new_case
+from .errors import InputError as InputError
+from .errors import SolverError as SolverError
+from .models.conjectured import Conjectured as Conjectured
+from .models.cournot import Cournot as Cournot
+from .models.game import Game as Game
+from .models.monopoly import Monopoly as Monopoly
+from .models.outcome import Outcome as Outcome
+from .models.payoff_game import PayoffGame as PayoffGame
+from .models.pyomo_game import PyomoGame as PyomoGame
+from .models.settlement import clear as clear
+from .models.sine_game import sine_game as sine_game
+from .models.stackelberg import Stackelberg as Stackelberg
+from .models.supply_function import SupplyFunction as SupplyFunction
+from .models.two_zone import TwoZone as TwoZone
+from .solvers.best_response import best_response as best_response
+from .solvers.coevolution import Coevolution as Coevolution
+from .solvers.diagonalization import Diagonalization as Diagonalization
+from .solvers.response import Response as Response
+from .solvers.result import Result as Result
+from .solvers.solve import solve as solve
+from .solvers.solve import verify as verify
+from .studies import plots as plots
+from .studies.auction import auction as auction
+from .studies.bench import bench as bench
+from .studies.bilateral import bilateral as bilateral
+from .studies.compare import compare as compare
+from .studies.export import export_mpec as export_mpec
+from .studies.indices import indices as indices
+from .studies.learn import learn as learn
+from .studies.market_making import make_market as make_market
+from .studies.pool import pool as pool
+from .studies.report import report as report
+from .studies.reproduce import reproduce as reproduce
+from .studies.screen import screen as screen
+from .studies.storage import load_result as load_result
+from .studies.storage import save_result as save_result
+from .studies.sweep import load_sweep as load_sweep
+from .studies.sweep import sweep as sweep
+
+__version__: str
