@@ -4,6 +4,7 @@ from math import log10
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
 from gridnash.models.arrays import Floats
 from gridnash.models.clearing.model import clearing_model
@@ -12,6 +13,8 @@ from gridnash.models.kkt import KKT
 
 if TYPE_CHECKING:
     from gridnash.models.market_game import MarketGame
+
+_ADDED = ("price_unit", "kkt", "price", "bid", "revenue", "cost", "hedges", "profit", "objective")
 
 
 def firm_mpec(game: "MarketGame", firm: str, profile: Floats) -> Any:
@@ -24,6 +27,7 @@ def firm_mpec(game: "MarketGame", firm: str, profile: Floats) -> Any:
     offers[list(bids), 3] = market.costs[list(bids), 3]
 
     m = clearing_model(game.case, offers, market.constraints)
+    _free_names(m)
     m.price_unit = 10.0 ** round(log10(market.price / 30))
     program = extract(m)
     for variable, value in zip(program.variables, x.tolist(), strict=True):
@@ -49,3 +53,11 @@ def firm_mpec(game: "MarketGame", firm: str, profile: Floats) -> Any:
     m.profit = pyo.Expression(expr=m.revenue - m.cost + m.hedges + float(accounts.constant[f]))
     m.objective = pyo.Objective(expr=m.profit / m.price_unit, sense=pyo.maximize)
     return m
+
+
+def _free_names(m: Any) -> None:
+    """Rename a modeler's own `cost` to `own_cost`, and so on: Pyomo would otherwise replace it with the MPEC's."""
+    for name in _ADDED:
+        if (component := m.component(name)) is not None:
+            m.del_component(component)
+            m.add_component(unique_component_name(m, f"own_{name}"), component)

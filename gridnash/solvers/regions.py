@@ -13,20 +13,23 @@ from math import inf
 import numpy as np
 
 from gridnash.models.arrays import Floats
+from gridnash.models.clearing.basis import Problem
 from gridnash.models.clearing.curve import Span
 from gridnash.models.clearing.engine import Engine
-from gridnash.models.clearing.pivoting import DONE, NO_ROOM
+from gridnash.models.clearing.pivoting import DONE, NO_ROOM, RAY
 from gridnash.models.clearing.starts import plain_sides
 from gridnash.models.market_game import MarketGame
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.path import Terms, _best_point
-from gridnash.solvers.portfolio.cells import Finding, Portfolio, clear_at, examine
+from gridnash.solvers.portfolio.cells import Finding, Portfolio, _welfare, clear_at, examine
 from gridnash.solvers.portfolio.polytope import Polytope, box
 from gridnash.solvers.response import NotApplicable, Response
 
 _MOST_UNITS = 6  # a cell's vertices multiply with each further unit
 _GAP = 1e-10
 _HAIR = 1e-6  # of a typical unit's capacity
+_WIDEST = 1e4  # likewise: a wider cell cannot be resolved
+_TOO_WIDE = "a capacity is too far above the market's size to be resolved"
 
 
 def regions_response(game: MarketGame, firm: str, profile: Floats, seconds: float = inf) -> Response:
@@ -39,11 +42,14 @@ def regions_response(game: MarketGame, firm: str, profile: Floats, seconds: floa
     engine = market.private_engine(offers)
     if not _clears_without_sales(engine, portfolio):
         raise NotApplicable("the market cannot clear unless it sells")
+    beyond = _bound_beyond(engine, portfolio, market.costs[portfolio.columns, 3] * market.offer_scale[3])
 
     # Go a hair past the ends of each range, to take in a jump in price exactly there.
     lower, upper = np.maximum(portfolio.least - _HAIR, 0), portfolio.most + _HAIR
     cells = [box(np.maximum(start - _HAIR, lower), np.minimum(start + _HAIR, upper)), box(lower, upper)]
     best, bound, finished = _branch_and_bound(engine, portfolio, cells, deadline)
+    if beyond > bound:
+        raise NotApplicable(_TOO_WIDE)
 
     # The peak may be on the edge of a cliff, which rounding can pass. Selling a hair less is the safe side.
     tries = np.array([_bids(game, firm, best, portfolio, retreat) for retreat in (0.0, 1e-9, 1e-8)])
@@ -72,8 +78,9 @@ def _portfolio(game: MarketGame, firm: str) -> Portfolio:
         raise NotApplicable("it holds rights, or contracts other than sales at its own prices")
     costs = market.costs[game.columns[own]] * market.offer_scale
     intercept, slope, least, most = costs.T.copy()
-    if most.max() > 1e4:
-        raise NotApplicable("a capacity is too far above the market's size to be resolved")
+    if (most if game.fixed_output else least).max() > _WIDEST:
+        raise NotApplicable(_TOO_WIDE)
+    most = np.minimum(most, _WIDEST)
     price = game.case.price_floor / market.price if game.fixed_output else 0.0
     return Portfolio(game.columns[own], intercept, slope, least, most, contracts, price, game.fixed_output)
 
@@ -104,6 +111,25 @@ def _clears_without_sales(engine: Engine, portfolio: Portfolio) -> bool:
     if clear_at(engine.tape, engine.basis, engine.problem, portfolio, portfolio.contracts, 1.0) != DONE:
         engine.restart(plain_sides(engine.problem))
     return engine.settle() == DONE
+
+
+def _bound_beyond(engine: Engine, portfolio: Portfolio, capacity: Floats) -> float:
+    """A bound on profit where some output is past the range searched, given an engine solved without sales.
+
+    A firm earns no more than it adds to welfare, and adds the most when it bids its cost.
+    """
+    columns, bound = portfolio.columns, -inf
+    for u in np.flatnonzero(capacity > portfolio.most):
+        problem = Problem(*(part.copy() for part in engine.problem))
+        problem.cost[columns], problem.curvature[columns] = portfolio.cost_intercept, portfolio.cost_slope
+        problem.lower[columns], problem.upper[columns] = portfolio.least, capacity
+        problem.lower[columns[u]] = portfolio.most[u]
+        at_cost = Engine(engine.tape, problem, plain_sides(problem))
+        if (status := at_cost.settle()) == DONE:
+            bound = max(bound, _welfare(at_cost.basis, problem) - _welfare(engine.basis, engine.problem))
+        elif status != RAY:
+            return inf
+    return bound
 
 
 def _branch_and_bound(

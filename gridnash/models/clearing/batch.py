@@ -7,7 +7,7 @@ from gridnash.models.arrays import Flags, Floats, Ints
 from gridnash.models.clearing.basis import FREE, LOWER, Basis, Problem, dot
 from gridnash.models.clearing.degeneracy import bounds_reached, dual_directions, may_trade_places, tied_blocks
 from gridnash.models.clearing.network import Tape
-from gridnash.models.clearing.pivoting import DONE, settle
+from gridnash.models.clearing.pivoting import DONE, TIED, settle
 
 
 @njit(cache=True)
@@ -16,6 +16,8 @@ def post_offers(problem: Problem, side: Ints, offers: Floats, scale: Floats) -> 
     for j in range(len(offers)):
         problem.cost[j], problem.curvature[j] = offers[j, 0] * scale[0], offers[j, 1] * scale[1]
         problem.lower[j], problem.upper[j] = offers[j, 2] * scale[2], offers[j, 3] * scale[3]
+        if problem.curvature[j] * min(max(-problem.lower[j], problem.upper[j], 1.0), 1e3) < TIED:
+            problem.curvature[j] = 0.0  # its two ends count as equal, and dividing by it would amplify rounding
         if np.isinf(problem.lower[j] if side[j] == LOWER else problem.upper[j]):
             side[j] = FREE
 

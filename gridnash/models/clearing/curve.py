@@ -84,7 +84,9 @@ def _walk(
         corners[count, OUTPUT], corners[count, PRICE], corners[count, PAYMENT] = output, price, dot(exposure, dual[n:])
         count += 1
         loses = output >= span.stop_from and max(price, span.floor) < span.stop_intercept + span.stop_slope * output
-        if heading > 0 and (loses or price < span.floor):
+        # With nothing dispatched the price can pass the floor, and contracts and rights settle at that price.
+        spills = price < span.floor and (output > TIGHT or dot(exposure, exposure) == 0)
+        if heading > 0 and (loses or spills):
             return DONE, corners[:count], degenerate
         if status == DONE:
             # The price may jump exactly at the end. So look past it, for as long as only limits reached there block.
@@ -124,8 +126,13 @@ def trace(tape: Tape, basis: Basis, problem: Problem, unit: int, exposure: Float
         if corners[i, PRICE] < span.floor:  # cut the curve at the floor, and go on level
             before = max(i - 1, 0)
             share = (corners[before, PRICE] - span.floor) / (corners[before, PRICE] - corners[i, PRICE]) if i else 0.0
+            undispatched = -np.inf
+            for k in range(i, count - falls):
+                if corners[k, OUTPUT] <= TIGHT:
+                    undispatched = max(undispatched, corners[k, PAYMENT])
             for c in range(3):
                 corners[i, c] = corners[i + 1, c] = corners[before, c] + share * (corners[i, c] - corners[before, c])
+            corners[i, PAYMENT] = corners[i + 1, PAYMENT] = max(corners[i, PAYMENT], undispatched)
             corners[i, PRICE] = corners[i + 1, PRICE] = span.floor
             corners[i + 1, OUTPUT] = max(span.most, corners[i, OUTPUT])
             count, falls = i + 2, False

@@ -170,7 +170,7 @@ class Market:
         self._cold = status != DONE
         nothing = np.zeros_like(self._problem.cost)
         if status == RAY and self._highs_point(self._problem._replace(cost=nothing, curvature=nothing)) is None:
-            raise InputError(describe_conflict(self.case, self.model, self.program, engine.basis.dual))
+            raise InputError(describe_conflict(self.case, self.model, self.program, offers, engine.basis.dual))
         return status == DONE
 
     def _highs_point(self, problem: Problem) -> Point | None:
@@ -189,5 +189,11 @@ class Market:
         program, native = self.program, (self.model.balance, self.model.line_limit)
         decisions = program.matrix[program.states :, : len(program.variables) - program.states]
         largest = abs(decisions).max(axis=1).toarray().ravel()
-        own = [not any(c.parent_component() is f for f in native) for c in program.constraints[program.states :]]
-        return 1 / np.where(np.array(own) & (largest > 0), largest, 1.0)
+        own = np.array([all(c.parent_component() is not f for f in native) for c in program.constraints])
+        own, on_states = own[program.states :], abs(program.matrix[program.states :, decisions.shape[1] :]).sum(axis=1)
+        if len(on_flows := np.flatnonzero(own & (on_states > 0))):
+            network = Network(program, np.ones(len(own)))
+            for r in on_flows:
+                reach = abs(network.dual(np.arange(len(own)) == r)[0]).max()
+                largest[r] = max(largest[r], reach if reach > 1e-10 * on_states[r] else on_states[r])
+        return 1 / np.where(own & (largest > 0), largest, 1.0)

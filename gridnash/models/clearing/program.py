@@ -75,6 +75,8 @@ def extract(m: Any) -> Program:
     bounded = [c.to_bounded_expression(evaluate_bounds=True) for c in constraints]
     matrix, constants = _linear_map(constraints, [body for _, body, _ in bounded], column)
     row_lower, row_upper = np.array([_interval(lower, upper) for lower, _, upper in bounded]).T - constants
+    for r in np.flatnonzero(~(row_lower <= row_upper) | ~np.isfinite(matrix.sum(axis=1))):
+        raise InputError(f"{constraints[r].name} has a number that is not finite, or bounds in the wrong order")
 
     cost, curvature = np.zeros((2, len(variables)))
     welfare = generate_standard_repn(m.welfare.expr)
@@ -116,5 +118,8 @@ def _check_variables(variables: list[Any]) -> None:
     for v in variables:
         if not v.is_continuous():
             raise InputError(f"variable {v.name} is discrete; prices exist only where clearing is convex")
-        if v.bounds == (None, None):
+        lower, upper = _interval(*v.bounds)
+        if (lower, upper) == (-inf, inf):
             raise InputError(f"variable {v.name} has no bound; give it one, or write it as an Expression")
+        if not lower <= upper:
+            raise InputError(f"variable {v.name} has no value between its bounds, {lower:g} and {upper:g}")

@@ -30,6 +30,8 @@ def scale_of(case: Case, costs: Floats) -> Scale:
     needed = order[np.cumsum(usable[order]) - usable[order] <= demand]
     asked = intercept + slope * usable / 2
     price = _typical(np.append(asked[needed], demands.price_intercept.dropna())) or _typical(asked) or 1.0
+    # Demand that bids the value of lost load must not blur the differences between offers.
+    price = max(min(price, 10 * (_typical(asked[needed]) or price)), price / 100)
     ceiling = max(willingness.max(), (intercept + slope * usable).max())
     return Scale(_typical(usable[needed]) or 1.0, price, float(ceiling), usable)
 
