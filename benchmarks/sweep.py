@@ -69,9 +69,8 @@ def main() -> None:
     few, two, one = usages
     bound = 2 * one.workers_cpu / (two.parent_cpu + two.workers_cpu)
     print(f"\nTwo workers against one: {one.seconds / two.seconds:.2f}×, of a bound of about {bound:.2f}×")
-    print(
-        f"Memory at ten times the runs: parent {two.parent_mb / few.parent_mb:.2f}×, worker {two.worker_mb / few.worker_mb:.2f}×"
-    )
+    growth = f"parent {two.parent_mb / few.parent_mb:.2f}×, worker {two.worker_mb / few.worker_mb:.2f}×"
+    print(f"Memory at ten times the runs: {growth}")
 
 
 if __name__ == "__main__":

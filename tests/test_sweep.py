@@ -5,14 +5,15 @@ import json
 import shutil
 from importlib import import_module
 from pathlib import Path
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 
 import gridnash as gn
 from gridnash.cases.cells import unescape_text
+from gridnash.studies.sweep import worker
 from gridnash.studies.sweep.files import locked
-from gridnash.studies.sweep.worker import execute
 
 STORED = Path(__file__).parent / "data" / "sweep_format_1"
 LIMITS = {"case": "two_bus", "command": "clear", "vary": {"limit.T": [10, 20, 30]}}
@@ -26,7 +27,7 @@ def computed(monkeypatch, tmp_path):
     def run_here(study, numbers, count):
         for number in reversed(list(numbers)):
             seen.append(number)
-            yield execute(study, number)
+            yield worker.execute(study, number)
 
     monkeypatch.setattr(import_module("gridnash.studies.sweep"), "run_locally", run_here)
     monkeypatch.chdir(tmp_path)
@@ -145,6 +146,27 @@ def test_a_failed_run_is_a_row_and_is_retried_on_request(computed, command):
     assert computed == [1, 0, 1]
     status, out, _ = command("sweep", written('case = "two_bus"\ngame = "stackelberg"'), "--out", "none")
     assert (status, "needs the option 'leaders'" in out) == (1, True)
+
+
+def test_a_run_that_lacked_memory_is_retried_unasked(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(worker, "compute", Mock(side_effect=MemoryError))
+        assert gn.sweep(LIMITS, "out").failed == 3
+    assert gn.sweep(LIMITS, "out").failed == 0
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        ("demandscale\n1", "did you mean 'demand_scale'"),
+        ("hour;demand_scale\n1;1\n2;high", "row 3: demand_scale must be a number"),
+        ("hour,demand_scale\n1,1,5", "row 2: a cell has no heading"),
+        ("hour,demand_scale", "a row for each hour"),
+    ],
+)
+def test_a_slip_in_the_hours_names_their_file(table, cause):
+    with pytest.raises(gn.InputError, match=rf"hours\.csv.*{cause}"):
+        gn.sweep({**LIMITS, "hours": written(table, "hours.csv")}, "out")
 
 
 def test_a_torn_write_and_a_lost_result_are_computed_again(computed):

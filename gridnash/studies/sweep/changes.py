@@ -63,8 +63,11 @@ def _set(column: pd.Series, values: dict[str, Any], kind: str) -> list[Any]:
 def _with_demand_scales(case: Case, scales: dict[str, float]) -> Case:
     demands = case.demands
     factors = pd.Series(_set(pd.Series(1.0, demands.index), scales, "demand"), demands.index)
-    for factor in factors.unique().tolist():
-        demands.loc[factors == factor] = case.with_demand_scale(factor).demands[factors == factor]
+    scaled = {factor: case.with_demand_scale(factor) for factor in factors.unique().tolist()}
+    if len(scaled) == 1:
+        return scaled.popitem()[1]
+    for factor, whole in scaled.items():
+        demands.loc[factors == factor] = whole.demands[factors == factor]
     return case.replace(demands=demands)
 
 

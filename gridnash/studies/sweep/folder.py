@@ -13,6 +13,7 @@ from gridnash.studies.sweep.study import Study
 from gridnash.studies.sweep.worker import Finished
 
 MANIFEST, JOURNAL, TABLE, RESULTS = "sweep.json", "rows.jsonl", "results.csv", "runs"
+_PASSING_FAULTS = ("OSError:", "MemoryError:")  # the machine's and not the run's, such as a full disk
 _MANIFEST_TYPES = {"command": str, "varied": list, "runs": int, "inputs_hash": str, "inputs": dict, "versions": dict}
 
 
@@ -49,7 +50,11 @@ class Ledger:
                 draft.unlink()
         self._journal = Journal(folder / JOURNAL, len(study))
         for row in self._journal:
-            if retry_failed if "error" in row else not result_path(folder, row["run"]).is_file():
+            if "error" in row:
+                again = retry_failed or row["error"].startswith(_PASSING_FAULTS)
+            else:
+                again = not result_path(folder, row["run"]).is_file()
+            if again:
                 self._journal.forget(row["run"])
         self.missing = self._journal.missing()
         self.table = Spreadsheet(folder / TABLE, self._journal, list(study.axes))

@@ -40,7 +40,7 @@ def _type(option: Parameter) -> type | None:
 
 
 def check_keys(command: str, values: Values) -> None:
-    """Refuse a key that no run would use, a value of the wrong type, and a study that lacks what it needs."""
+    """Refuse an unknown key, and a value of the wrong type."""
     types, families = types_of(command), families_of(command)
     for key, given in values.items():
         family, dot, name = key.partition(".")
@@ -52,9 +52,13 @@ def check_keys(command: str, values: Values) -> None:
         for value in given:
             for item in value.values() if key in families and isinstance(value, dict) else [value]:
                 _check_value(key, item, types[family])
+
+
+def check_needs(command: str, values: Values) -> None:
+    """Refuse a study that lacks a key that it needs, or has one that no run would use."""
     _check_conditional(command, values)
     required = [name for name, option in own_options(command).items() if option.default is Parameter.empty]
-    caseless = "case" in parameters(command) and parameters(command)["case"].default is None
+    caseless = command not in PROFILES and parameters(command)["case"].default is None
     if not caseless or any(key.partition(".")[0] in (*CHANGES, *SOURCES) for key in values):
         required.append("case")
     for key in [*required, *(["at"] if command == "verify" else [])]:

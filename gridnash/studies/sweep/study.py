@@ -5,7 +5,7 @@ import json
 import os
 import tomllib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -28,7 +28,7 @@ from gridnash.studies.storage import as_path
 from gridnash.studies.sweep.changes import Settings
 from gridnash.studies.sweep.commands import COMMANDS
 from gridnash.studies.sweep.grid import MOST_RUNS, Choice, axes_of, read_hours
-from gridnash.studies.sweep.keys import SOURCES, Values, check_keys, check_names, families_of, types_of
+from gridnash.studies.sweep.keys import SOURCES, Values, check_keys, check_names, check_needs, families_of, types_of
 
 Source: TypeAlias = str | PathLike[str] | Mapping[str, Any]
 
@@ -120,11 +120,9 @@ def _study(document: dict[str, Any], home: Path) -> Study:
         if key in taken or key in axes:
             raise InputError(f"'{key}' is varied, and is also set elsewhere in the study")
         axes[key] = axis
-    values = defaultdict(list)
-    for settings in (fixed, *(choice.settings for axis in axes.values() for choice in axis)):
-        for key, value in settings.items():
-            values[key].append(value)
+    values = _values([fixed, *(choice.settings for axis in axes.values() for choice in axis)])
     check_keys(command, values)
+    check_needs(command, values)
     if (runs := prod(map(len, axes.values()))) > MOST_RUNS:
         raise InputError(f"the study has {runs:,} runs, and the most is {MOST_RUNS:,}")
     cases = _cases(values, home) if "case" in values else {}
@@ -132,11 +130,23 @@ def _study(document: dict[str, Any], home: Path) -> Study:
     return Study(command, str(description), fixed, axes, cases)
 
 
+def _values(all_settings: Iterable[Settings]) -> Values:
+    values = defaultdict(list)
+    for settings in all_settings:
+        for key, value in settings.items():
+            values[key].append(value)
+    return dict(values)
+
+
 def _hours(path: Any, home: Path, command: str) -> dict[str, list[Choice]]:
     if path is None:
         return {}
     words = [key for key, kind in types_of(command).items() if kind is str]
     hours = read_hours(home / as_path(path), [*words, *SOURCES, "leaders", "firms", "bids", "ties", "import_from"])
+    try:
+        check_keys(command, _values(hour.settings for hour in hours))
+    except InputError as fault:
+        raise InputError(f"{path}: {fault}") from None
     for key in SOURCES:
         if len({key in hour.settings for hour in hours}) > 1:
             raise InputError(f"{path}: the column '{key}' must be filled in every row")
