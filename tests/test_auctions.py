@@ -197,5 +197,9 @@ def test_the_command(command, answer):
     assert max(result["regret"].values()) < 1e-6
 
 
+def test_large_payments_are_written_out(command):
+    assert "paid 6,432,800 $/h" in command("auction", "ercot2003", "--bids", "100:100:1", "--no-network")[1]
+
+
 def test_reproduce():
     assert not gn.reproduce("son-auctions").mismatches

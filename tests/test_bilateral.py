@@ -114,6 +114,19 @@ def test_impossible_parameters(options, message):
         gn.bilateral(**options)
 
 
+def test_the_role_column_may_be_in_any_letter_case():
+    units = SMALL.generators.drop(columns="role")
+    units["Role"] = units.firm.map({"D": "Loyal", "E": "opportunistic"})
+    roles = gn.bilateral(SMALL.replace(generators=units), **SHORT).roles
+    assert roles.tolist() == ["independent"] * 3 + ["loyal", "opportunistic"]
+
+
+def test_members_may_have_commas_in_their_names():
+    case = edited(firm=SMALL.generators.firm.replace("D", "Acme, Inc."))
+    roles = gn.bilateral(case, loyal="A, Acme, Inc.,E", **SHORT).roles
+    assert roles.index[roles == "loyal"].tolist() == ["A", "Acme, Inc.", "E"]
+
+
 def test_the_command(answer, command, tmp_path):
     words = ["bilateral", "--withhold", "20%", "--loyal", "A,B", "--seed", 4]
     words += [word for name, value in SHORT.items() for word in (f"--{name.replace('_', '-')}", value)]

@@ -98,3 +98,10 @@ def test_what_is_not_a_case(command, tmp_path, monkeypatch, name, message):
     monkeypatch.chdir(write_tables(tmp_path))
     status, _, err = command("clear", name)
     assert status == 2 and message in err
+
+
+def test_a_row_of_totals_that_passes_for_a_unit_is_pointed_out(tmp_path):
+    (tmp_path / "demands.csv").write_text(DEMANDS + "D,2,,,50")
+    (tmp_path / "generators.csv").write_text(UNITS + "G2,2,30,0,0,50.5\nTotal,3,40,0.1,0,250.5")
+    with pytest.warns(UserWarning, match=r"row 4 \(Total\): its p_max is the sum of the others"):
+        gn.load(tmp_path)

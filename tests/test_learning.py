@@ -211,7 +211,28 @@ def test_the_command(answer, command, tmp_path):
     assert command(*words)[1].startswith("With 4 generators learning")
     assert command("learn", "--help")[0] == 0
     assert command(*words, "--traces", tmp_path / "absent" / "traces.csv")[0] == 2
-    assert command("learn", "--demand-scale", 2)[0] == 2
+
+
+@pytest.mark.parametrize("flag", ["--demand-scale", "--elasticity", "--strategic", "--owners", "--snapshot"])
+def test_a_change_to_no_case_is_refused(command, flag):
+    status, _, err = command("learn", flag, 2)
+    assert status == 2 and f"{flag} changes a CASE" in err
+
+
+def test_traces_replace_no_file_unasked(command, tmp_path):
+    words, path = ("learn", "--rounds", 5, "--repeats", 1, "--traces"), tmp_path / "mine.csv"
+    path.write_text("mine")
+    assert command(*words, path)[0] == command(*words, tmp_path / "traces.xlsx")[0] == 2
+    assert path.read_text() == "mine" and list(tmp_path.iterdir()) == [path]
+    assert command(*words, path, "--overwrite")[0] == 0 and len(pd.read_csv(path)) == 5
+
+
+@pytest.mark.parametrize("slope", [1e-3, 1e-13, 1e-15, 1e-40])
+def test_a_marginal_offer_sells_what_is_needed_however_flat_it_becomes(slope):
+    units = {"name": ["A", "B"], "bus": 1, "cost_intercept": [10, 40], "cost_slope": slope, "p_min": 7, "p_max": 15}
+    case = gn.Case(pd.DataFrame(units), pd.DataFrame({"name": ["load"], "bus": 1, "fixed_mw": 25}))
+    first = gn.learn(case, rounds=2, repeats=1, traces=True).traces.iloc[0]
+    assert first[["dispatch.A", "dispatch.B", "surplus_mw"]].tolist() == pytest.approx([15, 10, 0])
 
 
 def test_the_quick_replication_follows_the_independent_pattern():

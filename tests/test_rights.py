@@ -226,6 +226,10 @@ def test_the_command(command, words, status, message):
     assert (ended, message in out + err) == (status, True)
 
 
+def test_a_share_may_be_a_percentage(answer):
+    assert answer("screen", "ercot2003", "--firms", "H1", "--share", "75%")["share"] == 0.75
+
+
 def test_json(answer):
     result = answer("screen", "ercot2003", "--firms", "H1,N1", "--share", 0.2, "--import-from", "South")
     assert result["vulnerable"] is True

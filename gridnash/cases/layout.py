@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
+from math import isclose
 from typing import Any
 
 import pandas as pd
@@ -22,6 +23,7 @@ Rows = Mapping[int, Sequence[Any]]
 
 MOST_TITLE_ROWS = 100
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|CALC!)")
+_TOTALS = ("total", "totals", "sum", "grandtotal")
 _CODE = re.compile(r"0\d+|\d{16,}")  # digits that a number would not keep
 
 
@@ -49,7 +51,9 @@ def find_table(
     _check_strays(rows[top], body, names, source, separator)
     _check_decorations(table, columns)
     _warn_of_synonyms(table, columns)
-    return replace(table, frame=_read_cells(table, columns, separator))
+    table = replace(table, frame=_read_cells(table, columns, separator))
+    _warn_of_totals(table, columns)
+    return table
 
 
 def _header_row(rows: Rows, columns: tuple[Column, ...], source: str) -> int:
@@ -108,8 +112,19 @@ def _check_decorations(table: Table, columns: tuple[Column, ...]) -> None:
     if any(column.unit and key(first.get(column.name)) == key(column.unit) for column in columns):
         raise InputError(f"{table.source}, row {table.rows[0]}: a row of units; delete it")
     incomplete = any(column.default is None and is_empty(last[column.name]) for column in columns)
-    if incomplete and any(key(cell) in ("total", "totals", "sum", "grandtotal") for cell in last):
+    if incomplete and any(key(cell) in _TOTALS for cell in last):
         raise InputError(f"{table.source}, row {table.rows[-1]}: a row of totals; delete it")
+
+
+def _warn_of_totals(table: Table, columns: tuple[Column, ...]) -> None:
+    """A row of totals with every cell filled in can be read, and may even be a unit that has that name."""
+    if len(table.frame) < 3 or "name" not in table.frame or key(table.frame["name"].iloc[-1]) not in _TOTALS:
+        return
+    for name in (column.name for column in columns if column.unit == "MW" and column.name in table.frame):
+        *others, last = pd.to_numeric(table.frame[name], errors="coerce").fillna(0)
+        if last and isclose(sum(others), last, rel_tol=1e-3):
+            message = f"{table.where(-1)}: its {name} is the sum of the others; if this is a row of totals, delete it"
+            return warnings.warn(message, stacklevel=2)
 
 
 def _warn_of_synonyms(table: Table, columns: tuple[Column, ...]) -> None:

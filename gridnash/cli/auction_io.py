@@ -8,12 +8,16 @@ from gridnash.cli.case_options import add_case_options
 from gridnash.cli.output import table
 from gridnash.solvers.certificate import DEFAULT_TOLERANCE
 from gridnash.studies.auction import AuctionResult
+from gridnash.studies.wording import rounded
 
 
 def add_bid_options(parser: ArgumentParser) -> None:
     add_case_options(parser)
     parser.add_argument(
-        "--bids", metavar="LOW:HIGH:STEP", help="the bid grid (default: 5 to 41 bids from the lowest cost to the cap)"
+        "--bids",
+        metavar="LOW:HIGH:STEP",
+        help="the bid grid; write --bids=-10:60:1 for a negative start "
+        "(default: 5 to 41 bids from the lowest cost to the most that anyone pays)",
     )
     parser.add_argument("--per-block", action="store_true", help="a price for each unit, not one for each firm")
     parser.add_argument(
@@ -27,7 +31,7 @@ def auction_blocks(result: AuctionResult) -> list[str]:
     headline = [
         result.summary,
         f"Verdict: {result.verdict} ({result.pricing} pricing).",
-        f"{mean} are paid {result.expected_payment:,.6g} $/h for {result.expected_demand:,.6g} MW.",
+        f"{mean} are paid {rounded(result.expected_payment)} $/h for {rounded(result.expected_demand)} MW.",
     ]
     firms = result.profits.to_frame("profit").assign(regret=result.regret.round(9))
     units = result.dispatch.to_frame("dispatch MW")

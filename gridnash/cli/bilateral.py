@@ -9,6 +9,7 @@ from gridnash.cli.output import table
 from gridnash.cli.progress import progress_bar
 from gridnash.cli.simulation_options import add_repeat_options, keywords, option_adder, report, share
 from gridnash.studies.bilateral import DEFAULT_CASE, PRICINGS, Bilateral, bilateral
+from gridnash.studies.wording import rounded
 
 _STABLE = {True: "The cartel is stable", False: "The cartel is not stable", None: "The cartel's stability is undecided"}
 _PROFITABLE = {
@@ -22,8 +23,8 @@ _CHEAT_PROOF = {True: "no member gains", False: "some member gains", None: "it i
 def configure(parser: ArgumentParser) -> None:
     add_case_options(parser)
     add = option_adder(parser, f"the cartel (the default CASE is {DEFAULT_CASE})", bilateral)
-    add("--loyal", _names, "A,B", "members that keep and enforce the agreement (default: the case's role column)")
-    add("--opportunistic", _names, "A,B", "members that cheat when they expect to gain")
+    add("--loyal", str, "A,B", "members that keep and enforce the agreement (default: the case's role column)")
+    add("--opportunistic", str, "A,B", "members that cheat when they expect to gain")
     add("--withhold", share, "X", "share of capacity kept off the exchange (default: evolves from 0.10 to 0.25)")
     add("--balancing-share", share, "Y", "share of that which is offered for balancing (default: evolves)")
     add("--trigger", share, "SHARE", "punish a price below this share of the one that the agreement should bring")
@@ -46,7 +47,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--mutation-rate", share, "X", "chance that a gene mutates")
     add("--trial-days", int, "N", "days of trading by which a generation is judged")
     add("--days", int, "N", "new days on which the evolved strategies are measured")
-    add_repeat_options(add)
+    add_repeat_options(parser, add)
 
 
 def run(args: Namespace) -> None:
@@ -55,17 +56,13 @@ def run(args: Namespace) -> None:
     report(args, result, _blocks)
 
 
-def _names(word: str) -> list[str]:
-    return [name.strip() for name in word.split(",") if name.strip()]
-
-
 def _shares(word: str) -> list[float]:
     return [share(part) for part in word.split(",")]
 
 
 def _blocks(result: Bilateral) -> list[str]:
     reasons = f"{_PROFITABLE[result.profitable]}, and {_CHEAT_PROOF[result.cheat_proof]} by cheating"
-    prices = f"{result.exchange_price:,.4g} $/MWh with it and {result.non_cooperative_price:,.4g} without"
+    prices = f"{rounded(result.exchange_price, 4)} $/MWh with it and {rounded(result.non_cooperative_price, 4)} without"
     headline = [
         f"{_STABLE[result.stable]}: {reasons}.",
         f"The exchange price is {prices}.",

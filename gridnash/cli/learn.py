@@ -9,6 +9,9 @@ from gridnash.cli.simulation_options import add_repeat_options, keywords, option
 from gridnash.errors import InputError
 from gridnash.models.learning.rules import PRICINGS
 from gridnash.studies.learn import Learning, learn
+from gridnash.studies.wording import rounded
+
+_NEED_A_CASE = ("snapshot", "elasticity", "reference_price", "owners", "strategic", "limit", "demand_scale")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -29,14 +32,16 @@ def configure(parser: ArgumentParser) -> None:
     add("--punish-equal", None, None, "punish an action that leaves the profit unchanged")
     add = option_adder(parser, "the experiment", learn)
     add("--rounds", int, "N", "rounds in a game")
-    add_repeat_options(add)
+    add_repeat_options(parser, add)
     add("--trace-every", int, "N", "keep only every Nth round of the traces")
     add("--window", int, "N", "rounds in a moving average (default: all so far)")
 
 
 def run(args: Namespace) -> None:
-    if not case_named(args) and (args.limit or args.demand_scale is not None):
-        raise InputError("--limit and --demand-scale change a CASE, and none is named")
+    if not case_named(args):
+        for name in _NEED_A_CASE:
+            if getattr(args, name) not in (None, []):
+                raise InputError(f"--{name.replace('_', '-')} changes a CASE, and none is named")
     options = keywords(args, learn)
     options |= {name: dict(options[name]) for name in ("step", "slope_step", "reward") if name in options}
     with progress_bar("games") as progress:
@@ -50,9 +55,10 @@ def _named_share(word: str) -> tuple[str, float]:
 
 
 def _blocks(result: Learning) -> list[str]:
+    players = "one generator" if result.players == 1 else f"{result.players:,} generators"
     headline = (
-        f"With {result.players} generators learning under {result.pricing} pricing, the price goes from "
-        f"{result.initial_price:,.4g} to a mean of {result.mean_price:,.4g} $/MWh."
+        f"With {players} learning under {result.pricing} pricing, the price goes from "
+        f"{rounded(result.initial_price, 4)} to a mean of {rounded(result.mean_price, 4)} $/MWh."
     )
     scope = f"Games: {result.repeats:,} of {result.rounds:,} rounds. Low and high bound the mean with 95% confidence."
     means = result.generators["mean"].unstack(sort=False)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from gridnash.cli.case_options import add_case_options, case_from
 from gridnash.cli.output import print_blocks, print_json, table
+from gridnash.cli.simulation_options import share
 from gridnash.studies.screen import screen
 
 
@@ -13,10 +14,12 @@ def configure(parser: ArgumentParser) -> None:
     add_case_options(parser)
     parser.add_argument("--firms", required=True, metavar="A,B", help="one firm, or a coalition")
     parser.add_argument(
-        "--share", type=float, default=1.0, metavar="X", help="the fraction of the rights that each holds (default: 1)"
+        "--share", type=share, default=1.0, metavar="X", help="of the rights, for each firm: 0.75 or 75%% (default: 1)"
     )
     parser.add_argument("--import-from", metavar="BUS,BUS", help="where the firms may buy (default: anywhere)")
-    parser.add_argument("--time-limit", type=float, default=60.0, metavar="S", help="default: %(default)s")
+    parser.add_argument(
+        "--time-limit", type=float, default=60.0, metavar="S", help="for the search (default: %(default)s)"
+    )
 
 
 def run(args: Namespace) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gridnash.cli.output import print_blocks, print_json
+from gridnash.errors import InputError
 
 
 def share(word: str) -> float:
@@ -32,15 +33,18 @@ def option_adder(parser: ArgumentParser, title: str, function: Callable[..., Any
     return add
 
 
-def add_repeat_options(add: Callable[..., None]) -> None:
+def add_repeat_options(parser: ArgumentParser, add: Callable[..., None]) -> None:
     add("--repeats", int, "N", "independent runs, over which the confidence intervals are taken")
     add("--seed", int, "N", "the same seed gives the same results")
     add("--threads", int, "N", "how many repeats to run at once (default: one for each core)")
     add("--traces", _file_to_write, "FILE.csv", "write every round of every repeat to this file")
+    parser.add_argument("--overwrite", action="store_true", help="replace the file of --traces if it exists")
 
 
 def keywords(args: Namespace, function: Callable[..., Any]) -> dict[str, Any]:
     """The flags that were given, as `function`'s keyword arguments."""
+    if args.traces and args.traces.exists() and not args.overwrite:
+        raise InputError(f"{args.traces} exists; choose another name, or ask for --overwrite")
     names = signature(function).parameters.keys() - {"case"}
     given = {name: value for name, value in vars(args).items() if name in names and value is not None}
     return given | {"traces": args.traces is not None}
@@ -59,4 +63,6 @@ def report(args: Namespace, result: Any, blocks: Callable[[Any], list[str]]) -> 
 def _file_to_write(word: str) -> Path:
     if (path := Path(word)).is_dir() or not path.parent.is_dir():
         raise ArgumentTypeError(f"expected a file in a folder that exists, not '{word}'")
+    if ".csv" not in map(str.lower, path.suffixes):
+        raise ArgumentTypeError(f"traces are written as CSV, so the name must end in .csv, unlike '{word}'")
     return path

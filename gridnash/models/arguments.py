@@ -14,7 +14,7 @@ def named(kind: str, names: str | Sequence[str], known: Iterable[str]) -> list[s
     """Distinct `known` names, from a list or from text with commas between them."""
     choices = list(known)
     if isinstance(names, str):
-        names = [names] if names in choices else [name for name in names.split(",") if name.strip()]
+        names = _split(names, set(choices))
     if not isinstance(names, Iterable):
         names = [names]
     labels = [as_label(name) for name in names]
@@ -24,6 +24,17 @@ def named(kind: str, names: str | Sequence[str], known: Iterable[str]) -> list[s
         if labels.count(label) > 1:
             raise InputError(f"{kind} '{label}' is named twice")
     return labels
+
+
+def _split(text: str, known: set[str]) -> list[str]:
+    """Cut at each comma that is not part of a known name, such as `Acme, Inc.`."""
+    parts, names = text.split(","), []
+    longest = 1 + max((name.count(",") for name in known), default=0)
+    while parts:
+        count = next((n for n in range(longest, 1, -1) if as_label(",".join(parts[:n])) in known), 1)
+        names.append(",".join(parts[:count]))
+        del parts[:count]
+    return [name for name in names if name.strip()]
 
 
 def named_firms(case: Case, names: str | Sequence[str]) -> list[str]:

@@ -18,6 +18,7 @@ from gridnash.models.stopwatch import clock
 from gridnash.solvers.certificate import DEFAULT_TOLERANCE
 from gridnash.solvers.grid.mixed import extremes, mixed_equilibria
 from gridnash.solvers.grid.regret import Certified, certify_pure, expectation, pure_equilibria
+from gridnash.studies.wording import rounded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,7 +151,7 @@ def _summary(game: Auction, chosen: Certified, pure: int, deviations: dict[str, 
     bids = listing(f"{bid:,.6g}" for bid in dict.fromkeys(deviations[firm].values()))
     return (
         "No pure equilibrium exists on the bid grid. "
-        f"At the profile of least regret, {firm} gains {chosen.regret.max():,.6g} by bidding {bids}."
+        f"At the profile of least regret, {firm} gains {rounded(chosen.regret.max())} by bidding {bids}."
     )
 
 
@@ -161,7 +162,7 @@ def _notes(result: AuctionResult, searched: bool) -> tuple[str, ...]:
         notes.append(f"Demand is beyond supply: {result.expected_shed:,.6g} MW of fixed load is shed at the price cap.")
     if result.payment_range and not np.isclose(*result.payment_range, rtol=1e-7, atol=0):
         kind = "pure equilibria" if result.pure_equilibrium_exists else "equilibria found, which may not be all,"
-        notes.append("The {} pay from {:,.6g} to {:,.6g} $/h.".format(kind, *result.payment_range))
+        notes.append("The {} pay from {} to {} $/h.".format(kind, *map(rounded, result.payment_range)))
     if searched and result.verdict == "not-equilibrium":
         notes.append("A mixed equilibrium exists, but was not found: try a larger step or a longer time limit.")
     return tuple(notes)

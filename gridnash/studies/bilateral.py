@@ -21,6 +21,7 @@ from gridnash.models.stopwatch import clock
 from gridnash.solvers.trader_evolution import Evolution
 from gridnash.studies.bilateral_repeat import Experiment
 from gridnash.studies.repeats import Tally, in_order, nested
+from gridnash.studies.wording import rounded
 
 DEFAULT_CASE = "neta_small"
 PRICINGS = ("pairwise", "uniform")
@@ -181,7 +182,7 @@ def _verdicts(members: pd.DataFrame) -> tuple[bool | None, bool | None]:
 def _notes(case: Case, summary: pd.DataFrame) -> tuple[str, ...]:
     units, reserve = case.generators, summary["mean"]["cartel", "reserve"]
     remarks = {
-        f"With the cartel, {reserve:,.4g} MWh a day must come from reserve, at the price cap.": reserve,
+        f"With the cartel, {rounded(reserve, 4)} MWh a day must come from reserve, at the price cap.": reserve,
         "The market has one price for all: the case's network is ignored.": len(case.lines) + len(case.flowgates),
         "Each demand curve is fixed at what it buys under competition.": case.demands.fixed_mw.isna().any(),
         "Technical minimums, earlier contracts and bounds on bids are ignored.": (

@@ -8,7 +8,9 @@ import pandas as pd
 from numba import njit
 
 from gridnash.cases.case import Case
+from gridnash.cases.spelling import key
 from gridnash.errors import InputError, unknown
+from gridnash.models.arguments import named_firms
 from gridnash.models.arrays import Flags, Floats, Ints
 from gridnash.models.bilateral.balancing import Adjustments
 
@@ -70,14 +72,11 @@ def roles_of(case: Case, loyal: Sequence[str] | None, opportunistic: Sequence[st
     units = case.generators
     roles = pd.Series(ROLES[INDEPENDENT], pd.Index(units.firm.unique(), name="firm"), name="role", dtype=object)
     if loyal is not None or opportunistic is not None:
-        named = {ROLES[LOYAL]: loyal, ROLES[OPPORTUNISTIC]: opportunistic}
-        for role, firms in named.items():
-            for firm in [firms] if isinstance(firms, str) else [] if firms is None else firms:
-                if firm not in roles.index:
-                    raise InputError(f"{role}: {unknown('firm', firm, roles.index)}")
+        for role, firms in ((ROLES[LOYAL], loyal), (ROLES[OPPORTUNISTIC], opportunistic)):
+            for firm in named_firms(case, [] if firms is None else firms):
                 _assign(roles, firm, role, role)
-    elif "role" in units:
-        for name, cell in units.role.fillna("").items():
+    elif column := next((heading for heading in units if key(heading) == "role"), None):
+        for name, cell in units[column].fillna("").items():
             where, role = case.locate("generators", name), str(cell).strip().casefold()
             if role and role not in ROLES:
                 raise InputError(f"{where}: {unknown('role', cell, ROLES)}")

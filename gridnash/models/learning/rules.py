@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from gridnash.cases.cells import as_label
 from gridnash.errors import InputError, unknown
 from gridnash.models.arguments import fraction, numbers, whole_number
 from gridnash.models.arrays import Floats, Ints
@@ -64,7 +65,8 @@ def rules_for(
 
 
 def _per_player(what: str, given: PerPlayer, names: list[str], default: Floats) -> Floats:
-    values = dict(given) if isinstance(given, Mapping | pd.Series) else {"*": given}
+    by_name = given if isinstance(given, Mapping | pd.Series) else {"*": given}
+    values = {as_label(name): value for name, value in by_name.items()}
     for name in values.keys() - {*names, "*"}:
         raise InputError(f"{what}: {unknown('generator', name, names)}")
     checked = {name: fraction(what, value, whole=False) for name, value in values.items()}

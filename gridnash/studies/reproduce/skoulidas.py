@@ -74,6 +74,8 @@ def run(quick: bool, progress: Progress) -> Replication:
             "The letter prints no figures to match. Mean prices must follow the independent pattern: far above the "
             "initial price, lower at a step of 20% than of 2%, and lower with 20 players than with 2.",
             _differences(comparison),
+            "At a step of 20% many offers become flat. Here a flat marginal offer sells only what is still needed; "
+            "dispatching it in full adds about 5 $/MWh with 20 players, which is the size of the difference there.",
         ),
         _mismatches(means.mean_price, means.initial_price.max()),
     )
