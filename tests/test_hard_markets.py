@@ -100,3 +100,27 @@ def test_a_quantity_too_small_for_an_own_constraint_is_named(duopoly):
 
     with pytest.raises(gn.InputError, match="constraint least if B offers only 20 MW; give a unit that must run"):
         gn.verify(gn.Cournot(duopoly, constraints=must_run), {"A": 20, "B": 20})
+
+
+@pytest.mark.parametrize("method", ["diagonalization", "auto"])
+def test_a_firm_with_no_limit_to_its_profit_is_never_at_an_equilibrium(method):
+    """A has sold forward more than the market takes, so each fall in the price is a gain."""
+    units = [("A", 1, 10, 0.1, 100, {"contract_mw": 60, "contract_price": 30}), ("B", 1, 20, 0.1, 100)]
+    result = gn.solve(gn.SupplyFunction(market(units, [("D", 1, 50)])), method=method, time_limit=3)
+    assert result.verdict not in ("nash", "mixed-nash")
+    assert np.isnan(result.regret_bound["A"])
+
+
+@pytest.mark.parametrize("parameter", ["intercept", "slope", "k"])
+def test_nor_is_a_unit_that_must_run(parameter):
+    def must_run(m):
+        m.must_run = pyo.Constraint(expr=m.dispatch["G2"] >= 30)
+
+    game = gn.SupplyFunction(gn.load("two_bus"), parameter, constraints=must_run)
+    assert gn.solve(game, method="diagonalization").verdict != "nash"
+
+
+def test_a_firms_own_blocks_do_not_tie_with_each_other():
+    units = [("cheap", 1, 10, 0, 100, {"firm": "F"}), ("dear", 1, 20, 0, 100, {"firm": "F"})]
+    result = gn.solve(gn.SupplyFunction(market(units, [("D", 1, 100, 1)])), method="diagonalization")
+    assert (result.verdict, result.profits["F"]) == ("nash", approx(45 * 45))

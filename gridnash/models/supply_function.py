@@ -59,7 +59,8 @@ class SupplyFunction(MarketGame):
         bid = (price - base) / rate
         if self.offer_base[variable, 1] + bid * self.offer_rate[variable, 1] == 0:
             # A flat offer at a rival's price would share with it, so step just to the better side.
-            bid -= np.sign(excess) * 10 * TIED * self.market.price / rate
+            wants_more = output > least + near and (output >= most - near or excess > 0)
+            bid += (-10 if wants_more else 10) * TIED * self.market.price / rate
         return min(max(bid, self.lower[variable]), self.upper[variable])
 
     def add_bid(self, block: Any, variable: int, dispatch: Any, price: Any, bid: float) -> None:

@@ -91,7 +91,7 @@ def one_unit_firm(game: Game, firm: str) -> OneUnitFirm:
 def path_response(game: MarketGame, firm: str, profile: Floats, seconds: float = inf) -> Response:
     """The global best response, and with it the proof that nothing is better."""
     unit = one_unit_firm(game, firm)
-    output, price, profit, endless = _best_point(unit.curve(game, profile, unit.useful), unit.terms)
+    output, price, profit, endless = best_point(unit.curve(game, profile, unit.useful), unit.terms)
     if profit == -inf:
         raise NotApplicable("no point of its residual demand curve is within reach of its bids")
     bid = game.bid_for(unit.variable, output * game.market.megawatts, price * game.market.price)
@@ -129,7 +129,7 @@ def _root(at_start: float, at_end: float) -> float:
 
 
 @njit(cache=True)
-def _best_point(curve: Curve, terms: Terms) -> tuple[float, float, float, bool]:
+def best_point(curve: Curve, terms: Terms) -> tuple[float, float, float, bool]:
     """The reachable point of most profit: its output, price and profit, and whether profit goes on rising from it."""
     corners, a, b = curve.corners, terms.cost_intercept, terms.cost_slope
     best_output, best_price, best, endless = 0.0, 0.0, -np.inf, False
@@ -164,4 +164,6 @@ def _best_point(curve: Curve, terms: Terms) -> tuple[float, float, float, bool]:
             endless |= far_end
             if profit > best:
                 best_output, best_price, best = output, paid, profit
+    # Far out on a ray, the stand-in for an infinite bid must not pass for a real bound.
+    endless |= (curve.rises_without_end or curve.falls_without_end) and abs(best_price) > _BOUNDLESS / 1e4
     return best_output, best_price, best, endless

@@ -20,8 +20,8 @@ from gridnash.models.clearing.pivoting import DONE, NO_ROOM, RAY
 from gridnash.models.clearing.starts import plain_sides
 from gridnash.models.market_game import MarketGame
 from gridnash.models.stopwatch import clock
-from gridnash.solvers.path import Terms, _best_point
-from gridnash.solvers.portfolio.cells import Finding, Portfolio, _welfare, clear_at, examine
+from gridnash.solvers.path import Terms, best_point
+from gridnash.solvers.portfolio.cells import Finding, Portfolio, welfare_of, clear_at, examine
 from gridnash.solvers.portfolio.polytope import Polytope, box
 from gridnash.solvers.response import NotApplicable, Response
 
@@ -101,7 +101,7 @@ def _climb(game: MarketGame, offers: Floats, portfolio: Portfolio) -> Floats:
         costs = portfolio.cost_intercept[u], portfolio.cost_slope[u]
         span = Span(least[u], most[u], floor, 1.0, max(least[u], portfolio.contracts[u]), *costs)
         if curve := market.residual_demand(offers, column, market.network.activity(others), span):
-            outputs[u] = _best_point(curve, Terms(True, *costs, least[u], most[u], *[0.0] * 6))[0]
+            outputs[u] = best_point(curve, Terms(True, *costs, least[u], most[u], *[0.0] * 6))[0]
     post()
     return np.clip(outputs, least, most)
 
@@ -126,7 +126,7 @@ def _bound_beyond(engine: Engine, portfolio: Portfolio, capacity: Floats) -> flo
         problem.lower[columns[u]] = portfolio.most[u]
         at_cost = Engine(engine.tape, problem, plain_sides(problem))
         if (status := at_cost.settle()) == DONE:
-            bound = max(bound, _welfare(at_cost.basis, problem) - _welfare(engine.basis, engine.problem))
+            bound = max(bound, welfare_of(at_cost.basis, problem) - welfare_of(engine.basis, engine.problem))
         elif status != RAY:
             return inf
     return bound

@@ -5,6 +5,7 @@ solver has printed enough warnings.
 """
 
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -61,7 +62,7 @@ def maximize(problem: QuadraticProblem, seconds: float, ceiling: float = inf) ->
             continue
         status, bound = model.getStatus(), model.getDualbound()
         if status == "userinterrupt":
-            raise KeyboardInterrupt
+            signal.raise_signal(signal.SIGINT)  # SCIP caught the Ctrl-C, which is Python's to handle
         if status == "infeasible":  # the current profile is feasible, so this is rounding
             continue
         proved = status in ("optimal", "gaplimit", "timelimit") and not model.isInfinity(abs(bound))

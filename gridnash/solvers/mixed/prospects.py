@@ -11,7 +11,7 @@ from gridnash.models.market_game import MarketGame
 from gridnash.solvers.mixed.curves import Scenarios, best_bid, profits
 from gridnash.solvers.mixed.mixture import AgainstMixture, Mixture
 from gridnash.solvers.multistart import multistart_response
-from gridnash.solvers.path import OneUnitFirm, _best_point, endless_note, one_unit_firm
+from gridnash.solvers.path import OneUnitFirm, best_point, endless_note, one_unit_firm
 from gridnash.solvers.response import NotApplicable, Response
 
 _MOST_CURVES = 30_000  # kept in memory
@@ -67,7 +67,7 @@ class Prospects:
                 self._curves.clear()
             assert isinstance(self.game, MarketGame)
             curve = unit.curve(self.game, profile, unit.whole)
-            endless = (curve.rises_without_end or curve.falls_without_end) and _best_point(curve, unit.terms)[3]
+            endless = (curve.rises_without_end or curve.falls_without_end) and best_point(curve, unit.terms)[3]
             self._curves[key] = curve.corners.copy(), endless
         return self._curves[key]
 

@@ -52,7 +52,7 @@ def clear_at(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, output
 
 
 @njit(cache=True)
-def _welfare(basis: Basis, problem: Problem) -> float:
+def welfare_of(basis: Basis, problem: Problem) -> float:
     total = 0.0
     for j in range(problem.cost.size):
         total -= (problem.cost[j] + problem.curvature[j] / 2 * basis.value[j]) * basis.value[j]
@@ -130,7 +130,7 @@ def _ceiling(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, cell: 
     (W(s) − W(s − r·s)) / r for any r > 0. With W(s) and cost replaced by their tangents at the centre, what is
     left is convex, and greatest at a vertex.
     """
-    middle, welfare, radius, sales = centre(cell), _welfare(basis, problem), 0.0, 1e-12
+    middle, welfare, radius, sales = centre(cell), welfare_of(basis, problem), 0.0, 1e-12
     for u in range(middle.size):
         sales += abs(middle[u] - firm.contracts[u])
     for vertex in cell.vertices:
@@ -142,7 +142,7 @@ def _ceiling(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, cell: 
     for vertex in cell.vertices:
         if clear_at(tape, basis, problem, firm, vertex, retreat) != DONE:
             return np.inf
-        bound = (welfare - _welfare(basis, problem)) / retreat
+        bound = (welfare - welfare_of(basis, problem)) / retreat
         for u in range(middle.size):
             move, a, b = vertex[u] - middle[u], firm.cost_intercept[u], firm.cost_slope[u]
             bound += (paid[u] - firm.price) * move / retreat + firm.price * (vertex[u] - firm.contracts[u])
