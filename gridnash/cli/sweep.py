@@ -32,11 +32,11 @@ def run(args: Namespace) -> int:
             **options,
             progress=lambda done, total: update(done, total, f"{done:,} of {total:,} runs"),
         )
+    write_report(args, result)
     if args.json:
         print_json(result.to_dict())
     else:
         print_blocks(_blocks(result))
-    write_report(args, result)
     return 1 if result.failed == result.runs else 0
 
 

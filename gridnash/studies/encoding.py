@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridnash.errors import InputError
 
-# The names are part of the format: if a class moves or is renamed, its entry keeps its key.
+# The classes' names are part of the format. Their modules are not, and may change.
 _RESULTS = {
     "Outcome": "models.outcome",
     "Result": "solvers.result",

@@ -1,5 +1,6 @@
 """Runs on a Dask cluster. Its workers need the same gridnash, and no access to the study's files or the folder."""
 
+import logging
 import pickle
 import warnings
 from collections.abc import Generator, Iterable, Iterator
@@ -36,7 +37,13 @@ def connected(address: str) -> Iterator[Any]:
         _check_workers(client, address)
         yield client
     finally:
-        client.close()
+        # Closing a client that has lost its scheduler logs pages of traceback, which add nothing to our own message.
+        logger = logging.getLogger("distributed.client")
+        disabled, logger.disabled = logger.disabled, True
+        try:
+            client.close()
+        finally:
+            logger.disabled = disabled
 
 
 def _check_workers(client: Any, address: str) -> None:
@@ -70,7 +77,7 @@ def run_on_cluster(client: Any, study: Study, numbers: Iterable[int]) -> Generat
             with client.as_current(), suppress(TimeoutError):
                 wait(list(pending), _POLL_SECONDS, "FIRST_COMPLETED")
             if client.status != "running":
-                raise CancelledError("the connection has closed")
+                raise CancelledError
             for future in [future for future in pending if future.done()]:
                 number = pending.pop(future)
                 try:
@@ -80,4 +87,5 @@ def run_on_cluster(client: Any, study: Study, numbers: Iterable[int]) -> Generat
                         raise
                     yield failure(study, number, f"its Dask worker died {fault.allowed_failures + 1} times")
     except Exception as fault:  # a run's own faults are in its row, so this one is the cluster's
-        raise SolverError(f"the Dask cluster was lost ({fault}); run the sweep again to resume") from None
+        cause = "its scheduler was lost" if isinstance(fault, CancelledError) else fault
+        raise SolverError(f"the Dask cluster failed: {cause}; run the sweep again to resume") from fault
