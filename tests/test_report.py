@@ -160,3 +160,24 @@ for call in (lambda: plots.network(case, outcome), lambda: gn.report(outcome, "p
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path, check=True)
     assert done.stdout.count("`plot` extra") == 2
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "clear two_bus",
+        "solve two_bus",
+        "verify two_bus --at G1=100 G2=100",
+        "compare two_bus --games cournot",
+        "auction auction_inelastic --bids 20:60:10",
+        "pool auction_inelastic --bids 20:60:10",
+        "screen ercot2003 --firms H1 --share 0.75",
+        "learn --players 2 --rounds 300 --repeats 2",
+        "bilateral --generations 2 --repeats 2",
+        "bench two_bus",
+        "reproduce son-rights",
+    ],
+)
+def test_every_command_writes_a_report_beside_its_json(answer, tmp_path, words):
+    assert answer(*words.split(), "--report", tmp_path / "page.html")
+    assert "<table" in (tmp_path / "page.html").read_text(encoding="utf-8")

@@ -6,9 +6,9 @@ import pandas as pd
 
 from gridnash.cli.case_options import add_case_options
 from gridnash.cli.output import table
+from gridnash.models.wording import rounded
 from gridnash.solvers.certificate import DEFAULT_TOLERANCE
 from gridnash.studies.auction import AuctionResult
-from gridnash.studies.wording import rounded
 
 
 def add_bid_options(parser: ArgumentParser) -> None:

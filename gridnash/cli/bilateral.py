@@ -7,9 +7,10 @@ import pandas as pd
 from gridnash.cli.case_options import add_case_options, case_from
 from gridnash.cli.output import table
 from gridnash.cli.progress import progress_bar
-from gridnash.cli.simulation_options import add_repeat_options, keywords, option_adder, report, share
+from gridnash.cli.report_option import add_report_option, write_report
+from gridnash.cli.simulation_options import add_repeat_options, keywords, option_adder, share, show
+from gridnash.models.wording import rounded
 from gridnash.studies.bilateral import DEFAULT_CASE, PRICINGS, Bilateral, bilateral
-from gridnash.studies.wording import rounded
 
 _STABLE = {True: "The cartel is stable", False: "The cartel is not stable", None: "The cartel's stability is undecided"}
 _PROFITABLE = {
@@ -48,12 +49,15 @@ def configure(parser: ArgumentParser) -> None:
     add("--trial-days", int, "N", "days of trading by which a generation is judged")
     add("--days", int, "N", "new days on which the evolved strategies are measured")
     add_repeat_options(parser, add)
+    add_report_option(parser)
 
 
 def run(args: Namespace) -> None:
+    case = case_from(args, DEFAULT_CASE)
     with progress_bar("repeats") as progress:
-        result = bilateral(case_from(args, DEFAULT_CASE), **keywords(args, bilateral), progress=progress)
-    report(args, result, _blocks)
+        result = bilateral(case, **keywords(args, bilateral), progress=progress)
+    show(args, result, _blocks)
+    write_report(args, result, case)
 
 
 def _shares(word: str) -> list[float]:

@@ -50,7 +50,7 @@ def add_model_options(parser: ArgumentParser) -> None:
 def model_options(args: Namespace) -> dict[str, Any]:
     """Those flags as the games take them; None where not given."""
     return {
-        "leaders": args.leaders and comma_separated(args.leaders),
+        "leaders": args.leaders and ",".join(args.leaders),
         "followers": args.followers,
         "conjecture": args.conjecture and _conjecture(comma_separated(args.conjecture)),
     }

@@ -5,11 +5,12 @@ from argparse import ArgumentParser, Namespace
 from gridnash.cli.case_options import add_case_options, case_from, case_named
 from gridnash.cli.output import table
 from gridnash.cli.progress import progress_bar
-from gridnash.cli.simulation_options import add_repeat_options, keywords, option_adder, report, share
+from gridnash.cli.report_option import add_report_option, write_report
+from gridnash.cli.simulation_options import add_repeat_options, keywords, option_adder, share, show
 from gridnash.errors import InputError
 from gridnash.models.learning.rules import PRICINGS
+from gridnash.models.wording import rounded
 from gridnash.studies.learn import Learning, learn
-from gridnash.studies.wording import rounded
 
 _NEED_A_CASE = ("snapshot", "elasticity", "reference_price", "owners", "strategic", "limit", "demand_scale")
 
@@ -35,6 +36,7 @@ def configure(parser: ArgumentParser) -> None:
     add_repeat_options(parser, add)
     add("--trace-every", int, "N", "keep only every Nth round of the traces")
     add("--window", int, "N", "rounds in a moving average (default: all so far)")
+    add_report_option(parser)
 
 
 def run(args: Namespace) -> None:
@@ -44,9 +46,11 @@ def run(args: Namespace) -> None:
                 raise InputError(f"--{name.replace('_', '-')} changes a CASE, and none is named")
     options = keywords(args, learn)
     options |= {name: dict(options[name]) for name in ("step", "slope_step", "reward") if name in options}
+    case = case_from(args) if case_named(args) else None
     with progress_bar("games") as progress:
-        result = learn(case_from(args) if case_named(args) else None, **options, progress=progress)
-    report(args, result, _blocks)
+        result = learn(case, **options, progress=progress)
+    show(args, result, _blocks)
+    write_report(args, result, case)
 
 
 def _named_share(word: str) -> tuple[str, float]:

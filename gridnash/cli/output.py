@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.models.outcome import Outcome, plain
+from gridnash.models.wording import rounded
 
 _MOST_ROWS = 60
 
@@ -48,8 +49,8 @@ def _cells(column: pd.Series) -> list[str]:
 
 
 def outcome_headline(outcome: Outcome) -> str:
-    price = "" if np.isnan(outcome.average_price) else f" at an average price of {outcome.average_price:,.6g} $/MWh"
-    return f"The market clears {outcome.total_output:,.6g} MW{price}."
+    price = "" if np.isnan(outcome.average_price) else f" at an average price of {rounded(outcome.average_price)} $/MWh"
+    return f"The market clears {rounded(outcome.total_output)} MW{price}."
 
 
 def outcome_tables(outcome: Outcome) -> list[str]:
@@ -63,7 +64,7 @@ def outcome_tables(outcome: Outcome) -> list[str]:
         table(outcome.dispatch.to_frame("dispatch MW"), "generator"),
         table(congested, "congested line") or ("No line is congested." if len(lines) else ""),
         table(outcome.constraint_prices.to_frame("shadow price"), "constraint"),
-        f"The price is {prices.iloc[0]:,.6g} $/MWh at every bus."
+        f"The price is {rounded(prices.iloc[0])} $/MWh at every bus."
         if uniform
         else table(outcome.prices.to_frame("price $/MWh"), "bus"),
     ]

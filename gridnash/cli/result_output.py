@@ -4,6 +4,7 @@ import pandas as pd
 
 from gridnash.cli.output import outcome_headline, outcome_tables, print_blocks, print_json, table
 from gridnash.models.display import mixed_plays
+from gridnash.models.wording import rounded
 from gridnash.solvers.result import Result
 
 _NOISE = 1e-10  # a regret this small, as a share of the largest profit, is rounding
@@ -49,7 +50,9 @@ def _listed(results: tuple[Result, ...] | None, kind: str) -> list[str]:
     continua = [
         f"{kind.capitalize()} {number} stands for a continuum: "
         + ", ".join(
-            f"{name} from {low:,.6g} to {high:,.6g}" for name, (low, high) in result.continuum.items() if low < high
+            f"{name} from {rounded(low)} to {rounded(high)}"
+            for name, (low, high) in result.continuum.items()
+            if low < high
         )
         + "."
         for number, result in numbered.items()

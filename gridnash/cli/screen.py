@@ -6,8 +6,9 @@ import pandas as pd
 
 from gridnash.cli.case_options import add_case_options, case_from
 from gridnash.cli.output import print_blocks, print_json, table
+from gridnash.cli.report_option import add_report_option, write_report
 from gridnash.cli.simulation_options import share
-from gridnash.studies.screen import screen
+from gridnash.studies.screen import ScreenResult, screen
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -20,13 +21,20 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--time-limit", type=float, default=60.0, metavar="S", help="for the search (default: %(default)s)"
     )
+    add_report_option(parser)
 
 
 def run(args: Namespace) -> None:
-    result = screen(case_from(args), args.firms, args.share, import_from=args.import_from, time_limit=args.time_limit)
+    case = case_from(args)
+    result = screen(case, args.firms, args.share, import_from=args.import_from, time_limit=args.time_limit)
     if args.json:
         print_json(result.to_dict())
-        return
+    else:
+        _print(result)
+    write_report(args, result, case)
+
+
+def _print(result: ScreenResult) -> None:
     paths = pd.DataFrame({"overflow MW": result.overflow, "left after balancing": result.residual})
     paths.insert(0, "base flow MW", result.base_flows)
     print_blocks(

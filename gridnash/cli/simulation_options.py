@@ -50,7 +50,7 @@ def keywords(args: Namespace, function: Callable[..., Any]) -> dict[str, Any]:
     return given | {"traces": args.traces is not None}
 
 
-def report(args: Namespace, result: Any, blocks: Callable[[Any], list[str]]) -> None:
+def show(args: Namespace, result: Any, blocks: Callable[[Any], list[str]]) -> None:
     """Write the traces to their file, and print the rest."""
     if args.traces:
         result.traces.to_csv(args.traces)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridnash.models.wording import rounded
+
 _ROWS_IN_VIEW = 18  # a longer table scrolls
 
 
@@ -64,4 +66,4 @@ def words(value: Any) -> str:
         return "–"
     if not isinstance(value, float | np.floating):
         return str(value)
-    return "–" if np.isnan(value) else f"{value:,.0f}" if abs(float(value)) >= 1e5 else f"{value:z,.6g}"
+    return "–" if np.isnan(value) else rounded(float(value))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.models.display import as_html
+from gridnash.models.wording import rounded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +39,7 @@ class Outcome:
         return {name: plain(value) for name, value in vars(self).items()}
 
     def __repr__(self) -> str:
-        return f"<Outcome: {self.total_output:,.6g} MW at an average price of {self.average_price:,.6g}>"
+        return f"<Outcome: {rounded(self.total_output)} MW at an average price of {rounded(self.average_price)}>"
 
 
 def plain(value: Any) -> Any:

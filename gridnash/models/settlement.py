@@ -16,6 +16,7 @@ from gridnash.models.clearing.pivoting import TIGHT
 from gridnash.models.clearing.prices import Point
 from gridnash.models.outcome import Outcome
 from gridnash.models.stopwatch import clock
+from gridnash.models.wording import rounded
 
 # With more variables than this, pivoting from the merit order is far faster than HiGHS, and is used alone.
 _MOST_FOR_HIGHS = {"quadratic": 800, "linear": 5000}
@@ -130,7 +131,7 @@ class Settlement:
         ):
             fields[name] = amounts = fields[name][fields[name] > 0]
             if len(amounts):
-                notes.append(f"{amounts.sum():,.6g} MW {words}: {listing(amounts.index)}.")
+                notes.append(f"{rounded(amounts.sum())} MW {words}: {listing(amounts.index)}.")
         if not fields["prices_unique"]:
             notes.append(
                 "Prices are not unique. Those shown favour the strategic firms together, "

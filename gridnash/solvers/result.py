@@ -11,6 +11,7 @@ from gridnash.models.arrays import Floats
 from gridnash.models.display import as_html
 from gridnash.models.game import Game
 from gridnash.models.outcome import Outcome, plain
+from gridnash.models.wording import rounded
 from gridnash.solvers.certificate import Certificate
 
 _MARKET_FIELDS = frozenset(part.name for part in fields(Outcome))
@@ -115,7 +116,8 @@ def summarize(game: Game, certificate: Certificate, deviations: dict[str, dict[s
     p = int(np.argmax(np.where(certificate.regret > certificate.allowed, certificate.regret, 0)))
     moves = deviations[players[p]]
     where = listing(
-        f"{name + ' ' if len(moves) > 1 else ''}to {value:,.6g} {game.unit}".rstrip() for name, value in moves.items()
+        f"{name + ' ' if len(moves) > 1 else ''}to {rounded(value)} {game.unit}".rstrip()
+        for name, value in moves.items()
     )
     opening = "Local trap: no small move helps anyone, but" if verdict == "local-trap" else "Not an equilibrium:"
-    return f"{opening} {players[p]} gains {certificate.regret[p]:,.6g} by moving {where}."
+    return f"{opening} {players[p]} gains {rounded(certificate.regret[p])} by moving {where}."

@@ -32,13 +32,13 @@ def solve_tensor_game(
     """
     payoffs = np.asarray(payoffs, dtype=float)
     choosers = [p for p, size in enumerate(payoffs.shape[1:]) if size > 1] or [0]
-    game = _FiniteGame(payoffs[choosers].reshape(len(choosers), *(payoffs.shape[1 + p] for p in choosers)))
+    game = FiniteGame(payoffs[choosers].reshape(len(choosers), *(payoffs.shape[1 + p] for p in choosers)))
     guesses = _guesses(game, rng or np.random.default_rng(0), None if start is None else [start[p] for p in choosers])
     mixes = dict(zip(choosers, game.split(_least_regret(game, guesses, clock() + seconds, tolerance)), strict=True))
     return [mixes.get(p, np.ones(1)) for p in range(len(payoffs))]
 
 
-def _least_regret(game: "_FiniteGame", guesses: Iterator[Floats], deadline: float, tolerance: float) -> Floats:
+def _least_regret(game: "FiniteGame", guesses: Iterator[Floats], deadline: float, tolerance: float) -> Floats:
     best, least = game.normalized(np.ones(len(game.owner))), inf
     for guess in guesses:
         for mix in _newton(game, guess):
@@ -51,7 +51,7 @@ def _least_regret(game: "_FiniteGame", guesses: Iterator[Floats], deadline: floa
     return best
 
 
-class _FiniteGame:
+class FiniteGame:
     """Payoffs on a common scale. A `mix` holds all the players' probabilities in one vector."""
 
     def __init__(self, payoffs: Floats) -> None:
@@ -108,7 +108,7 @@ def _average(table: Floats, mixes: Sequence[Floats], keep: tuple[int, ...]) -> F
     return table.reshape([len(mixes[axis]) for axis in keep])
 
 
-def _guesses(game: _FiniteGame, rng: np.random.Generator, start: Sequence[Floats] | None) -> Iterator[Floats]:
+def _guesses(game: FiniteGame, rng: np.random.Generator, start: Sequence[Floats] | None) -> Iterator[Floats]:
     """Random priors, unlike a uniform one, keep the path clear of the branchings of a symmetric game."""
     if start is not None:
         yield game.normalized(np.concatenate(start))
@@ -119,7 +119,7 @@ def _guesses(game: _FiniteGame, rng: np.random.Generator, start: Sequence[Floats
         yield from _logit_path(game, weights)
 
 
-def _newton(game: _FiniteGame, mix: Floats) -> Iterator[Floats]:
+def _newton(game: FiniteGame, mix: Floats) -> Iterator[Floats]:
     """Newton steps on min(probability, shortfall in payoff) = 0; by least squares, as equilibria may form a set."""
     players = (game.owner[:, None] == np.arange(len(game.sizes))).astype(float)
     values = game.values(mix)
@@ -138,7 +138,7 @@ def _newton(game: _FiniteGame, mix: Floats) -> Iterator[Floats]:
         values = game.values(mix)
 
 
-def _logit_path(game: _FiniteGame, prior: Floats) -> Iterator[Floats]:
+def _logit_path(game: FiniteGame, prior: Floats) -> Iterator[Floats]:
     """Logit equilibria of rising precision. A point holds asinh of each strategy's logit, and then of the precision."""
     point, heading = np.zeros((2, len(prior) + 1))
     heading[-1], length, reported = 1.0, 0.3, 1.0
@@ -159,7 +159,7 @@ def _logit_path(game: _FiniteGame, prior: Floats) -> Iterator[Floats]:
 
 
 def _correct(
-    game: _FiniteGame, prior: Floats, point: Floats, heading: Floats, length: float
+    game: FiniteGame, prior: Floats, point: Floats, heading: Floats, length: float
 ) -> tuple[Floats, Floats, Floats] | None:
     """The point of the path beside a predicted one, with its tangent and its mix. None if the step was too bold."""
     allowed, last = 0.3 * length, np.eye(len(point))[-1]
@@ -178,7 +178,7 @@ def _correct(
     return None
 
 
-def _logit_system(game: _FiniteGame, prior: Floats, point: Floats) -> tuple[Floats, Floats, Floats]:
+def _logit_system(game: FiniteGame, prior: Floats, point: Floats) -> tuple[Floats, Floats, Floats]:
     """The mix at a point, the errors in `logit = precision × (value − the player's mean)`, and their derivatives.
 
     The logits are centred in the same way, so those of the strategies in use stay small however high the precision.

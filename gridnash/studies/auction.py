@@ -13,12 +13,13 @@ from gridnash.models.arguments import require_time_limit, require_tolerance
 from gridnash.models.arrays import Floats
 from gridnash.models.auction.game import Auction
 from gridnash.models.auction.grid import Bids
+from gridnash.models.display import as_html
 from gridnash.models.outcome import plain
 from gridnash.models.stopwatch import clock
+from gridnash.models.wording import rounded
 from gridnash.solvers.certificate import DEFAULT_TOLERANCE
 from gridnash.solvers.grid.mixed import extremes, mixed_equilibria
 from gridnash.solvers.grid.regret import Certified, certify_pure, expectation, pure_equilibria
-from gridnash.studies.wording import rounded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +47,8 @@ class AuctionResult:
     tolerance: float
     notes: tuple[str, ...]
     seconds: float
+
+    _repr_html_ = as_html
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
@@ -148,7 +151,7 @@ def _summary(game: Auction, chosen: Certified, pure: int, deviations: dict[str, 
     if chosen.verdict == "mixed-nash":
         return "Mixed Nash equilibrium on the bid grid: no firm gains by any other bid on it. There is no pure one."
     firm = list(game.players)[int(chosen.regret.argmax())]
-    bids = listing(f"{bid:,.6g}" for bid in dict.fromkeys(deviations[firm].values()))
+    bids = listing(f"{rounded(bid)}" for bid in dict.fromkeys(deviations[firm].values()))
     return (
         "No pure equilibrium exists on the bid grid. "
         f"At the profile of least regret, {firm} gains {rounded(chosen.regret.max())} by bidding {bids}."
@@ -157,9 +160,11 @@ def _summary(game: Auction, chosen: Certified, pure: int, deviations: dict[str, 
 
 def _notes(result: AuctionResult, searched: bool) -> tuple[str, ...]:
     grid = result.bids
-    notes = [f"The grid has {len(grid):,} bids from {grid[0]:,.6g} to {grid[-1]:,.6g}; no other bid was tried."]
+    notes = [f"The grid has {len(grid):,} bids from {rounded(grid[0])} to {rounded(grid[-1])}; no other bid was tried."]
     if result.expected_shed:
-        notes.append(f"Demand is beyond supply: {result.expected_shed:,.6g} MW of fixed load is shed at the price cap.")
+        notes.append(
+            f"Demand is beyond supply: {rounded(result.expected_shed)} MW of fixed load is shed at the price cap."
+        )
     if result.payment_range and not np.isclose(*result.payment_range, rtol=1e-7, atol=0):
         kind = "pure equilibria" if result.pure_equilibrium_exists else "equilibria found, which may not be all,"
         notes.append("The {} pay from {} to {} $/h.".format(kind, *map(rounded, result.payment_range)))

@@ -15,13 +15,14 @@ from gridnash.models.arguments import fraction, number, whole_number
 from gridnash.models.bilateral.balancing import Adjustments
 from gridnash.models.bilateral.market import Uncertainty, market_of
 from gridnash.models.bilateral.strategies import ROLES, Rules, roles_of
+from gridnash.models.display import as_html
 from gridnash.models.outcome import plain
 from gridnash.models.settlement import require_case
 from gridnash.models.stopwatch import clock
+from gridnash.models.wording import rounded
 from gridnash.solvers.trader_evolution import Evolution
 from gridnash.studies.bilateral_repeat import Experiment
 from gridnash.studies.repeats import Tally, in_order, nested
-from gridnash.studies.wording import rounded
 
 DEFAULT_CASE = "neta_small"
 PRICINGS = ("pairwise", "uniform")
@@ -52,6 +53,8 @@ class Bilateral:
     seed: int
     notes: tuple[str, ...]
     seconds: float
+
+    _repr_html_ = as_html
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""

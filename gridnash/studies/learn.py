@@ -12,6 +12,7 @@ from gridnash.cases.case import Case
 from gridnash.errors import InputError
 from gridnash.models.arguments import number, whole_number
 from gridnash.models.arrays import Floats
+from gridnash.models.display import as_html
 from gridnash.models.learning.market import letter_case, pool_of
 from gridnash.models.learning.play import MARKET_FIGURES, PLAYER_FIGURES, play
 from gridnash.models.learning.rules import LETTER_STEP, PerPlayer, rules_for
@@ -44,6 +45,8 @@ class Learning:
     seed: int
     notes: tuple[str, ...]
     seconds: float
+
+    _repr_html_ = as_html
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""

@@ -11,9 +11,11 @@ from gridnash.cases.case import Case
 from gridnash.errors import InputError, listing
 from gridnash.models.arguments import named, named_firms, require_time_limit
 from gridnash.models.base_schedule import BaseSchedule
+from gridnash.models.display import as_html
 from gridnash.models.outcome import plain
 from gridnash.models.settlement import require_case
 from gridnash.models.stopwatch import clock
+from gridnash.models.wording import rounded
 from gridnash.solvers.overflow import OverflowSearch
 
 
@@ -36,6 +38,8 @@ class ScreenResult:
     residual: pd.Series
     notes: tuple[str, ...]
     seconds: float
+
+    _repr_html_ = as_html
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
@@ -105,7 +109,9 @@ def _summary(firms: list[str], share: float, residual: float, critical: float | 
     who = f"with {100 * share:.6g}% of the rights{' each' if len(firms) > 1 else ''}, {listing(firms)}"
     if residual:
         least = "" if proved else "at least "
-        finding = f"Vulnerable: {who} can cause {least}{residual:,.6g} MW of overflow that competitors cannot clear."
+        finding = (
+            f"Vulnerable: {who} can cause {least}{rounded(residual)} MW of overflow that competitors cannot clear."
+        )
     elif proved:
         finding = f"Not vulnerable: {who} can cause no overflow that competitors cannot clear."
     else:
@@ -119,7 +125,7 @@ def _notes(base: BaseSchedule, sources: list[str], proved: bool) -> tuple[str, .
     notes = []
     if shed := base.outcome.shed.sum():
         notes.append(
-            f"Demand is beyond supply: the base schedule sheds {shed:,.6g} MW, so prices are at the cap already."
+            f"Demand is beyond supply: the base schedule sheds {rounded(shed)} MW, so prices are at the cap already."
         )
     if base.limit.empty:
         notes.append("No line or flowgate has a limit, so nothing can overflow.")

@@ -11,6 +11,7 @@ from scipy.optimize import nnls
 from gridnash.models.arrays import Floats
 from gridnash.models.cournot import Cournot
 from gridnash.models.game import Game
+from gridnash.models.wording import rounded
 from gridnash.solvers.enumeration.candidates import Candidate, local_equilibria
 from gridnash.solvers.enumeration.continua import Part, divide
 from gridnash.solvers.enumeration.landscape import Landscape
@@ -98,6 +99,6 @@ def _add(listing: Listing, points: Floats, verdict: str) -> bool:
             listing.add(entry)
             return True
     if verdict == "local-trap" and entry.certificate.verdict == "not-equilibrium":
-        where = ", ".join(f"{output:,.6g}" for output in entry.profile)
+        where = ", ".join(f"{rounded(output)}" for output in entry.profile)
         listing.search.note(f"The peak at {where} MW is too narrow to be listed as a trap: a small move leaves it.")
     return False

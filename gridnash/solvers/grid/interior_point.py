@@ -9,7 +9,7 @@ import numpy as np
 
 from gridnash.models.arrays import Floats
 from gridnash.models.stopwatch import clock
-from gridnash.solvers.tensor_game import _FiniteGame
+from gridnash.solvers.tensor_game import FiniteGame
 
 _STEPS, _EXACT = 150, 1e-13
 _NEIGHBOURHOOD = 1e-3  # no product of probability and shortfall may fall below this share of their mean
@@ -17,7 +17,7 @@ _NEIGHBOURHOOD = 1e-3  # no product of probability and shortfall may fall below 
 
 def interior_point(payoffs: Floats, deadline: float) -> list[Floats]:
     """Each player's probabilities at the point of least regret that was met; for the caller to certify."""
-    game = _FiniteGame(payoffs)
+    game = FiniteGame(payoffs)
     players = 1.0 * (game.owner[:, None] == np.arange(len(payoffs)))
     mix = best = game.normalized(np.ones(len(players)))
     shortfall = game.shortfall(game.values(mix))

@@ -13,7 +13,7 @@ from gridnash.models.stopwatch import clock
 from gridnash.solvers.grid.interior_point import interior_point
 from gridnash.solvers.grid.lemke_howson import lemke_howson
 from gridnash.solvers.grid.regret import Certified, certify_mix, expectation
-from gridnash.solvers.tensor_game import _FiniteGame, solve_tensor_game
+from gridnash.solvers.tensor_game import FiniteGame, solve_tensor_game
 
 _PIVOTS_PER_LABEL = 3
 _PIVOTING_SHARE = 0.25  # of the time
@@ -39,7 +39,7 @@ def extremes(game: Game, payoffs: Floats, start: Certified, figure: Floats, tole
 
     While the others stand still, one player's equilibrium probabilities form a polytope, on which the mean is linear.
     """
-    scaled, ends = _FiniteGame(payoffs), []
+    scaled, ends = FiniteGame(payoffs), []
     for sign in (1, -1):
         end = start
         for player in range(len(payoffs)):
@@ -91,7 +91,7 @@ def _fallbacks(payoffs: Floats, deadline: float) -> Iterator[list[Floats]]:
         yield mix
 
 
-def _cheapest(game: _FiniteGame, mix: Floats, player: int, cost: Floats) -> Floats | None:
+def _cheapest(game: FiniteGame, mix: Floats, player: int, cost: Floats) -> Floats | None:
     """The player's probabilities of least `cost` that keep the equilibrium; None if it has no choice."""
     part, shortfall = game.parts[player], game.shortfall(game.values(mix))
     free, others = (shortfall[part] <= 1e-9) | (mix[part] > 1e-9), game.owner != player

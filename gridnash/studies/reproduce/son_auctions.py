@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.cases.load import load
+from gridnash.models.wording import rounded
 from gridnash.studies.auction import auction
 from gridnash.studies.reproduce import Progress, Replication
 
@@ -38,7 +39,9 @@ def run(quick: bool, progress: Progress) -> Replication:
                 rows.append((step, pricing, result.verdict, payment, low, high, demand, result.expected_demand))
                 paid = low * (1 - _ROUNDING) <= payment <= high * (1 + _ROUNDING)
                 if not (paid and abs(result.expected_demand - demand) <= _ROUNDING * demand):
-                    mismatches.append(f"{name}, {pricing}, step {step}: {low:,.6g} to {high:,.6g} against {payment:,}")
+                    mismatches.append(
+                        f"{name}, {pricing}, step {step}: {rounded(low)} to {rounded(high)} against {payment:,}"
+                    )
                 progress(done := done + 1, 2 * sum(map(len, _PUBLISHED.values())))
         columns = ["step", "pricing", "verdict", "published $/h", "lowest", "highest", "published MW", "MW"]
         tables[_TITLES[name]] = pd.DataFrame(rows, columns=columns).set_index("step")

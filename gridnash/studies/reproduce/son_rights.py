@@ -9,6 +9,7 @@ from gridnash.cases.case import Case
 from gridnash.cases.load import load
 from gridnash.models.settlement import clear
 from gridnash.models.two_zone import TwoZone
+from gridnash.models.wording import rounded
 from gridnash.studies.reproduce import Progress, Replication
 from gridnash.studies.screen import screen
 
@@ -75,8 +76,8 @@ def run(quick: bool, progress: Progress) -> Replication:
         "The paper's rows for the coalition below peak demand do not follow from its base flows at that demand; "
         "all but one follow from the peak's. They are not held to match.",
         "The paper's tables import from South alone. With imports from any zone, critical shares are about half.",
-        f"In appendix A the base profit is {APPENDIX_A.base_profit:,.6g} $/h, and the strategy pays while rights "
-        f"cost less than {APPENDIX_A.settle(60, 100).break_even_rights_price:,.6g} $/MW.",
+        f"In appendix A the base profit is {rounded(APPENDIX_A.base_profit)} $/h, and the strategy pays while rights "
+        f"cost less than {rounded(APPENDIX_A.settle(60, 100).break_even_rights_price)} $/MW.",
     )
     return Replication("Son (2003), chapter 4: transmission rights and market power", tables, notes, mismatches)
 
@@ -104,4 +105,4 @@ def _differences(table: pd.DataFrame, rounding: float = _ROUNDING) -> Iterator[s
         if (printed := table.get(f"published {name}")) is not None:
             for label, found, published in zip(table.index, table[name], printed, strict=True):
                 if not abs(found - published) <= rounding:
-                    yield f"{table.index.name} {label}: {name} {found:,.6g} against {published:,}"
+                    yield f"{table.index.name} {label}: {name} {rounded(found)} against {published:,}"
