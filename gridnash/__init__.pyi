@@ -9,9 +9,12 @@ from .cases.save import save as save
 from .cases.starter import new_case as new_case
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError
+from .models.clearing.model import Offer as Offer
 from .models.conjectured import Conjectured as Conjectured
 from .models.cournot import Cournot as Cournot
 from .models.game import Game as Game
+from .models.kkt import add_bound as add_bound
+from .models.market_game import MarketGame as MarketGame
 from .models.monopoly import Monopoly as Monopoly
 from .models.outcome import Outcome as Outcome
 from .models.payoff_game import PayoffGame as PayoffGame
@@ -26,6 +29,8 @@ from .solvers.coevolution import Coevolution as Coevolution
 from .solvers.diagonalization import Diagonalization as Diagonalization
 from .solvers.response import Response as Response
 from .solvers.result import Result as Result
+from .solvers.search import Findings as Findings
+from .solvers.search import Search as Search
 from .solvers.solve import solve as solve
 from .solvers.solve import verify as verify
 from .studies import plots as plots
