@@ -77,7 +77,7 @@ def run(quick: bool, progress: Progress) -> Replication:
         "all but one follow from the peak's. They are not held to match.",
         "The paper's tables import from South alone. With imports from any zone, critical shares are about half.",
         f"In appendix A the base profit is {rounded(APPENDIX_A.base_profit)} $/h, and the strategy pays while rights "
-        f"cost less than {rounded(APPENDIX_A.settle(60, 100).break_even_rights_price)} $/MW.",
+        f"cost less than {APPENDIX_A.settle(60, 100).break_even_rights_price:g} $/MW.",
     )
     return Replication("Son (2003), chapter 4: transmission rights and market power", tables, notes, mismatches)
 
