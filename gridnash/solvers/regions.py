@@ -21,7 +21,7 @@ from gridnash.models.clearing.starts import plain_sides
 from gridnash.models.market_game import MarketGame
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.path import Terms, best_point
-from gridnash.solvers.portfolio.cells import Finding, Portfolio, welfare_of, clear_at, examine
+from gridnash.solvers.portfolio.cells import Finding, Portfolio, clear_at, examine, welfare_of
 from gridnash.solvers.portfolio.polytope import Polytope, box
 from gridnash.solvers.response import NotApplicable, Response
 
