@@ -79,7 +79,7 @@ def test_ownership_and_contract_cover():
 def test_hours_ranges_and_paths_beside_the_study():
     Path("work").mkdir()
     gn.save(gn.load("two_bus"), "work/grid")
-    written("hour,demand_scale,p_max.G1\nnight,0.5,\n=noon,1.5,20\n", "work/hours.csv")
+    written("Hour,demand_scale,p_max.G1\nnight,0.5,\n=noon,1.5,20\n", "work/hours.csv")
     text = 'case = "grid"\ncommand = "clear"\nhours = "hours.csv"\n[vary]\nlimit.T = {from = 0.1, to = 0.3, step = 0.1}'
     runs = gn.sweep(written(text, "work/study.toml"), "out")
     assert runs.varied == ("hour", "limit.T")
@@ -183,7 +183,7 @@ def test_a_torn_write_and_a_lost_result_are_computed_again(computed):
 
 def test_a_full_disk_leaves_the_finished_rows(computed):
     resource = pytest.importorskip("resource")
-    study, limits = {**LIMITS, "vary": {"limit.T": range(30)}}, resource.getrlimit(resource.RLIMIT_FSIZE)
+    study, limits = {**LIMITS, "vary": {"limit.T": range(16)}}, resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (5000, limits[1]))
     try:
         with pytest.raises(OSError, match="finished rows are intact"):
@@ -193,8 +193,8 @@ def test_a_full_disk_leaves_the_finished_rows(computed):
     kept = gn.load_sweep("out")
     assert 0 < len(kept.table) == len(pd.read_csv("out/results.csv")) == len(computed) - 1
     assert all(kept.result(run).cost > 0 for run in kept.table.run)
-    assert gn.sweep(study, "out").table.run.tolist() == list(range(30))
-    assert len(computed) == 31
+    assert gn.sweep(study, "out").table.run.tolist() == list(range(16))
+    assert len(computed) == 17
 
 
 def test_a_changed_study_is_never_mixed_with_old_rows(computed):

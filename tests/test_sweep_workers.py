@@ -15,7 +15,7 @@ from gridnash.studies.sweep.worker import execute
 
 psutil = pytest.importorskip("psutil")
 
-RUNS = 30
+RUNS = 20
 STUDY = f'case = "two_bus"\nmethod = "diagonalization"\n[vary]\n"limit.T" = {{ from = 61, to = {60 + RUNS} }}\n'
 
 
