@@ -65,7 +65,7 @@ def portfolio(args):
 
 def whole_verify(case, name, solver=None):
     game = make_game(name, case)
-    return gn.verify(game, start_of(game), solver=solver)
+    return gn.verify(game, start_of(game), solver=solver, time_limit=300)
 
 
 def verify(args):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from functools import cache
+from functools import cache, cached_property
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -50,6 +50,7 @@ class Case:
         units = self._tables["generators"].frame
         units["firm"] = units.firm.where(units.firm != "", units["name"])
         check_tables(self._tables)
+        self._by_name: dict[str, pd.DataFrame] = {}
 
     name = property(lambda self: self._name)
     description = property(lambda self: self._settings.description)
@@ -68,8 +69,7 @@ class Case:
     @property
     def buses(self) -> pd.DataFrame:
         """Every bus, whether declared or only mentioned."""
-        declared = self._table("buses")
-        return declared if len(declared) else pd.DataFrame(index=pd.Index(bus_names(self._tables), name="name"))
+        return self._buses.copy()
 
     def replace(self, **changes: Any) -> "Case":
         """A new case with the given tables or settings in place of these."""
@@ -131,8 +131,15 @@ class Case:
         return f"<Case {self._name}: {', '.join(counts)}>"
 
     def _table(self, kind: str) -> pd.DataFrame:
-        frame = self._tables[kind].frame.copy()
-        return frame.set_index("name") if TABLES[kind][0].name == "name" else frame
+        if kind not in self._by_name:
+            frame = self._tables[kind].frame
+            self._by_name[kind] = frame.set_index("name") if TABLES[kind][0].name == "name" else frame
+        return self._by_name[kind].copy()
+
+    @cached_property
+    def _buses(self) -> pd.DataFrame:
+        declared = self._table("buses")
+        return declared if len(declared) else pd.DataFrame(index=pd.Index(bus_names(self._tables), name="name"))
 
     def _edited(self, **frames: pd.DataFrame) -> "Case":
         return self.replace(**{kind: replace(self._tables[kind], frame=frame) for kind, frame in frames.items()})

@@ -27,8 +27,8 @@ def run(args: Namespace) -> None:
     case = case_from(args)
     with progress_bar("auction") as progress:
         result = auction(case, **options, progress=progress)
+    write_report(args, result, case)
     if args.json:
         print_json(result.to_dict())
     else:
         print_blocks([*auction_blocks(result), table(result.prices.to_frame("clearing price $/MWh"), "bus")])
-    write_report(args, result, case)

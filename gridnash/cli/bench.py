@@ -43,11 +43,11 @@ def run(args: Namespace) -> None:
             seed=args.seed,
             progress=progress,
         )
+    write_report(args, result)
     if args.json:
         print_json(result.to_dict())
     else:
         _print(result)
-    write_report(args, result)
 
 
 def _resolve(name: str) -> Any:

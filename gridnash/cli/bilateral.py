@@ -56,8 +56,8 @@ def run(args: Namespace) -> None:
     case = case_from(args, DEFAULT_CASE)
     with progress_bar("repeats") as progress:
         result = bilateral(case, **keywords(args, bilateral), progress=progress)
-    show(args, result, _blocks)
     write_report(args, result, case)
+    show(args, result, _blocks)
 
 
 def _shares(word: str) -> list[float]:

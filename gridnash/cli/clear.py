@@ -16,9 +16,9 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     case = case_from(args)
     outcome = clear(case)
+    write_report(args, outcome, case)
     if args.json:
         print_json(outcome.to_dict())
     else:
         headline = "\n".join([outcome_headline(outcome), *outcome.notes])
         print_blocks([headline, table(outcome.profits.to_frame("profit"), "firm"), *outcome_tables(outcome)])
-    write_report(args, outcome, case)

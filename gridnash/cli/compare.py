@@ -49,11 +49,11 @@ def run(args: Namespace) -> None:
             tolerance=args.tolerance,
             progress=progress,
         )
+    write_report(args, comparison, case)
     if args.json:
         print_json(comparison.to_dict())
     else:
         _print(comparison)
-    write_report(args, comparison, case)
 
 
 def _print(comparison: Comparison) -> None:

@@ -49,8 +49,8 @@ def run(args: Namespace) -> None:
     case = case_from(args) if case_named(args) else None
     with progress_bar("games") as progress:
         result = learn(case, **options, progress=progress)
-    show(args, result, _blocks)
     write_report(args, result, case)
+    show(args, result, _blocks)
 
 
 def _named_share(word: str) -> tuple[str, float]:

@@ -20,11 +20,11 @@ def run(args: Namespace) -> None:
     case = case_from(args)
     with progress_bar("pool") as progress:
         result = pool(case, bids=args.bids, per_block=args.per_block, tolerance=args.tolerance, progress=progress)
+    write_report(args, result, case)
     if args.json:
         print_json(result.to_dict())
     else:
         _print(result)
-    write_report(args, result, case)
 
 
 def _print(result: PoolResult) -> None:

@@ -19,11 +19,12 @@ def run(args: Namespace) -> int:
     for name in [args.name] if args.name else study_names():
         with progress_bar(name) as progress:
             studies[name] = reproduce(name, quick=args.quick, progress=progress)
-        if not args.json:
-            _print(studies[name])
+    write_report(args, studies)
     if args.json:
         print_json({name: study.to_dict() for name, study in studies.items()})
-    write_report(args, studies)
+    else:
+        for study in studies.values():
+            _print(study)
     return int(any(study.mismatches for study in studies.values()))
 
 

@@ -27,11 +27,11 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     case = case_from(args)
     result = screen(case, args.firms, args.share, import_from=args.import_from, time_limit=args.time_limit)
+    write_report(args, result, case)
     if args.json:
         print_json(result.to_dict())
     else:
         _print(result)
-    write_report(args, result, case)
 
 
 def _print(result: ScreenResult) -> None:

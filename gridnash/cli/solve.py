@@ -61,8 +61,8 @@ def run(args: Namespace) -> None:
             progress=show,
             interruptible=True,
         )
-    print_result(result, args.json)
     write_report(args, result, game)
+    print_result(result, args.json)
 
 
 def _method(args: Namespace) -> str | Method:

@@ -19,5 +19,5 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     game, strategies = game_from(args), assignments("--at", args.at)
     result = verify(game, strategies, solver=args.solver, time_limit=args.time_limit, tolerance=args.tolerance)
-    print_result(result, args.json)
     write_report(args, result, game)
+    print_result(result, args.json)

@@ -39,6 +39,8 @@ class Accounts:
         """For each firm, the MW on which it is paid the multiplier of each row of the program."""
         case, program, model = self.market.case, self.market.program, self.market.model
         positions: list[dict[int, float]] = [{} for _ in self.firms]
+        if case.rights.empty and not owned.contract_mw.any():
+            return positions
         price, limit, lines = program.rows_of(model.balance), program.rows_of(model.line_limit), case.lines
 
         def hold(firm: str, row: int | None, mw: float) -> None:

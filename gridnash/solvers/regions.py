@@ -21,7 +21,9 @@ from gridnash.models.clearing.starts import plain_sides
 from gridnash.models.market_game import MarketGame
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.path import Terms, best_point
-from gridnash.solvers.portfolio.cells import Finding, Portfolio, clear_at, examine, welfare_of
+from gridnash.solvers.portfolio.ceiling import new_memory
+from gridnash.solvers.portfolio.cells import Finding, examine
+from gridnash.solvers.portfolio.firm import Portfolio, clear_at, welfare_of
 from gridnash.solvers.portfolio.polytope import Polytope, box
 from gridnash.solvers.response import NotApplicable, Response
 
@@ -141,9 +143,10 @@ def _branch_and_bound(
     """
     queue, order = [(-inf, place, cell) for place, cell in enumerate(cells)], count(len(cells))
     best, enough, bound, steps = None, -inf, -inf, 0
+    known = new_memory(len(portfolio.columns))
     while queue and -queue[0][0] > enough and (best is None or steps < len(cells) or clock() < deadline):
         (key, _, cell), steps = heappop(queue), steps + 1
-        found, rest = _examine(engine, portfolio, cell, enough)
+        found, rest = _examine(engine, portfolio, cell, enough, known)
         if found.profit > (best.profit if best else -inf):
             best, enough = found, found.profit + _GAP * (1 + abs(found.profit))
         bound = max(bound, found.bound)
@@ -155,11 +158,13 @@ def _branch_and_bound(
     return best, max(bound, unexplored), unexplored <= enough
 
 
-def _examine(engine: Engine, portfolio: Portfolio, cell: Polytope, enough: float) -> tuple[Finding, list[Polytope]]:
+def _examine(
+    engine: Engine, portfolio: Portfolio, cell: Polytope, enough: float, known: Floats
+) -> tuple[Finding, list[Polytope]]:
     """Examine a cell from the last basis, and if that fails, from none."""
     failures = 0
     while failures < 2:
-        found, rest = examine(engine.tape, engine.basis, engine.problem, portfolio, cell, enough)
+        found, rest = examine(engine.tape, engine.basis, engine.problem, portfolio, cell, enough, known)
         if found.status == DONE:
             return found, rest
         failures += found.status != NO_ROOM

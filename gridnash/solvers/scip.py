@@ -24,7 +24,10 @@ from gridnash.solvers.response import Response
 GAP = 1e-8
 # SCIP's own feasibility tolerance, 1e-6, lets its bound exceed a regret tolerance of the same size. A tighter one
 # sometimes breaks its LP solver, and then the next is tried.
-_FEASIBILITY = (1e-8, 1e-7, 1e-6)
+_FEASIBILITY = (1e-7, 1e-6)
+# The objective is a constraint to SCIP, with terms that cancel. Held to the full tolerance it admits no solution.
+_OBJECTIVE_WEIGHT = 0.1
+_PARAMETERS = {"limits/gap": GAP, "constraints/nonlinear/tightenlpfeastol": False, "nlp/disable": True}
 
 
 def scip_response(game: MarketGame, firm: str, profile: Floats, seconds: float = inf) -> Response:
@@ -77,7 +80,7 @@ def maximize(problem: QuadraticProblem, seconds: float, ceiling: float = inf) ->
 def _scip_model(problem: QuadraticProblem, ceiling: float) -> tuple[Any, list[Any]]:
     model = pyscipopt.Model()
     model.hideOutput()
-    model.setParams({"limits/gap": GAP, "constraints/nonlinear/tightenlpfeastol": False})
+    model.setParams(_PARAMETERS)
     x = [
         model.addVar(lb=_finite(low), ub=_finite(high)) for low, high in zip(problem.lower, problem.upper, strict=True)
     ]
@@ -93,7 +96,7 @@ def _scip_model(problem: QuadraticProblem, ceiling: float) -> tuple[Any, list[An
     for pair in problem.pairs:
         model.addConsSOS1([x[j] for j in pair])
     objective = model.addVar(lb=None, ub=_finite(ceiling))
-    model.addCons(objective <= function(problem.objective))
+    model.addCons(_OBJECTIVE_WEIGHT * (function(problem.objective) - objective) >= 0)
     model.setObjective(objective, "maximize")
     return model, x
 

@@ -27,7 +27,7 @@ def in_order(
 ) -> Iterator[T]:
     """`run(0)`, `run(1)` and so on, computed a little ahead on `threads` threads, or else on one for each core."""
     if threads is None:
-        threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        threads = cores()
     workers = ThreadPoolExecutor(whole_number("threads", threads, 1, 1024))
     queue: deque[Future[T]] = deque()
     try:
@@ -75,3 +75,8 @@ def nested(table: pd.DataFrame) -> dict[str, Any]:
     if table.index.nlevels == 1:
         return table.to_dict("index")
     return {key: nested(part.droplevel(0)) for key, part in table.groupby(level=0, sort=False)}
+
+
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -10,7 +10,6 @@ from math import isfinite, radians
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -147,11 +146,12 @@ def _by_bus(locations: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
 def _reference_buses(case: Case) -> dict[str, str]:
     """Each bus's reference: the first of its island. An island with neither supply nor demand is left out."""
     buses, lines = case.buses.index, case.lines
-    island = pd.Series(0, index=buses)
+    island = np.zeros(len(buses), dtype=int)
     if len(lines):
         ends = buses.get_indexer(lines.from_bus), buses.get_indexer(lines.to_bus)
         links = coo_array((np.ones(len(lines)), ends), shape=(len(buses), len(buses)))
-        island[:] = connected_components(links, directed=False)[1]
-    live = set(island[[*case.generators.bus, *case.demands.bus]])
+        island = connected_components(links, directed=False)[1]
+    island_of = dict(zip(buses.tolist(), island.tolist(), strict=True))
+    live = {island_of[bus] for table in (case.generators, case.demands) for bus in table.bus.tolist()}
     first: dict[int, str] = {}
-    return {bus: first.setdefault(number, bus) for bus, number in island.items() if number in live}
+    return {bus: first.setdefault(number, bus) for bus, number in island_of.items() if number in live}

@@ -30,7 +30,7 @@ DONE, MOVING, RAY, NO_ROOM, FAILED = range(5)
 # Tolerances, in units of the market's typical MW and price.
 _OVERSHOOT = 2e-11  # how far a ratio test may pass a bound, so as to pivot on a larger number (Harris, 1973)
 _NOISE = 1e-9  # a smaller rate, relative to the largest, is rounding
-_EXACT = 1e-10  # a point with a smaller KKT breach needs no more work
+EXACT = 1e-10  # a point with a smaller KKT breach needs no more work
 TRUSTED = 1e-7  # a point with a larger one is rejected
 TIED = 3e-10  # offers this close are equal
 TIGHT = 1e-9  # a bound this close is reached
@@ -154,6 +154,16 @@ def advance(tape: Tape, basis: Basis, path: Path, remaining: float, watched: int
 
 
 @njit(cache=True)
+def follow(tape: Tape, basis: Basis, path: Path) -> int:
+    """Advance until the data have moved by the whole of `path.change`."""
+    status, remaining = MOVING, 1.0
+    while status == MOVING and path.last[2] < pivot_limit(basis.side.size):
+        status, moved = advance(tape, basis, path, remaining, np.int64(-1))
+        remaining -= moved
+    return FAILED if status == MOVING else status
+
+
+@njit(cache=True)
 def _locate(tape: Tape, basis: Basis, problem: Problem) -> bool:
     """Compute the point that the basis defines, with one round of refinement. False if it defines none."""
     fill_schur(basis, problem.curvature, np.int64(0))
@@ -209,16 +219,14 @@ def settle(tape: Tape, basis: Basis, problem: Problem) -> int:
         if not _locate(tape, basis, problem):
             return FAILED
         # One huge shadow price must not excuse taking a dearer offer, so be lenient only as a last resort.
-        leniency, enough = (1e-4, _EXACT) if attempt < 3 else (1.0, TRUSTED)
+        leniency, enough = (1e-4, EXACT) if attempt < 3 else (1.0, TRUSTED)
         if kkt_breach(basis, problem.lower, problem.upper, leniency) <= enough:
             return DONE
-        path, status, remaining = _path_from_relaxation(basis, problem, attempt), MOVING, 1.0
-        while status == MOVING and path.last[2] < pivot_limit(basis.side.size):
-            status, moved = advance(tape, basis, path, remaining, np.int64(-1))
-            remaining -= moved
+        path = _path_from_relaxation(basis, problem, attempt)
+        status = follow(tape, basis, path)
         if status == RAY:
             for k in range(basis.side.size):
                 basis.dual[k] = path.dual_rate[k]
         if status != DONE:
-            return FAILED if status == MOVING else status
+            return status
     return FAILED

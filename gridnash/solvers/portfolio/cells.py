@@ -1,34 +1,19 @@
-"""The work on one cell of a firm's output space: bound its profit, or solve the part that shares an active set.
-
-Everything is in the scaled units of a market. `problem` holds the rivals' offers, and the firm's units offer
-at a flat `price` whatever output is being tried.
-"""
+"""The work on one cell of a firm's output space: bound its profit, or solve the part that shares an active set."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from gridnash.models.arrays import Floats, Ints
+from gridnash.models.arrays import Floats
 from gridnash.models.clearing.basis import FREE, LOWER, Basis, Problem, dot, respond
 from gridnash.models.clearing.network import Tape
-from gridnash.models.clearing.pivoting import DONE, FAILED, RAY, settle
+from gridnash.models.clearing.pivoting import DONE, FAILED, RAY
+from gridnash.solvers.portfolio.ceiling import profit_ceiling
+from gridnash.solvers.portfolio.firm import Portfolio, clear_at
 from gridnash.solvers.portfolio.polytope import Polytope, centre, cut, maximize
 
 _OVERLAP = 2e-10  # each region is taken this much too large, so that rounding leaves no slivers between them
-
-
-class Portfolio(NamedTuple):
-    """A firm's units. If it `spills`, an output is an offer at the floor `price`; otherwise it must be taken."""
-
-    columns: Ints
-    cost_intercept: Floats
-    cost_slope: Floats
-    least: Floats
-    most: Floats
-    contracts: Floats
-    price: float
-    spills: bool
 
 
 class Finding(NamedTuple):
@@ -40,23 +25,6 @@ class Finding(NamedTuple):
     profit: float
     bound: float
     bound_on_rest: float
-
-
-@njit(cache=True)
-def clear_at(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, output: Floats, retreat: float) -> int:
-    """Clear with the firm's net sales, its output less its contracts, shrunk by the share `retreat`."""
-    for u, j in enumerate(firm.columns):
-        problem.upper[j] = output[u] + retreat * (firm.contracts[u] - output[u])
-        problem.lower[j] = retreat * firm.contracts[u] if firm.spills else problem.upper[j]
-    return settle(tape, basis, problem)
-
-
-@njit(cache=True)
-def welfare_of(basis: Basis, problem: Problem) -> float:
-    total = 0.0
-    for j in range(problem.cost.size):
-        total -= (problem.cost[j] + problem.curvature[j] / 2 * basis.value[j]) * basis.value[j]
-    return total
 
 
 @njit(cache=True)
@@ -123,35 +91,6 @@ def _within_range(cell: Polytope, firm: Portfolio) -> Polytope:
 
 
 @njit(cache=True)
-def _ceiling(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, cell: Polytope, paid: Floats) -> float:
-    """A bound on profit over the cell, given a basis solved at its centre.
-
-    Welfare W is concave in the firm's net sales s, and revenue is its derivative along s. So revenue is at most
-    (W(s) − W(s − r·s)) / r for any r > 0. With W(s) and cost replaced by their tangents at the centre, what is
-    left is convex, and greatest at a vertex.
-    """
-    middle, welfare, radius, sales = centre(cell), welfare_of(basis, problem), 0.0, 1e-12
-    for u in range(middle.size):
-        sales += abs(middle[u] - firm.contracts[u])
-    for vertex in cell.vertices:
-        distance = 0.0
-        for u in range(middle.size):
-            distance += abs(vertex[u] - middle[u])
-        radius = max(radius, distance)
-    retreat, ceiling = min(max(radius / sales, 1e-3), 1.0), -np.inf
-    for vertex in cell.vertices:
-        if clear_at(tape, basis, problem, firm, vertex, retreat) != DONE:
-            return np.inf
-        bound = (welfare - welfare_of(basis, problem)) / retreat
-        for u in range(middle.size):
-            move, a, b = vertex[u] - middle[u], firm.cost_intercept[u], firm.cost_slope[u]
-            bound += (paid[u] - firm.price) * move / retreat + firm.price * (vertex[u] - firm.contracts[u])
-            bound -= a * vertex[u] + b * middle[u] * (middle[u] / 2 + move)
-        ceiling = max(ceiling, bound)
-    return ceiling
-
-
-@njit(cache=True)
 def _deliverable(cell: Polytope, ray: Floats, problem: Problem, firm: Portfolio) -> Polytope:
     """The part of the cell that a dual ray, the proof that its centre cannot be delivered, does not rule out."""
     normal, level = np.empty(firm.columns.size), 0.0
@@ -167,7 +106,7 @@ def _deliverable(cell: Polytope, ray: Floats, problem: Problem, firm: Portfolio)
 
 @njit(cache=True)
 def examine(
-    tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, cell: Polytope, best: float
+    tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, cell: Polytope, best: float, known: Floats
 ) -> tuple[Finding, list[Polytope]]:
     """Rule the cell out if it cannot beat `best`. Otherwise solve its centre's region, and return the other parts."""
     middle, rest, units = centre(cell), [cell][:0], firm.columns.size
@@ -199,7 +138,7 @@ def examine(
             hessian[u, v] += sold * rates[u, v]
             hessian[v, u] += sold * rates[u, v]
 
-    ceiling = _ceiling(tape, basis, problem, firm, cell, paid)
+    ceiling = profit_ceiling(tape, basis, problem, firm, cell, paid, known)
     if ceiling <= best:
         return Finding(DONE, middle, nodal, -np.inf, ceiling, -np.inf), rest
     moves = _within_range(_carve(cell, middle, normals, room, rest), firm).vertices.copy()

@@ -7,6 +7,7 @@ from os import PathLike
 
 from gridnash.errors import InputError
 from gridnash.models.arguments import whole_number
+from gridnash.studies.repeats import cores
 from gridnash.studies.storage import as_path
 from gridnash.studies.sweep.cluster import connected, run_on_cluster
 from gridnash.studies.sweep.files import locked
@@ -37,7 +38,7 @@ def sweep(
     plan, folder = read_study(study), as_path(out).absolute()
     if workers is not None and scheduler is not None:
         raise InputError("give either a number of workers or a scheduler: a cluster has its own workers")
-    count = _cores() if workers is None else whole_number("workers", workers, 1, 1024)
+    count = cores() if workers is None else whole_number("workers", workers, 1, 1024)
     with nullcontext() if scheduler is None else connected(scheduler) as client, locked(folder):
         try:
             ledger = Ledger(folder, plan, restart=restart, retry_failed=retry_failed)
@@ -56,7 +57,3 @@ def sweep(
             advice = "The finished rows are intact: run the sweep again to resume"
             raise OSError(fault.errno, f"{folder}: {fault.strerror or fault}. {advice}") from fault
         return load_sweep(folder)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
