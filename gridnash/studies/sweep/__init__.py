@@ -1,6 +1,5 @@
 """Any command's computation over a grid of settings, stored run by run so that it can be stopped and resumed."""
 
-import os
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 from os import PathLike
