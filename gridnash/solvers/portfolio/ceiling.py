@@ -56,7 +56,7 @@ def profit_ceiling(
             distance += abs(vertex[u] - middle[u])
         radius = max(radius, distance)
     # The best retreat is about the cell's own size. A power of two is near enough, and is met again.
-    retreat, ceiling = 2.0 ** min(max(np.round(np.log2(radius / sales)), -10.0), 0.0), -np.inf
+    retreat, ceiling = 2.0 ** min(max(float(np.round(np.log2(radius / sales))), -10.0), 0.0), -np.inf
     for vertex in cell.vertices:
         bound = (welfare - _welfare_after(tape, basis, problem, firm, vertex, retreat, known)) / retreat
         if np.isnan(bound):
