@@ -6,7 +6,6 @@ FOLDER holds the markets that `markets.py` writes. Here SCIP's time for a best r
 and the time of `path` includes all of its Python. A SCIP run that reaches the time limit makes a ratio a lower bound.
 """
 
-import resource
 import subprocess
 import sys
 from argparse import ArgumentParser
@@ -16,7 +15,7 @@ from pathlib import Path
 from statistics import mean
 from time import perf_counter
 
-import pyomo.environ as pyo
+from pyomo.contrib.solver.solvers.highs import Highs
 
 import gridnash as gn
 from gridnash.models.clearing.model import clearing_model, cost_offers
@@ -85,18 +84,23 @@ def start_up(args):
     report("solve ieee30, against importing the dependencies", ours, theirs, "at least 0.5")
 
 
+def peak_megabytes():
+    """Of this process alone, on Linux. `getrusage` would count its parent's too."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
 def certify_alone(path, name):
     """In a process of its own: the time of a whole verify, whether every regret is proved, and the peak memory."""
     whole_verify(gn.load("two_bus"), name)
     case, results = gn.load(path), []
     time = seconds(lambda: results.append(whole_verify(case, name)), 3)
-    return time, results[0].regret_bound.notna().all(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return time, results[0].regret_bound.notna().all(), peak_megabytes()
 
 
 def cold_clearing(case, limit):
     options = {"time_limit": limit, "load_solutions": False, "raise_exception_on_nonoptimal_result": False}
-    results = pyo.SolverFactory("highs").solve(clearing_model(case, cost_offers(case)), **options)
-    return results.solver.termination_condition
+    results = Highs().solve(clearing_model(case, cost_offers(case)), **options)
+    return results.termination_condition.name
 
 
 def scale(args):

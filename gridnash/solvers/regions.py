@@ -146,7 +146,9 @@ def _branch_and_bound(
     known = new_memory(len(portfolio.columns))
     while queue and -queue[0][0] > enough and (best is None or steps < len(cells) or clock() < deadline):
         (key, _, cell), steps = heappop(queue), steps + 1
-        found, rest = _examine(engine, portfolio, cell, enough, known)
+        # A bound too high to drop the cell only orders the queue and serves at a time limit, so few are finished.
+        give_up = inf if steps <= 16 or steps % 8 == 0 else enough
+        found, rest = _examine(engine, portfolio, cell, enough, give_up, known)
         if found.profit > (best.profit if best else -inf):
             best, enough = found, found.profit + _GAP * (1 + abs(found.profit))
         bound = max(bound, found.bound)
@@ -159,12 +161,12 @@ def _branch_and_bound(
 
 
 def _examine(
-    engine: Engine, portfolio: Portfolio, cell: Polytope, enough: float, known: Floats
+    engine: Engine, portfolio: Portfolio, cell: Polytope, enough: float, give_up: float, known: Floats
 ) -> tuple[Finding, list[Polytope]]:
     """Examine a cell from the last basis, and if that fails, from none."""
     failures = 0
     while failures < 2:
-        found, rest = examine(engine.tape, engine.basis, engine.problem, portfolio, cell, enough, known)
+        found, rest = examine(engine.tape, engine.basis, engine.problem, portfolio, cell, enough, give_up, known)
         if found.status == DONE:
             return found, rest
         failures += found.status != NO_ROOM

@@ -44,9 +44,16 @@ def _welfare_after(
 
 @njit(cache=True)
 def profit_ceiling(
-    tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, cell: Polytope, paid: Floats, known: Floats
+    tape: Tape,
+    basis: Basis,
+    problem: Problem,
+    firm: Portfolio,
+    cell: Polytope,
+    paid: Floats,
+    known: Floats,
+    give_up: float,
 ) -> float:
-    """The bound, given a basis solved at the cell's centre and the prices `paid` there."""
+    """The bound, given a basis solved at the cell's centre and the prices `paid` there; infinite past `give_up`."""
     middle, welfare, radius, sales = centre(cell), welfare_of(basis, problem), 1e-12, 1e-12
     for u in range(middle.size):
         sales += abs(middle[u] - firm.contracts[u])
@@ -66,4 +73,6 @@ def profit_ceiling(
             bound += (paid[u] - firm.price) * move / retreat + firm.price * (vertex[u] - firm.contracts[u])
             bound -= a * vertex[u] + b * middle[u] * (middle[u] / 2 + move)
         ceiling = max(ceiling, bound)
+        if ceiling > give_up:
+            return np.inf
     return ceiling

@@ -106,7 +106,14 @@ def _deliverable(cell: Polytope, ray: Floats, problem: Problem, firm: Portfolio)
 
 @njit(cache=True)
 def examine(
-    tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, cell: Polytope, best: float, known: Floats
+    tape: Tape,
+    basis: Basis,
+    problem: Problem,
+    firm: Portfolio,
+    cell: Polytope,
+    best: float,
+    give_up: float,
+    known: Floats,
 ) -> tuple[Finding, list[Polytope]]:
     """Rule the cell out if it cannot beat `best`. Otherwise solve its centre's region, and return the other parts."""
     middle, rest, units = centre(cell), [cell][:0], firm.columns.size
@@ -138,10 +145,10 @@ def examine(
             hessian[u, v] += sold * rates[u, v]
             hessian[v, u] += sold * rates[u, v]
 
-    ceiling = profit_ceiling(tape, basis, problem, firm, cell, paid, known)
-    if ceiling <= best:
-        return Finding(DONE, middle, nodal, -np.inf, ceiling, -np.inf), rest
     moves = _within_range(_carve(cell, middle, normals, room, rest), firm).vertices.copy()
+    ceiling = profit_ceiling(tape, basis, problem, firm, cell, paid, known, give_up) if len(rest) else np.inf
+    if ceiling <= best:
+        return Finding(DONE, middle, nodal, -np.inf, ceiling, -np.inf), rest[:0]
     for i in range(len(moves)):
         for u in range(units):
             moves[i, u] -= middle[u]
