@@ -44,7 +44,7 @@ def new_basis(side: Ints, decisions: int, room: int) -> Basis:
     size = side.size
     return Basis(
         side.copy(),
-        np.zeros(size),
+        np.full(size, np.nan),
         np.zeros(size),
         np.zeros(1, np.int64),
         np.zeros(room, np.int64),
@@ -117,6 +117,8 @@ def fill_schur(basis: Basis, curvature: Floats, first: int) -> None:
 def set_side(tape: Tape, basis: Basis, curvature: Floats, k: int, side: int) -> bool:
     """Bind or free number `k`, and update the dense data. False if there is no room for another row."""
     count, factors, schur = basis.binding[0], basis.factors, basis.schur
+    if k >= curvature.size and side != FREE and count == basis.rows.size:
+        return False
     basis.side[k] = side
     if k < curvature.size:
         if curvature[k] > 0:
@@ -129,8 +131,6 @@ def set_side(tape: Tape, basis: Basis, curvature: Floats, k: int, side: int) -> 
             if cancelled:  # what is left would be mostly rounding
                 fill_schur(basis, curvature, np.int64(0))
     elif side != FREE:
-        if count == basis.rows.size:
-            return False
         basis.rows[count] = k
         shift_factors(tape, k, basis.side.size, factors[count])
         basis.binding[0] += 1

@@ -12,7 +12,7 @@ from gridnash.models.arrays import Floats
 from gridnash.models.clearing.basis import Basis, Problem
 from gridnash.models.clearing.network import Tape
 from gridnash.models.clearing.pivoting import DONE
-from gridnash.solvers.portfolio.firm import Portfolio, slide_to, welfare_of
+from gridnash.solvers.portfolio.firm import Portfolio, clear_at, welfare_of
 from gridnash.solvers.portfolio.polytope import Polytope, centre
 
 
@@ -34,7 +34,7 @@ def _welfare_after(
     for u in range(vertex.size):
         same &= entry[u] == vertex[u]
     if not same:
-        if slide_to(tape, basis, problem, firm, vertex, retreat) != DONE:
+        if clear_at(tape, basis, problem, firm, vertex, retreat) != DONE:
             return np.nan
         for u in range(vertex.size):
             entry[u] = vertex[u]

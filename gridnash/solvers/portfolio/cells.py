@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from gridnash.models.arrays import Floats
+from gridnash.models.arrays import Floats, Ints
 from gridnash.models.clearing.basis import FREE, LOWER, Basis, Problem, dot, respond
 from gridnash.models.clearing.network import Tape
 from gridnash.models.clearing.pivoting import DONE, FAILED, RAY
@@ -55,16 +55,32 @@ def _law(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio) -> tuple[F
 
 
 @njit(cache=True)
+def _within_reach(cell: Polytope, middle: Floats, normals: Floats, room: Floats) -> Ints:
+    """The limits that a box around the cell reaches. The others cannot bind in it."""
+    extent, live, count = np.zeros(middle.size), np.empty(room.size, np.int64), 0
+    for i in range(len(cell.vertices)):
+        for u in range(middle.size):
+            extent[u] = max(extent[u], abs(cell.vertices[i, u] - middle[u]))
+    for k in range(room.size):
+        reach = 0.0
+        for u in range(middle.size):
+            reach += abs(normals[k, u]) * extent[u]
+        live[count] = k
+        count += reach > room[k]
+    return live[:count]
+
+
+@njit(cache=True)
 def _carve(cell: Polytope, middle: Floats, normals: Floats, room: Floats, rest: list[Polytope]) -> Polytope:
     """The part of the cell inside the region. What is cut away, deepest cut first, is added to `rest`."""
-    live, count = np.arange(room.size), room.size
+    live = _within_reach(cell, middle, normals, room)
+    count = live.size
     while True:
         deepest, depth, kept = -1, 0.0, 0
         for k in live[:count]:
             reach, start = -np.inf, dot(normals[k], middle)
-            if room[k] < np.inf:
-                for i in range(len(cell.vertices)):
-                    reach = max(reach, dot(normals[k], cell.vertices[i]) - start)
+            for i in range(len(cell.vertices)):
+                reach = max(reach, dot(normals[k], cell.vertices[i]) - start)
             excess = reach - max(room[k], 0.0)
             if excess > 2 * _OVERLAP:  # otherwise this limit cannot bind anywhere in the cell
                 live[kept], kept = k, kept + 1

@@ -6,6 +6,7 @@ at a flat `price` whatever output is being tried.
 
 from typing import NamedTuple
 
+import numpy as np
 from numba import njit
 
 from gridnash.models.arrays import Floats, Ints
@@ -28,29 +29,23 @@ class Portfolio(NamedTuple):
 
 
 @njit(cache=True)
-def _post(problem: Problem, firm: Portfolio, output: Floats, retreat: float) -> None:
+def clear_at(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, output: Floats, retreat: float) -> int:
+    """Clear with the firm's net sales, its output less its contracts, shrunk by the share `retreat`.
+
+    A basis that holds the last solution simply follows it, which takes fewest pivots. One that holds none has NaN.
+    """
+    path = new_path(problem)
     for u, j in enumerate(firm.columns):
         problem.upper[j] = output[u] + retreat * (firm.contracts[u] - output[u])
         problem.lower[j] = retreat * firm.contracts[u] if firm.spills else problem.upper[j]
-
-
-@njit(cache=True)
-def clear_at(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, output: Floats, retreat: float) -> int:
-    """Clear with the firm's net sales, its output less its contracts, shrunk by the share `retreat`."""
-    _post(problem, firm, output, retreat)
-    return settle(tape, basis, problem)
-
-
-@njit(cache=True)
-def slide_to(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, output: Floats, retreat: float) -> int:
-    """As `clear_at`, but from a solved basis, so that the solution can simply be followed."""
-    path = new_path(problem)
-    _post(problem, firm, output, retreat)
-    for j in firm.columns:
         path.change.lower[j], path.change.upper[j] = problem.lower[j] - path.lower[j], problem.upper[j] - path.upper[j]
-    if follow(tape, basis, path) == DONE and kkt_breach(basis, problem.lower, problem.upper, 0.0) <= EXACT:
+    followed = not np.isnan(basis.value[0]) and follow(tape, basis, path) == DONE
+    if followed and kkt_breach(basis, problem.lower, problem.upper, 0.0) <= EXACT:
         return DONE
-    return settle(tape, basis, problem)
+    status = settle(tape, basis, problem)
+    if status != DONE:
+        basis.value[0] = np.nan
+    return status
 
 
 @njit(cache=True)
