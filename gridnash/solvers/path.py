@@ -58,8 +58,7 @@ class OneUnitFirm:
         self.terms = Terms(game.fixed_output, *np.concatenate([cost, [least, most], base, rate, bids]).tolist())
 
         # A payment that is a multiple of the unit's own price is as monotone as the curve. Any other needs care.
-        own_rows = len(market.program.constraints) - len(market.model.balance) - len(market.model.line_limit)
-        self.paid_on_own_price = firm not in set(game.case.rights.firm) and not (own_rows and self.exposure.any())
+        self.paid_on_own_price = accounts.paid_on_own_prices(firm)
         floor = game.case.price_floor / price if game.fixed_output else -inf
         reach = (game.case.price_cap - game.case.price_floor) / price
         self.whole = Span(float(least), float(most), floor, reach, inf, *cost.tolist())

@@ -60,13 +60,12 @@ class Market:
         """Drop the warm start, so that what follows does not depend, even in rounding, on what came before."""
         self._cold = True
 
-    def start_from_highs(self, offers: Floats) -> bool:
-        """Solve with HiGHS, and make its active set the next start. False if HiGHS found no optimum."""
+    def start_from_highs(self, offers: Floats) -> None:
+        """Solve with HiGHS, and if it finds an optimum make its active set the next start."""
         post_offers(self._problem, self._engine.basis.side, offers, self.offer_scale)
         if (point := self._highs_point(self._problem)) is not None:
             self._engine.restart(sides_near(point))
             self._cold = False
-        return point is not None
 
     def clear(self, offers: Floats) -> Point:
         """The exact solution at these offers, with ties shared pro rata, and one of its price vectors."""
