@@ -56,6 +56,7 @@ def test_text_has_the_runs_and_the_profile(command):
         ("--method verfy", "did you mean 'verify'"),
         ("--solver nowhere.py:f", "could not be loaded"),
         ("--solver math:pi", "nothing callable"),
+        ("--seed -1", "the seed must be"),
         ("--leaders G1", "no option of cournot"),
         ("two_bus two_bus", "same name"),
     ],

@@ -14,7 +14,7 @@ import pandas as pd
 from gridnash.cases.case import Case
 from gridnash.cases.load import load
 from gridnash.errors import InputError, unknown
-from gridnash.models.arguments import require_time_limit
+from gridnash.models.arguments import require_time_limit, whole_number
 from gridnash.models.display import as_html
 from gridnash.models.game import Game
 from gridnash.models.games import make_game, options_of
@@ -72,6 +72,7 @@ def bench(
     row with its cause. docs/bench.md says what is timed, and what counts as solved.
     """
     require_time_limit(time_limit)
+    whole_number("the seed", seed, 0)
     chosen, ways = _labelled("solver", solvers, solver_name), _labelled("method", methods, _method_name)
     for solver in chosen.values():
         find_solver(solver)
