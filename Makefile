@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test lint clean
+.PHONY: setup demo test lint
 
 setup: .venv/installed
 
@@ -20,7 +20,3 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-
-# Numba does not notice a change in a compiled function that another file calls.
-clean:
-	find gridnash -name "*.nb[ic]" -delete

@@ -7,10 +7,10 @@ import pytest
 
 import gridnash
 
-LAYERS = ["errors", "cases", "models", "solvers", "studies", "cli"]
+LAYERS = ["errors", "compiled", "cases", "models", "solvers", "studies", "cli"]
 
 
-@pytest.mark.parametrize("layer", LAYERS[1:])
+@pytest.mark.parametrize("layer", LAYERS[2:])
 def test_a_layer_imports_only_from_those_below(layer):
     imported = {
         (node.module.split(".")[1], path.name)

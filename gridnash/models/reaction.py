@@ -4,8 +4,8 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.errors import SolverError
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.clearing.curve import Span
@@ -79,7 +79,7 @@ def best_output(game: Cournot, variable: int, profile: Floats, within: float = i
     return output, Offer(a - dpayment / dq, b + max(-dprice / dq, 0.0), least, most)
 
 
-@njit(cache=True)
+@kernel
 def peak(starts: Floats, ends: Floats, a: float, b: float, least: float, most: float) -> tuple[float, float, int, bool]:
     """The best point on straight pieces of (output, price, payment), for marginal cost `a + b × output`.
 

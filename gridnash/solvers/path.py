@@ -9,8 +9,8 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats
 from gridnash.models.clearing.curve import OUTPUT, PAYMENT, PRICE, Curve, Span
 from gridnash.models.clearing.pivoting import TIGHT
@@ -105,14 +105,14 @@ def endless_note(firm: str) -> str:
     return f"{firm} can move its price without limit: bound its bids."
 
 
-@njit(cache=True)
+@kernel
 def _markup(terms: Terms, output: float, price: float, bid: float) -> float:
     """How far `price` is above what the unit asks at `output` with this bid."""
     base, rate = terms.base_intercept + terms.base_slope * output, terms.rate_intercept + terms.rate_slope * output
     return price - base - bid * rate
 
 
-@njit(cache=True)
+@kernel
 def _reachable(terms: Terms, output: float, price: float) -> bool:
     """Whether some bid asks this price here. At capacity it may ask less, and at its minimum more."""
     low, high = _markup(terms, output, price, terms.lowest_bid), _markup(terms, output, price, terms.highest_bid)
@@ -121,13 +121,13 @@ def _reachable(terms: Terms, output: float, price: float) -> bool:
     return terms.sets_output or (can_ask_enough and can_ask_as_little)
 
 
-@njit(cache=True)
+@kernel
 def _root(at_start: float, at_end: float) -> float:
     """Where a linear function is zero, as a share of the piece; outside 0 to 1 if it is not zero on the piece."""
     return at_start / (at_start - at_end) if at_start != at_end else -1.0
 
 
-@njit(cache=True)
+@kernel
 def best_point(curve: Curve, terms: Terms) -> tuple[float, float, float, bool]:
     """The reachable point of most profit: its output, price and profit, and whether profit goes on rising from it."""
     corners, a, b = curve.corners, terms.cost_intercept, terms.cost_slope

@@ -6,14 +6,14 @@ export limit lowers the most MW of its dearest; what is left to choose goes on t
 """
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats, Ints
 
 INTERCEPT, SLOPE, LEAST, MOST = range(4)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _output(stack: Floats, j: int, price: float) -> float:
     """The most that offer `j` sells at this price."""
     if stack[SLOPE, j] > 0:
@@ -21,7 +21,7 @@ def _output(stack: Floats, j: int, price: float) -> float:
     return stack[MOST, j] if price >= stack[INTERCEPT, j] else stack[LEAST, j]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _price(stack: Floats, start: int, stop: int, target: float, slack: float) -> float:
     """The price at which these offers sell `target` MW: the lowest for a `slack` below zero, else the highest."""
     below, above, sold = -np.inf, np.inf, 0.0
@@ -48,7 +48,7 @@ def _price(stack: Floats, start: int, stop: int, target: float, slack: float) ->
     return min(max(below + (target - sold) / rate, below), above) if rate > 0 else above
 
 
-@njit(cache=True)
+@kernel
 def _dispatch(stack: Floats, ties: Floats, start: int, stop: int, target: float, slack: float, mw: Floats) -> float:
     """Fill `mw` in merit order, and return the price. Blocks at that price are shared by the curves in `ties`."""
     price, tied, last, excess = _price(stack, start, stop, target, slack), 0, 0, -target
@@ -66,7 +66,7 @@ def _dispatch(stack: Floats, ties: Floats, start: int, stop: int, target: float,
     return price
 
 
-@njit(cache=True)
+@kernel
 def clear_zones(
     offers: Floats, ties: Floats, zones: Ints, limits: Floats, bidders: Ints, bids: Floats, slack: float
 ) -> tuple[Floats, Floats, bool]:
@@ -99,7 +99,7 @@ def clear_zones(
     return dispatch, prices, feasible
 
 
-@njit(cache=True)
+@kernel
 def run_cheapest_first(costs: Floats, ties: Floats, units: Ints, bids: Floats, dispatch: Floats, slack: float) -> None:
     """Where some of these `units` have the same bid, move their joint dispatch to the cheapest of them."""
     stack, mw = costs.copy(), np.empty(len(units))

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from numba import njit
-
+from gridnash.compiled import kernel
 from gridnash.models.arguments import number, numbers
 from gridnash.models.bilateral.exchange import ROUNDING, Orders, next_level, share_out
 
@@ -28,7 +27,7 @@ class Adjustments(NamedTuple):
         return cls._make([*values, number("buy_premium", buy_premium, 0)])
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def accept(orders: Orders, need: float, last_resort: float) -> tuple[float, float, float]:
     """Take the best orders up to `need`, each at its own price, and whatever they lack at the price of `last_resort`.
 
@@ -46,7 +45,7 @@ def accept(orders: Orders, need: float, last_resort: float) -> tuple[float, floa
     return money + lacking * last_resort, lacking, best
 
 
-@njit(cache=True)
+@kernel
 def imbalance_price(
     money: float, volume: float, cost_adjustment: float, volume_adjustment: float, best: float
 ) -> float:
@@ -57,7 +56,7 @@ def imbalance_price(
     return (money + cost_adjustment) / (volume + volume_adjustment) if volume + volume_adjustment > 0 else best
 
 
-@njit(cache=True)
+@kernel
 def imbalance_charge(short: float, buy_price: float, sell_price: float) -> float:
     """What a party pays for being `short`, as in equation 4.3. One that is long is paid, at the system sell price."""
     return max(0.0, short) * buy_price - max(0.0, -short) * sell_price

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats, Ints
 
 ROUNDING = 1e-12  # share of a volume that counts as none
@@ -20,14 +20,14 @@ class Orders(NamedTuple):
     money: Floats
 
 
-@njit(cache=True)
+@kernel
 def ranked(price: Floats, highest_first: bool) -> Orders:
     """Orders at these prices, as yet without volume. The source of each is its place in `price`."""
     order = np.argsort(-price if highest_first else price, kind="mergesort")
     return Orders(order, price[order], np.zeros(price.size), np.zeros(price.size), np.zeros(price.size))
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def next_level(price: Floats, volume: Floats, start: int) -> tuple[int, int, float]:
     """From `start` on, the first run of orders at one price that has any volume: its start, its end and that volume."""
     while start < price.size and volume[start] <= 0:
@@ -39,7 +39,7 @@ def next_level(price: Floats, volume: Floats, start: int) -> tuple[int, int, flo
     return start, end, total
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def share_out(orders: Orders, start: int, end: int, share: float, price: float) -> None:
     """Orders at one price are filled pro rata."""
     for k in range(start, end):
@@ -47,7 +47,7 @@ def share_out(orders: Orders, start: int, end: int, share: float, price: float) 
         orders.money[k] += share * orders.volume[k] * price
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def match(offers: Orders, bids: Orders, uniform: bool) -> float:
     """Fill the orders, and return the clearing price: the middle of those that clear, or NaN if nothing trades.
 

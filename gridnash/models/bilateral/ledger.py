@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from numba import njit
-
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Flags, Floats
 from gridnash.models.bilateral.balancing import accept, imbalance_charge, imbalance_price
 from gridnash.models.bilateral.market import Market
@@ -34,7 +33,7 @@ class Ledger(NamedTuple):
     accounts: Floats
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def record_contracts(market: Market, book: Book, sold: Floats, accounts: Floats, cooperative: bool) -> None:
     for k, step in enumerate(book.offers.source):
         seller, sold[step] = market.seller[step], book.offers.filled[k]
@@ -48,7 +47,7 @@ def record_contracts(market: Market, book: Book, sold: Floats, accounts: Floats,
         accounts[market.capacity.size + buyer, EXCHANGE] -= book.bids.money[k]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def balance_and_settle(
     market: Market,
     rules: Rules,

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Flags, Floats
 from gridnash.models.bilateral.exchange import Orders, ranked
 from gridnash.models.bilateral.market import Market
@@ -38,7 +38,7 @@ class Book(NamedTuple):
     withheld_cost: Floats  # by seller: that of the cheapest capacity that it withholds
 
 
-@njit(cache=True)
+@kernel
 def open_book(market: Market, rules: Rules, strategies: Floats) -> Book:
     """Price every order. A member withholds the dearest X of its capacity, and offers Y of that for balancing."""
     steps, sellers, buyers = market.cost.size, market.capacity.size, market.usual_demand.shape[1]
@@ -72,7 +72,7 @@ def open_book(market: Market, rules: Rules, strategies: Floats) -> Book:
     return Book(offers, bids, increases, decreases, bids.price.copy(), bid_share, withheld, idle, withheld_cost)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def place_exchange_orders(market: Market, book: Book, period: int, forecast: Floats, withholding: Flags) -> None:
     for k, step in enumerate(book.offers.source):
         book.offers.volume[k] = market.volume[step] - book.withheld[step] * withholding[market.seller[step]]
@@ -81,7 +81,7 @@ def place_exchange_orders(market: Market, book: Book, period: int, forecast: Flo
         book.bids.volume[k] = book.bid_share[k] * forecast[buyer]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def place_balancing_orders(market: Market, book: Book, sold: Floats, running: Flags, withholding: Flags) -> None:
     """A running unit offers to produce what it has not sold, and bids to give up what it has."""
     for k, step in enumerate(book.increases.source):

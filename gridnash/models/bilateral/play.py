@@ -1,8 +1,8 @@
 """Trading round by round: the exchange, then balancing, then settlement, with the cartel watching the price."""
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats
 from gridnash.models.bilateral.exchange import match
 from gridnash.models.bilateral.ledger import (
@@ -24,7 +24,7 @@ from gridnash.models.bilateral.orders import open_book, place_exchange_orders
 from gridnash.models.bilateral.strategies import GREED, INDEPENDENT, LOYAL, Rules, punishment_left
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def payoffs(market: Market, rules: Rules, strategies: Floats, days: Days, trader: int, candidates: Floats) -> Floats:
     """What each candidate would earn as `trader`. The last trader is the cartel, which earns what its members do."""
     trial, earned = strategies.copy(), np.zeros(len(candidates))
@@ -40,7 +40,7 @@ def payoffs(market: Market, rules: Rules, strategies: Floats, days: Days, trader
     return earned
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def play(market: Market, rules: Rules, strategies: Floats, days: Days) -> Ledger:
     """Trade through the days. The first round is cooperative."""
     rounds, sellers = len(days.demand), rules.role.size

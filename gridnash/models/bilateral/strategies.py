@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
 from gridnash.cases.case import Case
 from gridnash.cases.spelling import key
+from gridnash.compiled import kernel
 from gridnash.errors import InputError, unknown
 from gridnash.models.arguments import named_firms
 from gridnash.models.arrays import Flags, Floats, Ints
@@ -39,7 +39,7 @@ class Rules(NamedTuple):
     adjustments: Adjustments
 
 
-@njit(cache=True)
+@kernel
 def punishment_left(left: int, price: float, trigger_price: float, punishment_rounds: int) -> int:
     """How many competitive rounds lie ahead after one at `price`. Prices during a punishment do not prolong it."""
     if left > 0:

@@ -9,8 +9,8 @@ one for each marginal block. Everything here is in units of the market's typical
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.clearing.network import Tape, run_backward, run_forward
 
@@ -38,7 +38,7 @@ class Basis(NamedTuple):
     schur: Floats  # factors · diag(1 / curvature) · factorsᵀ, over the free decisions with a slope
 
 
-@njit(cache=True)
+@kernel
 def new_basis(side: Ints, decisions: int, room: int) -> Basis:
     """A basis with these sides and room for that many binding rows, whose data `load_rows` fills in."""
     size = side.size
@@ -53,7 +53,7 @@ def new_basis(side: Ints, decisions: int, room: int) -> Basis:
     )
 
 
-@njit(cache=True)
+@kernel
 def copy_basis(basis: Basis) -> Basis:
     return Basis(
         basis.side.copy(),
@@ -66,7 +66,7 @@ def copy_basis(basis: Basis) -> Basis:
     )
 
 
-@njit(cache=True)
+@kernel
 def shift_factors(tape: Tape, row: int, size: int, out: Floats) -> None:
     """Write the coefficients of row number `row`, out of `size` decisions and rows, on every decision."""
     cells = np.zeros(tape.starts.size - 1)
@@ -76,7 +76,7 @@ def shift_factors(tape: Tape, row: int, size: int, out: Floats) -> None:
         out[j] = cells[j] if abs(cells[j]) > 1e-12 else 0.0
 
 
-@njit(cache=True)
+@kernel
 def load_rows(tape: Tape, basis: Basis) -> None:
     """Fill in the factors of the rows that `side` marks as binding."""
     count = 0
@@ -88,7 +88,7 @@ def load_rows(tape: Tape, basis: Basis) -> None:
     basis.binding[0] = count
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for j in range(a.size):
@@ -96,13 +96,13 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@njit(cache=True)
+@kernel
 def add_multiple(target: Floats, weight: float, source: Floats) -> None:
     for j in range(target.size):
         target[j] += weight * source[j]
 
 
-@njit(cache=True)
+@kernel
 def fill_schur(basis: Basis, curvature: Floats, first: int) -> None:
     """Compute the rows and columns of the Schur matrix from number `first` on."""
     weighted = np.empty(curvature.size)
@@ -113,7 +113,7 @@ def fill_schur(basis: Basis, curvature: Floats, first: int) -> None:
             basis.schur[a, b] = basis.schur[b, a] = dot(weighted, basis.factors[b])
 
 
-@njit(cache=True)
+@kernel
 def set_side(tape: Tape, basis: Basis, curvature: Floats, k: int, side: int) -> bool:
     """Bind or free number `k`, and update the dense data. False if there is no room for another row."""
     count, factors, schur = basis.binding[0], basis.factors, basis.schur
@@ -150,7 +150,7 @@ def set_side(tape: Tape, basis: Basis, curvature: Floats, k: int, side: int) -> 
     return True
 
 
-@njit(cache=True)
+@kernel
 def null_vector(system: Floats, eligible: int) -> Floats:
     """Solve `system · u = 0`, which has one column more than rows, pivoting on the first `eligible` columns.
 
@@ -179,7 +179,7 @@ def null_vector(system: Floats, eligible: int) -> Floats:
     return solution
 
 
-@njit(cache=True)
+@kernel
 def respond(tape: Tape, basis: Basis, change: Problem, along_path: bool, value: Floats, dual: Floats) -> float:
     """How `value` and `dual` move, with the basis unchanged, as costs and bounds move by `pace × change`.
 
@@ -232,7 +232,7 @@ def respond(tape: Tape, basis: Basis, change: Problem, along_path: bool, value: 
     return pace
 
 
-@njit(cache=True)
+@kernel
 def kkt_breach(basis: Basis, lower: Floats, upper: Floats, leniency: float) -> float:
     """The worst breach of feasibility or complementarity, relative to 1 or to `leniency` × the point's size."""
     primal = dual = 0.0

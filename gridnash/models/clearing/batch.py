@@ -1,8 +1,8 @@
 """Clearing many sets of offers in one compiled call, each from the basis of the one before."""
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Flags, Floats, Ints
 from gridnash.models.clearing.basis import FREE, LOWER, Basis, Problem, dot
 from gridnash.models.clearing.degeneracy import bounds_reached, dual_directions, may_trade_places, tied_blocks
@@ -10,7 +10,7 @@ from gridnash.models.clearing.network import Tape
 from gridnash.models.clearing.pivoting import DONE, TIED, settle
 
 
-@njit(cache=True)
+@kernel
 def post_offers(problem: Problem, side: Ints, offers: Floats, scale: Floats) -> None:
     """Write the units' offers into the first columns of `problem`, and release any bound that has vanished."""
     for j in range(len(offers)):
@@ -22,7 +22,7 @@ def post_offers(problem: Problem, side: Ints, offers: Floats, scale: Floats) -> 
             side[j] = FREE
 
 
-@njit(cache=True)
+@kernel
 def _settlement_is_unique(tape: Tape, basis: Basis, problem: Problem, units: Ints, exposures: Floats) -> bool:
     """Whether these units' dispatch and prices, and the exposed payments, are sure to have one value."""
     n, tied = problem.cost.size, tied_blocks(problem, basis.dual)
@@ -43,7 +43,7 @@ def _settlement_is_unique(tape: Tape, basis: Basis, problem: Problem, units: Int
     return True
 
 
-@njit(cache=True)
+@kernel
 def settle_many(
     tape: Tape, basis: Basis, problem: Problem, offers: Floats, scale: Floats, units: Ints, exposures: Floats
 ) -> tuple[Floats, Floats, Floats, Flags]:

@@ -7,8 +7,8 @@ checked against the KKT conditions, which makes the whole piece exact.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats
 from gridnash.models.clearing.basis import FREE, LOWER, Basis, Problem, copy_basis, dot, kkt_breach, set_side
 from gridnash.models.clearing.degeneracy import bounds_reached
@@ -52,7 +52,7 @@ class Curve(NamedTuple):
     degenerate: bool  # several limits were reached at once, so other buses' prices may have other values too
 
 
-@njit(cache=True)
+@kernel
 def _degenerate(basis: Basis, path: Path) -> bool:
     for k in range(basis.side.size):
         slack = min(basis.value[k] - path.lower[k], path.upper[k] - basis.value[k])
@@ -61,7 +61,7 @@ def _degenerate(basis: Basis, path: Path) -> bool:
     return False
 
 
-@njit(cache=True)
+@kernel
 def _walk(
     tape: Tape, start: Basis, problem: Problem, unit: int, exposure: Floats, span: Span, heading: float
 ) -> tuple[int, Floats, bool]:
@@ -110,7 +110,7 @@ def _walk(
     return RAY, corners[: count + 1], degenerate
 
 
-@njit(cache=True)
+@kernel
 def trace(tape: Tape, basis: Basis, problem: Problem, unit: int, exposure: Floats, span: Span) -> tuple[int, Curve]:
     """The curve through the solved `basis`, which stays as it is. `exposure` weighs row duals into PAYMENT."""
     down, left, degenerate_left = _walk(tape, basis, problem, unit, exposure, span, -1.0)

@@ -1,15 +1,15 @@
 """Compiled tests for the two ways in which a clearing is not unique: in its prices, and in its dispatch."""
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Flags, Floats
 from gridnash.models.clearing.basis import FREE, Basis, Problem, add_multiple, dot, shift_factors
 from gridnash.models.clearing.network import Tape
 from gridnash.models.clearing.pivoting import TIED, TIGHT, TRUSTED
 
 
-@njit(cache=True)
+@kernel
 def bounds_reached(problem: Problem, value: Floats, dual: Floats) -> tuple[Flags, Flags]:
     """Which decisions and rows are at their lower bound, and which at their upper."""
     at_lower, at_upper = np.empty(value.size, np.bool_), np.empty(value.size, np.bool_)
@@ -20,7 +20,7 @@ def bounds_reached(problem: Problem, value: Floats, dual: Floats) -> tuple[Flags
     return at_lower, at_upper
 
 
-@njit(cache=True)
+@kernel
 def dual_directions(tape: Tape, problem: Problem, value: Floats, dual: Floats) -> Floats:
     """Rows that span every way for `dual` to move without changing the price of an interior decision.
 
@@ -57,7 +57,7 @@ def dual_directions(tape: Tape, problem: Problem, value: Floats, dual: Floats) -
     return whole[rank:]
 
 
-@njit(cache=True)
+@kernel
 def tied_blocks(problem: Problem, dual: Floats) -> Flags:
     """The blocks whose price equals their offer, so that the operator is indifferent to their size."""
     tied = np.empty(problem.cost.size, np.bool_)
@@ -66,7 +66,7 @@ def tied_blocks(problem: Problem, dual: Floats) -> Flags:
     return tied
 
 
-@njit(cache=True)
+@kernel
 def may_trade_places(basis: Basis, problem: Problem) -> bool:
     """Whether another dispatch may be as good: only if a block, or a limit, binds with a dual of zero."""
     for k in range(basis.side.size):

@@ -9,10 +9,10 @@ No lines × buses matrix is ever formed.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from gridnash.compiled import kernel
 from gridnash.errors import InputError
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.clearing.program import Program
@@ -26,7 +26,7 @@ class Tape(NamedTuple):
     weights: Floats
 
 
-@njit(cache=True)
+@kernel
 def run_forward(tape: Tape, cells: Floats) -> None:
     """Add to each cell in turn its weighted sum of earlier cells."""
     starts, sources, weights = tape
@@ -37,7 +37,7 @@ def run_forward(tape: Tape, cells: Floats) -> None:
         cells[i] = total
 
 
-@njit(cache=True)
+@kernel
 def run_backward(tape: Tape, cells: Floats) -> None:
     """The transpose of `run_forward`."""
     starts, sources, weights = tape

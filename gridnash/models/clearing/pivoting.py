@@ -8,8 +8,8 @@ and dependent limits need no special case: they are pieces on which the data sta
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Flags, Floats, Ints
 from gridnash.models.clearing.basis import (
     FREE,
@@ -48,7 +48,7 @@ class Path(NamedTuple):
     last: Ints  # the last pivot's number (-1 at first), its side before, and the count of pivots
 
 
-@njit(cache=True)
+@kernel
 def new_path(problem: Problem) -> Path:
     """A path that starts at `problem`, with rates of zero for the caller to fill in."""
     size = problem.lower.size
@@ -60,19 +60,19 @@ def new_path(problem: Problem) -> Path:
     return Path(change, problem.lower.copy(), problem.upper.copy(), pinned, np.empty(size), np.empty(size), last)
 
 
-@njit(cache=True)
+@kernel
 def pivot_limit(size: int) -> int:
     """More pivots than any path needs unless it cycles."""
     return 500 + 20 * size
 
 
-@njit(cache=True)
+@kernel
 def _scatter(k: int, salt: int) -> float:
     """A repeatable number between 0 and 1 with no pattern in `k`, to break ties."""
     return abs(np.sin(12.9898 * k + 78.233 * salt + 1.0) * 43758.5453) % 1.0
 
 
-@njit(cache=True)
+@kernel
 def _aim(tape: Tape, basis: Basis, path: Path, watched: int) -> float:
     """Set the direction of the current piece, scaled to a largest rate of 1, and return its pace."""
     change, value_rate, dual_rate = path.change, path.value_rate, path.dual_rate
@@ -95,7 +95,7 @@ def _aim(tape: Tape, basis: Basis, path: Path, watched: int) -> float:
     return pace * scale
 
 
-@njit(cache=True)
+@kernel
 def _first_block(basis: Basis, path: Path, pace: float) -> tuple[int, int, float, float]:
     """The ratio test: what blocks the piece (or -1), its next side, the step to it, and the longest step allowed."""
     side, value, dual = basis.side, basis.value, basis.dual
@@ -126,7 +126,7 @@ def _first_block(basis: Basis, path: Path, pace: float) -> tuple[int, int, float
     return blocker, next_side, step, longest
 
 
-@njit(cache=True)
+@kernel
 def advance(tape: Tape, basis: Basis, path: Path, remaining: float, watched: int) -> tuple[int, float]:
     """Move to the end of the current piece and pivot there, or stop once the data have moved by `remaining`.
 
@@ -153,7 +153,7 @@ def advance(tape: Tape, basis: Basis, path: Path, remaining: float, watched: int
     return status, step * pace
 
 
-@njit(cache=True)
+@kernel
 def follow(tape: Tape, basis: Basis, path: Path) -> int:
     """Advance until the data have moved by the whole of `path.change`."""
     status, remaining = MOVING, 1.0
@@ -163,7 +163,7 @@ def follow(tape: Tape, basis: Basis, path: Path) -> int:
     return FAILED if status == MOVING else status
 
 
-@njit(cache=True)
+@kernel
 def _locate(tape: Tape, basis: Basis, problem: Problem) -> bool:
     """Compute the point that the basis defines, with one round of refinement. False if it defines none."""
     fill_schur(basis, problem.curvature, np.int64(0))
@@ -185,7 +185,7 @@ def _locate(tape: Tape, basis: Basis, problem: Problem) -> bool:
     return True
 
 
-@njit(cache=True)
+@kernel
 def _path_from_relaxation(basis: Basis, problem: Problem, salt: int) -> Path:
     """A path to `problem` from nearby data for which the basis is strictly optimal."""
     path, n = new_path(problem), problem.cost.size
@@ -209,7 +209,7 @@ def _path_from_relaxation(basis: Basis, problem: Problem, salt: int) -> Path:
     return path
 
 
-@njit(cache=True)
+@kernel
 def settle(tape: Tape, basis: Basis, problem: Problem) -> int:
     """Solve `problem` in place, starting from any basis: the nearer it is, the fewer the pivots.
 

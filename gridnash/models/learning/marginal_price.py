@@ -5,22 +5,22 @@ a surplus. No convex clearing can express that rule, which is why the pool has i
 """
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats
 
 LOW, HIGH, LEAST, MOST, RATE = range(5)  # a book's rows: an offer's end prices, its end MW, and MW per $/MWh between
 _ROUNDING = 1e-12  # of the demand
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def set_offer(book: Floats, unit: int, intercept: float, slope: float) -> None:
     low, high = intercept + slope * book[LEAST, unit], intercept + slope * book[MOST, unit]
     book[LOW, unit], book[HIGH, unit] = low, high
     book[RATE, unit] = (book[MOST, unit] - book[LEAST, unit]) / max(high - low, 1e-150)
 
 
-@njit(cache=True)
+@kernel
 def new_book(intercept: Floats, slope: Floats, least: Floats, most: Floats) -> Floats:
     """Linear offers over the ranges `least` to `most`."""
     book = np.empty((5, most.size))
@@ -30,14 +30,14 @@ def new_book(intercept: Floats, slope: Floats, least: Floats, most: Floats) -> F
     return book
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _offered(book: Floats, unit: int, price: float) -> float:
     low, most = book[LOW, unit], book[MOST, unit]
     rising = min(book[LEAST, unit] + (price - low) * book[RATE, unit], most)
     return max(rising * (price >= low), most * (price >= book[HIGH, unit]))
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def clear_pool(book: Floats, demand: float, dispatch: Floats) -> tuple[float, float]:
     """Fill `dispatch`, and return the price and the surplus MW. The offers must be able to reach the demand."""
     units, enough = dispatch.size, demand * (1 - _ROUNDING)

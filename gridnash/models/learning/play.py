@@ -1,8 +1,8 @@
 """One game: each round the generators change their offers, the pool clears, and they reward what paid."""
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats
 from gridnash.models.learning.marginal_price import clear_pool, new_book, set_offer
 from gridnash.models.learning.market import HIGHEST_PRICE, Pool
@@ -14,7 +14,7 @@ PLAYER_FIGURES = ("dispatch", "share", "revenue", "profit", "intercept", "slope"
 _SAME_PROFIT = 1e-12  # of the money that changed hands: anything less is rounding
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _reinforced(up: float, down: float, hold: float, action: int, change: float) -> tuple[float, float, float]:
     """Move `change` of probability to the action from the other two, equally; none falls below zero."""
     up = max(up + change * (1.5 * (action == RAISE) - 0.5), 0.0)
@@ -24,7 +24,7 @@ def _reinforced(up: float, down: float, hold: float, action: int, change: float)
     return up * scale, down * scale, hold * scale
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def play(pool: Pool, rules: Rules, rng: np.random.Generator, market: Floats, players: Floats) -> Floats:
     """Fill `market[figure, round]`, and `players[round, generator, figure]` unless it is empty.
 

@@ -8,8 +8,8 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Flags, Floats, Ints
 
 NEAR = 1e-10  # a point this close to a plane is on it
@@ -110,7 +110,7 @@ def largest(sets: Flags) -> Ints:
     return rows[~(within & (~within.T | np.tri(len(rows), k=-1, dtype=bool))).any(axis=1)]
 
 
-@njit(cache=True)
+@kernel
 def _neighbours(planes: Ints, v: int, dimension: int) -> list[int]:
     """The vertices joined to vertex `v` by an edge: the planes that the two share hold no third vertex."""
     close, spare = [], _bit_count(planes[v]) - dimension + 1
@@ -127,7 +127,7 @@ def _neighbours(planes: Ints, v: int, dimension: int) -> list[int]:
     return joined
 
 
-@njit(cache=True)
+@kernel
 def _bit_count(bits: int) -> int:
     count = 0
     while bits:
@@ -135,7 +135,7 @@ def _bit_count(bits: int) -> int:
     return count
 
 
-@njit(cache=True)
+@kernel
 def _cut(vertices: Floats, planes: Ints, halfspaces: Floats) -> tuple[Floats, Ints, bool]:
     """Cut by the deepest halfspace until none is broken. Each cut takes a bit that the polytope has never used."""
     dimension, used, pending = vertices.shape[1], 0, np.ones(len(halfspaces), np.bool_)

@@ -8,8 +8,8 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.stopwatch import clock
 
@@ -29,7 +29,7 @@ def lemke_howson(
     # The first tableau holds the row player's probabilities, which the column player's payoffs constrain.
     tableaux = _tableau(payoffs[1].T, exact), _tableau(payoffs[0], exact)
     basic, nonbasic = (labels[rows:].copy(), labels[:rows].copy()), (labels[:rows].copy(), labels[rows:].copy())
-    leaving_row, pivot = (getattr(kernel, "py_func", kernel) if exact else kernel for kernel in (_leaving_row, _pivot))
+    leaving_row, pivot = (getattr(step, "py_func", step) if exact else step for step in (_leaving_row, _pivot))
     side, entering = int(label >= rows), label
     for _ in range(most_pivots):
         column = int((nonbasic[side] == entering).argmax())
@@ -60,7 +60,7 @@ def _tableau(payoffs: Floats, exact: bool) -> Any:
     return tableau
 
 
-@njit(cache=True)
+@kernel
 def _leaving_row(tableau: Floats, basic: Ints, nonbasic: Ints, column: int, first_slack: int, noise: float) -> int:
     """The minimum-ratio test; -1 if nothing blocks. Ties go to the slack variables' columns, each in turn."""
     rows = np.flatnonzero(tableau[:, column] > noise)
@@ -79,7 +79,7 @@ def _leaving_row(tableau: Floats, basic: Ints, nonbasic: Ints, column: int, firs
     return rows[0] if len(rows) else -1
 
 
-@njit(cache=True)
+@kernel
 def _pivot(tableau: Floats, row: int, column: int) -> None:
     """Exchange the row's variable with the column's."""
     element = tableau[row, column]

@@ -8,8 +8,8 @@ gives the global best response and its proof, whatever the bid parameter, across
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.clearing.curve import OUTPUT, PAYMENT, PRICE
 from gridnash.models.clearing.pivoting import TIED, TIGHT
@@ -26,7 +26,7 @@ class Scenarios(NamedTuple):
     weights: Floats
 
 
-@njit(cache=True)
+@kernel
 def _crossing(corners: Floats, first: int, last: int, on_output: float, on_price: float, level: float) -> float:
     """Where `on_output × output + on_price × price`, which rises along a curve, passes `level`.
 
@@ -43,7 +43,7 @@ def _crossing(corners: Floats, first: int, last: int, on_output: float, on_price
     return float(last)
 
 
-@njit(cache=True)
+@kernel
 def _best_between(corners: Floats, start: float, end: float, last: int, terms: Terms) -> float:
     """The most profit on the stretch of a curve between two places."""
     a, b, best = terms.cost_intercept, terms.cost_slope, -np.inf
@@ -59,7 +59,7 @@ def _best_between(corners: Floats, start: float, end: float, last: int, terms: T
     return best
 
 
-@njit(cache=True)
+@kernel
 def _profit_limit(scenarios: Scenarios, terms: Terms, low: float, high: float) -> float:
     """A limit on the expected profit of any bid from `low` to `high`."""
     corners, starts, weights = scenarios
@@ -84,7 +84,7 @@ def _profit_limit(scenarios: Scenarios, terms: Terms, low: float, high: float) -
     return total
 
 
-@njit(cache=True)
+@kernel
 def profits(scenarios: Scenarios, terms: Terms, bids: Floats) -> Floats:
     """The expected profit of each bid, with any tie resolved in the firm's favour."""
     found = np.empty(len(bids))
@@ -93,7 +93,7 @@ def profits(scenarios: Scenarios, terms: Terms, bids: Floats) -> Floats:
     return found
 
 
-@njit(cache=True)
+@kernel
 def best_bid(
     scenarios: Scenarios, terms: Terms, knots: Floats, bid: float, gap: float, share: float
 ) -> tuple[float, float, float]:

@@ -6,8 +6,8 @@ what is left is convex, and greatest at a vertex.
 """
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats
 from gridnash.models.clearing.basis import Basis, Problem
 from gridnash.models.clearing.network import Tape
@@ -21,7 +21,7 @@ def new_memory(units: int) -> Floats:
     return np.full((8192, units + 2), np.nan)
 
 
-@njit(cache=True)
+@kernel
 def _welfare_after(
     tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, vertex: Floats, retreat: float, known: Floats
 ) -> float:
@@ -42,7 +42,7 @@ def _welfare_after(
     return entry[-1]
 
 
-@njit(cache=True)
+@kernel
 def profit_ceiling(
     tape: Tape,
     basis: Basis,

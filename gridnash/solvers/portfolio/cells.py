@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.clearing.basis import FREE, LOWER, Basis, Problem, dot, respond
 from gridnash.models.clearing.network import Tape
@@ -27,7 +27,7 @@ class Finding(NamedTuple):
     bound_on_rest: float
 
 
-@njit(cache=True)
+@kernel
 def _law(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio) -> tuple[Floats, Floats, Floats]:
     """The active set's region, as `normals · move ≤ room`, and how each unit's price changes with each output."""
     size, units = basis.side.size, firm.columns.size
@@ -54,7 +54,7 @@ def _law(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio) -> tuple[F
     return normals, room, price_rates
 
 
-@njit(cache=True)
+@kernel
 def _within_reach(cell: Polytope, middle: Floats, normals: Floats, room: Floats) -> Ints:
     """The limits that a box around the cell reaches. The others cannot bind in it."""
     extent, live, count = np.zeros(middle.size), np.empty(room.size, np.int64), 0
@@ -70,7 +70,7 @@ def _within_reach(cell: Polytope, middle: Floats, normals: Floats, room: Floats)
     return live[:count]
 
 
-@njit(cache=True)
+@kernel
 def _carve(cell: Polytope, middle: Floats, normals: Floats, room: Floats, rest: list[Polytope]) -> Polytope:
     """The part of the cell inside the region. What is cut away, deepest cut first, is added to `rest`."""
     live = _within_reach(cell, middle, normals, room)
@@ -93,7 +93,7 @@ def _carve(cell: Polytope, middle: Floats, normals: Floats, room: Floats, rest: 
         room[deepest], count = np.inf, kept
 
 
-@njit(cache=True)
+@kernel
 def _within_range(cell: Polytope, firm: Portfolio) -> Polytope:
     """The cell's part in the units' ranges. One that lies just outside stands for a jump in price at their edge."""
     for u in range(firm.columns.size):
@@ -106,7 +106,7 @@ def _within_range(cell: Polytope, firm: Portfolio) -> Polytope:
     return cell
 
 
-@njit(cache=True)
+@kernel
 def _deliverable(cell: Polytope, ray: Floats, problem: Problem, firm: Portfolio) -> Polytope:
     """The part of the cell that a dual ray, the proof that its centre cannot be delivered, does not rule out."""
     normal, level = np.empty(firm.columns.size), 0.0
@@ -120,7 +120,7 @@ def _deliverable(cell: Polytope, ray: Floats, problem: Problem, firm: Portfolio)
     return cut(cell, normal, level)[0]
 
 
-@njit(cache=True)
+@kernel
 def examine(
     tape: Tape,
     basis: Basis,

@@ -7,8 +7,8 @@ at a flat `price` whatever output is being tried.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.clearing.basis import Basis, Problem, kkt_breach
 from gridnash.models.clearing.network import Tape
@@ -28,7 +28,7 @@ class Portfolio(NamedTuple):
     spills: bool
 
 
-@njit(cache=True)
+@kernel
 def clear_at(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, output: Floats, retreat: float) -> int:
     """Clear with the firm's net sales, its output less its contracts, shrunk by the share `retreat`.
 
@@ -48,7 +48,7 @@ def clear_at(tape: Tape, basis: Basis, problem: Problem, firm: Portfolio, output
     return status
 
 
-@njit(cache=True)
+@kernel
 def welfare_of(basis: Basis, problem: Problem) -> float:
     total = 0.0
     for j in range(problem.cost.size):

@@ -4,8 +4,8 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridnash.compiled import kernel
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.clearing.basis import add_multiple, dot, null_vector
 
@@ -25,7 +25,7 @@ def box(lower: Floats, upper: Floats) -> Polytope:
     return Polytope(np.where(ends, upper, lower), ends + 2 * np.arange(len(lower)))
 
 
-@njit(cache=True)
+@kernel
 def centre(polytope: Polytope) -> Floats:
     mean = np.zeros(polytope.vertices.shape[1])
     for vertex in polytope.vertices:
@@ -33,7 +33,7 @@ def centre(polytope: Polytope) -> Floats:
     return mean
 
 
-@njit(cache=True)
+@kernel
 def _shared_facets(first: Ints, second: Ints, out: Ints) -> int:
     i = j = count = 0
     while i < first.size and j < second.size and max(i, j) - count < 2:
@@ -45,7 +45,7 @@ def _shared_facets(first: Ints, second: Ints, out: Ints) -> int:
     return count
 
 
-@njit(cache=True)
+@kernel
 def cut(polytope: Polytope, normal: Floats, level: float) -> tuple[Polytope, Polytope]:
     """The parts where `normal · x` is at most `level`, and where it is more."""
     vertices, facets = polytope
@@ -79,7 +79,7 @@ def cut(polytope: Polytope, normal: Floats, level: float) -> tuple[Polytope, Pol
     return Polytope(points[: total - above], labels[: total - above]), Polytope(points[below:], labels[below:])
 
 
-@njit(cache=True)
+@kernel
 def maximize(vertices: Floats, gradient: Floats, hessian: Floats, enough: float) -> tuple[Floats, float, float]:
     """Maximize the concave `gradient·x + x·hessian·x/2` over the vertices' hull, by Wolfe's method (1976).
 
@@ -108,7 +108,7 @@ def maximize(vertices: Floats, gradient: Floats, hessian: Floats, enough: float)
     return x, value, max(bound, value)
 
 
-@njit(cache=True)
+@kernel
 def _reweigh(vertices: Floats, gradient: Floats, hessian: Floats, support: Ints, weights: Floats, count: int) -> int:
     """Move the weights toward the best in their affine hull, dropping any that reach zero; count the rest."""
     size = gradient.size
