@@ -43,8 +43,13 @@ def named_firms(case: Case, names: str | Sequence[str]) -> list[str]:
 
 
 def require_time_limit(time_limit: float) -> None:
-    if not (isinstance(time_limit, Real) and time_limit > 0):
+    if isinstance(time_limit, bool) or not (isinstance(time_limit, Real) and time_limit > 0):
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
+
+
+def require_seed(seed: int) -> None:
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"the seed must be a whole number that is not negative, not {seed!r}")
 
 
 def require_tolerance(tolerance: float) -> None:

@@ -14,6 +14,7 @@ from gridnash.models.arrays import Floats, Ints
 from gridnash.models.outcome import Outcome
 
 Strategies: TypeAlias = Mapping[str, float] | pd.Series
+_PAST_BOUND = 1e-9  # a strategy this far outside its range, relative to its bounds, is at the bound but for rounding
 
 
 class Game(ABC):
@@ -65,10 +66,11 @@ class Game(ABC):
                 raise InputError(unknown("strategic generator or variable", name, self.variables))
             if not isinstance(value, Real) or not isfinite(value):
                 raise InputError(f"the strategy of {name} must be a finite number, not {value!r}")
-            if not self.lower[i] <= value <= self.upper[i]:
+            profile[i] = np.clip(float(value), self.lower[i], self.upper[i])
+            size = max((abs(bound) for bound in (self.lower[i], self.upper[i]) if isfinite(bound)), default=0.0)
+            if abs(profile[i] - value) > _PAST_BOUND * size:
                 bounds = f"{self.lower[i]:g} to {self.upper[i]:g} {self.unit}".rstrip()
-                raise InputError(f"the strategy of {name}, {float(value):g}, is outside its range of {bounds}")
-            profile[i] = value
+                raise InputError(f"the strategy of {name}, {float(value):.12g}, is outside its range of {bounds}")
         if missing := [name for name, value in zip(self.variables, profile, strict=True) if np.isnan(value)]:
             raise InputError(f"no strategy is given for {listing(missing)}")
         return profile

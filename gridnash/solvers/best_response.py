@@ -6,6 +6,7 @@ from importlib import import_module
 from math import inf
 
 from gridnash.errors import InputError
+from gridnash.models.arguments import require_time_limit
 from gridnash.models.arrays import Floats
 from gridnash.models.game import Game, Strategies
 from gridnash.solvers.response import NotApplicable, Response, Solver
@@ -74,4 +75,6 @@ def best_response(
     game: Game, player: str, strategies: Strategies, *, solver: str | Solver | None = None, time_limit: float = inf
 ) -> Response:
     """One player's best response to `strategies`."""
-    return find_solver(solver)(game, game.require_player(player), game.profile(strategies), time_limit)
+    if time_limit != 0:  # a caller's remaining time may have run out
+        require_time_limit(time_limit)
+    return find_solver(solver)(game, game.require_player(player), game.profile(strategies), float(time_limit))

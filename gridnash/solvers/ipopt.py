@@ -47,7 +47,7 @@ def run_ipopt(
     except ImportError:
         raise InputError("the ipopt solver needs cyipopt: install gridnash with its `ipopt` extra") from None
     solver = cyipopt.Problem(len(start), len(row_bounds[0]), callbacks, *bounds, *row_bounds)
-    for option, value in (_OPTIONS | options | {"max_cpu_time": min(max(seconds, 0.01), 1e6)}).items():
+    for option, value in (_OPTIONS | options | {"max_cpu_time": float(np.clip(seconds, 0.01, 1e6))}).items():
         solver.add_option(option, value)
     found, info = solver.solve(start)
     return found, info["status"]

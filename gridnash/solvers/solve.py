@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from math import inf
-from numbers import Integral
 from threading import current_thread, main_thread
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.errors import InputError, unknown
-from gridnash.models.arguments import require_time_limit, require_tolerance
+from gridnash.models.arguments import require_seed, require_time_limit, require_tolerance
 from gridnash.models.game import Game, Strategies
 from gridnash.models.stopwatch import clock
 from gridnash.solvers import auto
@@ -57,8 +56,7 @@ def solve(
     started = _begin(game, time_limit, tolerance)
     if isinstance(method, str) and method not in METHODS:
         raise InputError(unknown("method", method, METHODS))
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"the seed must be a whole number that is not negative, not {seed!r}")
+    require_seed(seed)
     first, respond = game.profile({} if start is None else start, game.start()), find_solver(solver)
     deadline = started + time_limit * (1 - _CERTIFICATE_SHARE)
     judge = respond if isinstance(solver, str) and solver not in LOCAL_SOLVERS else default_solver
