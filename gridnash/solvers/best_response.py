@@ -64,7 +64,7 @@ def find_solver(solver: str | Solver | None) -> Solver:
     return only
 
 
-def solver_name(solver: str | Solver | None, game: Game | None = None) -> str:
+def solver_name(solver: object, game: Game | None = None) -> str:
     """What to call a solver in a result. The default goes by the name of the game's first."""
     if solver is None:
         return game.solvers[0] if game else "path"
