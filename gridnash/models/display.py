@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridnash.models.markup import element, table, words
+from gridnash.models.html_markup import element, table, words
 
 STYLE = """
 .gridnash .lead { font-size: 1.15em; margin: .4em 0; }

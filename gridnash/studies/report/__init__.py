@@ -19,7 +19,7 @@ from gridnash.cases.schema import TABLES
 from gridnash.errors import InputError, SolverError
 from gridnash.models.display import STYLE, overview, tables
 from gridnash.models.game import Game
-from gridnash.models.markup import element, table
+from gridnash.models.html_markup import element, table
 from gridnash.studies.plots.canvas import require_matplotlib
 from gridnash.studies.report.figures import Drawing, figures_of
 
