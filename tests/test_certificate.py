@@ -28,7 +28,8 @@ def test_a_lazy_solver_cannot_make_a_false_equilibrium():
 
     game = gn.Cournot(gn.load("two_bus"))
     assert gn.solve(game, method="diagonalization", solver=lazy).verdict == "not-equilibrium"
-    assert gn.verify(game, {"G1": 50, "G2": 50}, solver=lazy).verdict == "unproven"
+    assert gn.verify(game, {"G1": 50, "G2": 50}, solver=lazy).verdict == "not-equilibrium"
+    assert gn.verify(game, EQUILIBRIUM, solver=lazy).verdict == "unproven"
 
 
 def test_a_local_solver_proves_nothing():

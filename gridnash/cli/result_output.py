@@ -3,6 +3,7 @@
 import pandas as pd
 
 from gridnash.cli.output import outcome_headline, outcome_tables, print_blocks, print_json, table
+from gridnash.errors import listing
 from gridnash.models.display import mixed_plays
 from gridnash.models.wording import rounded
 from gridnash.solvers.result import Result
@@ -25,7 +26,10 @@ def _firms(result: Result) -> str:
     profits = result.profits[result.regret.index]
     regrets = pd.DataFrame({"regret": result.regret, "proved bound": result.regret_bound})
     regrets = regrets.mask(regrets <= _NOISE * profits.abs().max(), 0.0)
-    return table(profits.to_frame("expected profit" if result.mixed else "profit").join(regrets), "firm")
+    regrets.loc[list(result.unproved), "regret"] = float("nan")
+    shown = table(profits.to_frame("expected profit" if result.mixed else "profit").join(regrets), "firm")
+    unknown = f"\nThe regret of {listing(result.unproved)} is unknown: no gain was found, and none was ruled out."
+    return shown + unknown if result.unproved else shown
 
 
 def _strategies(result: Result) -> str:

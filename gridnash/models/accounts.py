@@ -1,11 +1,15 @@
 """What each firm earns: energy sales less costs, plus its forward contracts and transmission rights."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
 from gridnash.models.arrays import Flags, Floats
 from gridnash.models.clearing.market import Market
 from gridnash.models.clearing.prices import Point, PriceSet
+
+_TIE_BREAK = 1e-5  # the weight of high prices, beside the firms' profit, in the choice among clearing prices
 
 
 class Accounts:
@@ -75,13 +79,53 @@ class Accounts:
         return sales - produced * (self._intercept + self._slope / 2 * produced)
 
     def profits(self, offers: Floats) -> Floats:
-        """Each firm's profit, for each of a stack of offers."""
+        """Each firm's profit at the clearing prices most favourable to it, for each of a stack of offers."""
         dispatch, prices, payments, final = self.market.clear_many(offers, self.units, self.exposures)
         profits = self.margins(offers, dispatch, prices) @ self._ownership + payments + self.constant
         for i in np.flatnonzero(~final):
             point = self.market.clear(offers[i])
             profits[i] = self.profits_at(offers[i], point) + self.favours(point, self.market.price_set(point))
         return profits
+
+    def premiums(self, offers: Floats) -> Floats:
+        """How far `profits` exceeds what each firm is paid at the one price vector that `priced` chooses."""
+        premiums = np.zeros((len(offers), len(self.firms)))
+        if len(self.firms) > 1:
+            *_, final = self.market.clear_many(offers, self.units, self.exposures)
+            for i in np.flatnonzero(~final):
+                point = self.market.clear(offers[i])
+                choices = self.market.price_set(point)
+                if len(choices.directions):
+                    paid = self.profits_at(offers[i], self.priced(point, choices, self.firms))
+                    premiums[i] = self.profits_at(offers[i], point) + self.favours(point, choices) - paid
+        return premiums
+
+    def priced(self, point: Point, prices: PriceSet, players: list[str]) -> Point:
+        """The point with the clearing prices that are best for the `players` together, and among those the highest.
+
+        What a firm can earn by deviating does not depend on this choice, so these prices leave the least total regret.
+        """
+        if not len(prices.directions):
+            return point
+        joint = self.gains(point, prices)[np.isin(self.firms, players)].sum(axis=0)
+        level = self.price_effects(prices) @ self._bus_weights
+        goal = joint / max(abs(joint).max(), 1e-3) + _TIE_BREAK * level / max(abs(level).max(), 1e-3)
+        return point._replace(dual=point.dual + prices.best(goal / _TIE_BREAK) @ prices.directions)
+
+    def price_effects(self, prices: PriceSet) -> Floats:
+        """How each bus's price (a column, by name) moves along each direction in which prices are free (a row)."""
+        network = self.market.network
+        return np.array([network.dual(way[network.decisions :])[1][self._balance_rows] for way in prices.directions])
+
+    @cached_property
+    def _balance_rows(self) -> list[int]:
+        rows = self.market.program.rows_of(self.market.model.balance)
+        return [rows[bus] for bus in sorted(rows)]
+
+    @cached_property
+    def _bus_weights(self) -> Floats:
+        """Nearly equal, so that the last ties go by the buses' names and not by the order of a case's rows."""
+        return 1 + 0.01 / np.sqrt(np.arange(len(self._balance_rows)) + np.pi)
 
     def profits_at(self, offers: Floats, point: Point) -> Floats:
         """Each firm's profit at the point's own prices."""

@@ -42,7 +42,7 @@ class Conjectured(Cournot):
         offers, responsive = self.offers(profile), self._rates[firm] > 0
         if responsive.any():
             r, rivals = self._rates[firm][responsive], self.columns[responsive]
-            output, price = (figures[rivals] for figures in self._market_for(firm, offers))
+            output, price = (figures[rivals] for figures in self._cleared(offers))
             reach = r * (self.case.price_cap - self.case.price_floor)
             supply = Offer(intercept=price - output / r, slope=1 / r, minimum=output - reach, maximum=output + reach)
             offers[rivals] = np.column_stack(supply)
@@ -55,12 +55,10 @@ class Conjectured(Cournot):
             profile = newton_step(self, profile)
         return profile
 
-    def _market_for(self, firm: str, offers: Floats) -> tuple[Floats, Floats]:
-        """Every unit's dispatch and price. Where prices are not unique, they are those that `firm` is paid."""
+    def _cleared(self, offers: Floats) -> tuple[Floats, Floats]:
+        """Every unit's dispatch and price. Where prices are not unique, all firms start from those reported."""
         point = self.market.clear(offers)
-        choices = self.market.price_set(point)
-        steps = choices.best(self.accounts.gains(point, choices)[self.accounts.firms.index(firm)])
-        point = point._replace(dual=point.dual + steps @ choices.directions)
+        point = self.accounts.priced(point, self.market.price_set(point), list(self.players))
         return point.value * self.market.megawatts, point.prices * self.market.price
 
     def _by_pair(self, conjecture: Any) -> pd.DataFrame:

@@ -53,6 +53,8 @@ _JOINED = {
 _HEADINGS = {
     "table": "Results",
     "average_price": "Average price $/MWh",
+    "average_price_range": "Average price of the best profiles, lowest and highest",
+    "unproved": "Regret unknown for",
     "total_output": "Total output MW",
     "cost": "Cost $/h",
     "expected_payment": "Expected payment $/h",
@@ -138,6 +140,8 @@ def _frames(fields: dict[str, Any]) -> Iterator[tuple[str, pd.DataFrame]]:
     if fields.get("verdict") in ("local-trap", "not-equilibrium"):
         moves = {name: value for move in fields["deviations"].values() for name, value in move.items()}
         fields = fields | {"best_response": pd.Series(moves)}
+    if fields.get("unproved"):  # a search that found no gain, and proved nothing, does not show a regret of 0
+        fields = fields | {"regret": fields["regret"].mask(fields["regret"].index.isin(fields["unproved"]))}
     if "flows" in fields:  # congested lines first, where no cut hides them
         order = fields["shadow_prices"].abs().sort_values(ascending=False, kind="stable").index
         fields = fields | {"flows": fields["flows"][order]}

@@ -13,7 +13,6 @@ from gridnash.models.arrays import Flags, Floats
 from gridnash.models.clearing.market import Market
 from gridnash.models.clearing.model import Constraints
 from gridnash.models.clearing.pivoting import TIGHT
-from gridnash.models.clearing.prices import Point
 from gridnash.models.outcome import Outcome
 from gridnash.models.stopwatch import clock
 from gridnash.models.wording import rounded
@@ -44,13 +43,16 @@ def require_case(case: Any) -> Case:
 
 
 class Settlement:
-    """Turns offers into figures for every bus, line, unit and firm of one market."""
+    """Turns offers into figures for every bus, line, unit and firm of one market.
 
-    def __init__(self, market: Market, fixed_output: Flags) -> None:
+    Where several price vectors clear it, the choice goes by the `players`: the strategic firms, unless given.
+    """
+
+    def __init__(self, market: Market, fixed_output: Flags, players: list[str] | None = None) -> None:
         case, model, program = market.case, market.model, market.program
         generators, demands = case.generators, case.demands
         self.market, self._accounts = market, Accounts(market, generators.firm.unique().tolist(), fixed_output)
-        self._strategic = np.isin(self._accounts.firms, generators.firm[generators.strategic])
+        self._players = generators.firm[generators.strategic].unique().tolist() if players is None else players
         native = {id(model.balance), id(model.line_limit)}
         own = {c.name: row for row, c in enumerate(program.constraints) if id(c.parent_component()) not in native}
         buses, paths = case.buses.index, case.lines.index.append(case.flowgates.index)
@@ -85,7 +87,10 @@ class Settlement:
     def figures(self, offers: Floats) -> dict[str, Any]:
         """The fields of an Outcome as bare arrays and numbers, which can be averaged."""
         market, accounts = self.market, self._accounts
-        point, favours, unique = self._priced(market.clear(offers))
+        point = market.clear(offers)
+        choices = market.price_set(point)
+        unique = not (len(choices.directions) and choices.moves(accounts.price_effects(choices)))
+        point = accounts.priced(point, choices, self._players)
         x, y = market.expand(point)
         prices, dispatch = np.append(y, np.nan)[self._price_rows], x[: len(offers)]
         demand, flows = self._demand[0] @ x + self._demand[1], np.zeros(len(self._limit_rows))
@@ -105,7 +110,7 @@ class Settlement:
             "flows": flows,
             "shadow_prices": -np.append(y, 0.0)[self._limit_rows],
             "constraint_prices": -y[self._own_rows],
-            "profits": accounts.profits_at(offers, point) + favours,
+            "profits": accounts.profits_at(offers, point),
             "shed": np.where((self._fixed_mw > 0) & (self._fixed_mw - demand > dust), self._fixed_mw - demand, 0.0),
             "spilled": np.where(produced - dispatch > dust, produced - dispatch, 0.0),
             "surplus": np.array([producer, consumer, rent if abs(rent) > 1e-12 * abs(benefit) else 0.0, social]),
@@ -134,23 +139,6 @@ class Settlement:
                 notes.append(f"{rounded(amounts.sum())} MW {words}: {listing(amounts.index)}.")
         if not fields["prices_unique"]:
             notes.append(
-                "Prices are not unique. Those shown favour the strategic firms together, "
-                "and each such firm's profit is at the prices most favourable to it."
+                "Prices are not unique. Every figure is at those shown, which favour the strategic firms together."
             )
         return Outcome(**fields, notes=tuple(notes))
-
-    def _priced(self, point: Point) -> tuple[Point, Floats | float, bool]:
-        """Move to the prices best for the strategic firms together, and among those to the highest.
-
-        Also returns what each strategic firm would gain at its own best prices, and whether prices are unique.
-        """
-        choices, network = self.market.price_set(point), self.market.network
-        if not len(choices.directions):
-            return point, 0.0, True
-        rows = self._price_rows[self._price_rows >= 0]
-        effects = np.array([network.dual(direction[network.decisions :])[1][rows] for direction in choices.directions])
-        joint, level = self._accounts.gains(point, choices)[self._strategic].sum(axis=0), effects.sum(axis=1)
-        steps = choices.best(joint / max(abs(joint).max(), 1e-3) + 1e-5 * level / max(abs(level).max(), 1e-3))
-        point = point._replace(dual=point.dual + steps @ choices.directions)
-        favours = self._accounts.favours(point, self.market.price_set(point))
-        return point, np.where(self._strategic, favours, 0.0), not choices.moves(effects)

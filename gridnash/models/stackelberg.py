@@ -16,7 +16,7 @@ from gridnash.models.cournot import Cournot
 from gridnash.models.game import Game, Strategies
 from gridnash.models.outcome import Outcome
 from gridnash.models.reaction import Reaction, best_output, react
-from gridnash.models.settlement import require_case
+from gridnash.models.settlement import Settlement, require_case
 
 
 class Stackelberg(Cournot):
@@ -145,6 +145,11 @@ class CongestionBlind(Stackelberg):
         offers, (columns, rule) = super().offers(profiles), self._rule
         offers[..., columns, :] = rule
         return offers
+
+    @cached_property
+    def settlement(self) -> Settlement:
+        """Only the leaders have regrets, so they alone count in the choice among clearing prices."""
+        return Settlement(self.market, self._fixed, list(self.players))
 
     def outcome(self, profile: Floats) -> Outcome:
         """The market, with a note of what the followers lose by their rule."""

@@ -1,23 +1,33 @@
 """The certificate: each player's regret at a profile, and the verdict that follows from it and from nothing else."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
 
-from gridnash.models.arrays import Floats
+from gridnash.errors import SolverError
+from gridnash.models.arrays import Flags, Floats
 from gridnash.models.game import Game
+from gridnash.models.premiums import Deviation, best_paid, settled_payoffs
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.response import Response, Solver
+from gridnash.solvers.simple_deviations import best_simple_deviation
 from gridnash.solvers.small_moves import neighbours, small_moves_help
 
 DEFAULT_TOLERANCE = 1e-6
 _NUDGES = np.logspace(-10, -5, 6)  # as shares of a strategy's range
+_MOST_FOR_PAIRS = 6  # a player with more variables is nudged only along all of them together
+_CLOSED = 0.02  # a bound within this share of the gain found leaves nothing worth looking for
+_GRACE = 0.25  # the seconds that simple deviations have in all, once the solvers have used up the time
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """For each player in turn: its payoff, the best gain found, a proved bound on any gain, and the gain allowed."""
+    """For each player in turn: its payoff, the best gain found, a proved bound on any gain, and the gain allowed.
+
+    All are at one price vector, the one that the result reports.
+    """
 
     verdict: str
     payoffs: Floats
@@ -26,11 +36,29 @@ class Certificate:
     allowed: Floats
     deviations: list[Floats]
     notes: tuple[str, ...]
+    seconds: float = 0.0
+
+    def share(self, gains: Floats) -> float:
+        """The total of some gains as a share of total payoff."""
+        return float(gains.sum() / (abs(self.payoffs).sum() or 1.0))
 
     @property
-    def rank(self) -> tuple[bool, float]:
-        """Sorts proved equilibria first, and the rest by total regret as a share of total payoff."""
-        return self.verdict not in ("nash", "mixed-nash"), float(self.regret.sum() / (abs(self.payoffs).sum() or 1.0))
+    def unproved(self) -> Flags:
+        """The players for whom no gain was found and none was ruled out. Their regret is unknown, not zero."""
+        return (self.regret <= self.allowed) & ~(self.regret_bound <= self.allowed)
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Sorts proved equilibria first, and the rest by total regret as a share of total payoff.
+
+        A regret is taken to lie midway between the gain found and its bound, so that a search that failed does not
+        pass for a close result. A missing bound counts as the whole payoff. The second number is the share found.
+        """
+        found = self.share(self.regret)
+        if self.verdict in ("nash", "mixed-nash"):
+            return -1.0, found
+        bound = self.share(np.fmax(self.regret, self.regret_bound)) + np.isnan(self.regret_bound).sum()
+        return float(found + bound) / 2, found
 
 
 def allowed_regret(game: Game, payoffs: Floats, tolerance: float) -> Floats:
@@ -38,9 +66,15 @@ def allowed_regret(game: Game, payoffs: Floats, tolerance: float) -> Floats:
     return np.maximum(tolerance * np.maximum(abs(payoffs), 1e-3 * abs(payoffs).max()), game.rounding)
 
 
-def certify(game: Game, profile: Floats, solver: Solver, tolerance: float, seconds: float = inf) -> Certificate:
-    """Take every player's best response, and evaluate it afresh: a gain counts only if the game itself pays it."""
-    certificate = certify_payoffs(game, profile, game.payoffs(profile[None])[0], solver, tolerance, seconds)
+def certify(
+    game: Game, profile: Floats, solver: Solver, tolerance: float, seconds: float = inf, *, simple: bool = False
+) -> Certificate:
+    """Take every player's best response, and evaluate it afresh: a gain counts only if the game itself pays it.
+
+    With `simple`, as for anything that is reported, simple deviations are tried wherever a bound leaves room for more.
+    """
+    payoffs = settled_payoffs(game, profile[None])[0]
+    certificate = certify_payoffs(game, profile, payoffs, solver, tolerance, seconds, simple=simple)
     thresholds = zip(game.players, certificate.payoffs + certificate.allowed, strict=True)
     helps = (small_moves_help(game, player, profile, threshold) for player, threshold in thresholds)
     if certificate.verdict == "not-equilibrium" and not any(helps):
@@ -49,24 +83,48 @@ def certify(game: Game, profile: Floats, solver: Solver, tolerance: float, secon
 
 
 def certify_payoffs(
-    game: Game, profile: Floats, payoffs: Floats, solver: Solver, tolerance: float, seconds: float, proved: str = "nash"
+    game: Game,
+    profile: Floats,
+    payoffs: Floats,
+    solver: Solver,
+    tolerance: float,
+    seconds: float,
+    proved: str = "nash",
+    *,
+    simple: bool = True,
 ) -> Certificate:
     """Set what the players earn against their best responses to `profile`. `proved` is what to call `nash`."""
-    deadline, allowed, count = clock() + seconds, allowed_regret(game, payoffs, tolerance), len(game.players)
+    started, allowed, count = clock(), allowed_regret(game, payoffs, tolerance), len(game.players)
     regret, bound, deviations, notes = np.zeros(count), np.full(count, np.nan), [], []
     for p, (player, own) in enumerate(game.players.items()):
-        response = solver(game, player, profile, (deadline - clock()) / (count - p))
-        strategy, payoff = _realize(game, player, profile, response, allowed[p])
-        regret[p] = max(payoff - payoffs[p], 0.0)
-        deviations.append(strategy if regret[p] > 0 else profile[own])
+        deadline = clock() + (started + seconds - clock()) / (count - p)
+        response = attempt_response(solver, game, player, profile, deadline - clock())
+        best, limit = Deviation(profile[own], payoffs[p]), inf if response.bound is None else response.bound
+        with suppress(SolverError):
+            best = best.or_better(_realize(game, player, profile, response, allowed[p]))
+        closed = abs(limit - best.payoff) <= max(allowed[p], _CLOSED * (best.payoff - payoffs[p]))
+        if simple and not closed:
+            deadline = max(deadline, clock() + _GRACE / count)
+            best = best_simple_deviation(game, player, profile, best, deadline)
+        regret[p] = best.payoff - payoffs[p]
+        deviations.append(best.strategy)
         notes.append(response.note)
-        slack = _allowed_at(payoff, allowed[p], tolerance)
-        if response.bound is not None and response.bound - payoffs[p] >= regret[p] - slack:
-            bound[p] = max(response.bound - payoffs[p], regret[p])
-        elif response.bound is not None:
+        if limit < best.payoff - _allowed_at(best.payoff, allowed[p], tolerance):
             notes.append(f"{response.solver}'s bound for {player} is below a profit that was reached, and is not used.")
-    verdict = verdict_of(regret, bound, allowed).replace("nash", proved)
-    return Certificate(verdict, payoffs, regret, bound, allowed, deviations, tuple(filter(None, notes)))
+        elif response.bound is not None:
+            bound[p] = max(limit - payoffs[p], regret[p])
+    verdict, told = verdict_of(regret, bound, allowed).replace("nash", proved), tuple(filter(None, notes))
+    return Certificate(verdict, payoffs, regret, bound, allowed, deviations, told, clock() - started)
+
+
+def attempt_response(solver: Solver, game: Game, player: str, profile: Floats, seconds: float) -> Response:
+    """The solver's response. If it fails, the player stays where it is, with no bound and a note."""
+    try:
+        return solver(game, player, profile, seconds)
+    except SolverError as fault:
+        strategy = profile[game.players[player]]
+        payoff = float(game.deviation_payoffs(player, strategy[None], profile)[0])
+        return Response(strategy, payoff, None, "none", f"The search for {player}'s best response failed: {fault}.")
 
 
 def _allowed_at(payoff: float, allowed: float, tolerance: float) -> float:
@@ -81,14 +139,25 @@ def verdict_of(regret: Floats, bound: Floats, allowed: Floats) -> str:
     return "nash" if np.all(bound <= allowed) else "unproven"
 
 
-def _realize(game: Game, player: str, profile: Floats, response: Response, allowed: float) -> tuple[Floats, float]:
-    """The response's true payoff. A peak on the edge of a cliff may have been missed by rounding, so look around."""
+def _realize(game: Game, player: str, profile: Floats, response: Response, allowed: float) -> Deviation:
+    """What the response is paid. A peak on the edge of a jump in price may be reached only from one side."""
     own = game.players[player]
     strategy = np.clip(response.strategy, game.lower[own], game.upper[own])
-    payoff = game.deviation_payoffs(player, strategy[None], profile)[0]
-    if payoff < response.profit - allowed / 10:
-        nearby = neighbours(game, player, strategy, _NUDGES).reshape(-1, len(own))
-        payoffs = game.deviation_payoffs(player, nearby, profile)
-        if payoffs.max() > payoff:
-            return nearby[payoffs.argmax()], payoffs.max()
-    return strategy, payoff
+    best = best_paid(game, player, strategy[None], profile)
+    if best.payoff < response.profit - allowed / 10:
+        for nearby in _nudged(game, player, strategy):
+            best = best.or_better(best_paid(game, player, nearby, profile))
+            if best.payoff >= response.profit - allowed / 10:
+                break
+    return best
+
+
+def _nudged(game: Game, player: str, strategy: Floats) -> Floats:
+    """Strategies by step and direction. Cutting all outputs by one share brings a firm the prices that it favours."""
+    own, (low, high) = game.players[player], game.search_range()
+    directions = np.array([strategy, (high - low)[own]])
+    moves = _NUDGES[:, None, None] * np.concatenate([directions, -directions])
+    together = np.clip(strategy + moves, game.lower[own], game.upper[own])
+    if len(own) > _MOST_FOR_PAIRS:
+        return together
+    return np.concatenate([together, neighbours(game, player, strategy, _NUDGES)], axis=1)

@@ -72,7 +72,8 @@ class Diagonalization:
         """Let every player move once. Returns the new profile, and each player's gain and payoff."""
         game, after = search.game, before.copy()
         gains, payoffs = np.zeros((2, len(game.players)))
-        for p, (player, own) in enumerate(game.players.items()):
+        for p, player in search.turns:
+            own = game.players[player]
             seen = before if self.update == "jacobi" else after
             response = search.respond(player, seen)
             payoffs[p] = game.deviation_payoffs(player, seen[own][None], seen)[0]

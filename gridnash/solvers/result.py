@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridnash.errors import listing
 from gridnash.models.arrays import Floats
 from gridnash.models.display import as_html
 from gridnash.models.game import Game
 from gridnash.models.outcome import Outcome, plain
-from gridnash.models.wording import rounded
-from gridnash.solvers.certificate import Certificate
+from gridnash.solvers.certificate import DEFAULT_TOLERANCE, Certificate, allowed_regret
+from gridnash.solvers.headline import headline
 
 _MARKET_FIELDS = frozenset(part.name for part in fields(Outcome))
+_EXACT = DEFAULT_TOLERANCE / 100  # a gain within this tolerance is put down to rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,11 +48,18 @@ class Result:
     seconds: float = 0.0
     price_spread: pd.DataFrame | None = None  # of a mixed result: each bus's `std`, `min` and `max`
     interrupted: bool = False
+    unproved: tuple[str, ...] = ()  # the players for whom no gain was found, and none was ruled out
+    average_price_range: tuple[float, float] | None = None  # over the best profiles that a search found
 
     @property
     def regret_share(self) -> float:
         """Total regret as a share of the players' total profit."""
         return float(self.regret.sum() / (self.profits[self.regret.index].abs().sum() or 1.0))
+
+    @property
+    def regret_bound_share(self) -> float:
+        """The proved limit on `regret_share`; NaN unless every player has a bound."""
+        return float(self.regret_bound.sum(skipna=False) / (self.profits[self.regret.index].abs().sum() or 1.0))
 
     def __getattr__(self, name: str) -> Any:
         if name in _MARKET_FIELDS and self.outcome is not None:
@@ -66,6 +73,7 @@ class Result:
         own = {name: plain(value) for name, value in vars(self).items() if name != "outcome"}
         own["price_spread"] = None if self.price_spread is None else plain(self.price_spread.to_dict("index"))
         own["regret_share"] = plain(self.regret_share)
+        own["regret_bound_share"] = plain(self.regret_bound_share)
         return own | {
             name: value for name, value in (self.outcome.to_dict() if self.outcome else {}).items() if name not in own
         }
@@ -90,7 +98,7 @@ def labelled_result(
     }
     return Result(
         verdict=certificate.verdict,
-        summary=summarize(game, certificate, deviations),
+        summary=headline(game, profile, certificate),
         strategies=pd.Series(profile, index=game.variables, name="strategies"),
         profits=outcome.profits if outcome else pd.Series(certificate.payoffs, index=players, name="profits"),
         regret=pd.Series(certificate.regret, index=players, name="regret"),
@@ -99,25 +107,13 @@ def labelled_result(
         outcome=outcome,
         game=game.name,
         tolerance=tolerance,
-        pure_equilibrium_exists=True if certificate.verdict == "nash" else None,
+        pure_equilibrium_exists=True if is_exact(game, certificate) else None,
+        unproved=tuple(player for player, unproved in zip(players, certificate.unproved, strict=True) if unproved),
         notes=(*(outcome.notes if outcome else ()), *certificate.notes),
     )
 
 
-def summarize(game: Game, certificate: Certificate, deviations: dict[str, dict[str, float]]) -> str:
-    """The verdict as a plain sentence."""
-    players, verdict = np.array(list(game.players)), certificate.verdict
-    if verdict in ("nash", "mixed-nash"):
-        kind = "Nash" if verdict == "nash" else "Mixed Nash"
-        return f"{kind} equilibrium: it is proved that {game.claim}."
-    if verdict == "unproven":
-        doubtful = players[~(certificate.regret_bound <= certificate.allowed)]
-        return f"Unproven: no gain was found, but none was ruled out for {listing(doubtful)}."
-    p = int(np.argmax(np.where(certificate.regret > certificate.allowed, certificate.regret, 0)))
-    moves = deviations[players[p]]
-    where = listing(
-        f"{name + ' ' if len(moves) > 1 else ''}to {rounded(value)} {game.unit}".rstrip()
-        for name, value in moves.items()
-    )
-    opening = "Local trap: no small move helps anyone, but" if verdict == "local-trap" else "Not an equilibrium:"
-    return f"{opening} {players[p]} gains {rounded(certificate.regret[p])} by moving {where}."
+def is_exact(game: Game, certificate: Certificate) -> bool:
+    """Whether a pure profile is an equilibrium up to rounding. One within tolerance need not have any near it."""
+    rounding = allowed_regret(game, certificate.payoffs, _EXACT)
+    return certificate.verdict == "nash" and bool(np.all(certificate.regret <= rounding))

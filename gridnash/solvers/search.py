@@ -1,9 +1,10 @@
 """What a search method is given, and what it hands back. It never sets a verdict."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from math import inf
 from typing import Any, NamedTuple, Protocol
 
@@ -11,11 +12,14 @@ import numpy as np
 
 from gridnash.models.arrays import Floats
 from gridnash.models.game import Game
+from gridnash.models.market_game import MarketGame
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.best_response import default_solver
-from gridnash.solvers.certificate import Certificate, certify
+from gridnash.solvers.certificate import Certificate, attempt_response, certify
 from gridnash.solvers.response import Response, Solver
 from gridnash.solvers.result import Result, pure_result
+
+_LEADING = 5
 
 
 class Judged(NamedTuple):
@@ -44,7 +48,17 @@ class Search:
     best: Judged | None = None
     pure_equilibrium_exists: bool | None = None
     interrupted: bool = False
+    leading: list[Judged] = field(default_factory=list, init=False)  # the best few distinct profiles, in order
     _held_back: float = field(default=0.0, init=False)
+
+    @cached_property
+    def turns(self) -> list[tuple[int, str]]:
+        """The players with their numbers, in the order in which they move.
+
+        Firms go by name, so that which equilibrium is reached does not depend on the order of a case's rows.
+        """
+        players = list(enumerate(self.game.players))
+        return sorted(players, key=lambda turn: _natural(turn[1])) if isinstance(self.game, MarketGame) else players
 
     @property
     def seconds_left(self) -> float:
@@ -77,19 +91,25 @@ class Search:
         """Certify profiles in turn, until one is an equilibrium or the time is up, and keep the best."""
         deadline = clock() + self.seconds_to_judge
         for profile in profiles:
-            certificate = certify(self.game, profile, self.judge, self.tolerance, deadline - clock())
+            certificate = certify(self.game, profile, self.judge, self.tolerance, deadline - clock(), simple=True)
             self.keep(profile, certificate, partial(pure_result, self.game, profile, certificate, self.tolerance))
             if certificate.verdict == "nash" or clock() >= min(deadline, self.deadline + self.reserve):
                 break
 
     def keep(self, profile: Floats, certificate: Certificate, result: Callable[[], Result]) -> None:
-        """Keep what has been certified if it is the best so far."""
+        """Keep what has been certified if it is the best so far, or among the leading few."""
+        judged, distinct = Judged(profile, certificate, result), list[Judged]()
         if self.best is None or certificate.rank < self.best.certificate.rank:
-            self.best = Judged(profile, certificate, result)
+            self.best = judged
+        for each in sorted([*self.leading, judged], key=lambda each: each.certificate.rank):
+            if not any(np.allclose(each.profile, better.profile, rtol=1e-6, atol=0) for better in distinct):
+                distinct.append(each)
+        self.leading = distinct[:_LEADING]
 
     def respond(self, player: str, profile: Floats) -> Response:
         """The player's best response, within the time that is left."""
-        response = self.solver(self.game, player, profile, self.seconds_left / len(self.game.players))
+        seconds = self.seconds_left / len(self.game.players)
+        response = attempt_response(self.solver, self.game, player, profile, seconds)
         self.note(response.note)
         return response
 
@@ -104,6 +124,11 @@ class Search:
         """Tell the user something, once."""
         if text and text not in self.notes:
             self.notes.append(text)
+
+
+def _natural(name: str) -> tuple[str, str]:
+    """A key that sorts G2 before G10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
 
 
 @dataclass(frozen=True, eq=False)

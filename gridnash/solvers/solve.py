@@ -119,7 +119,8 @@ def verify(
 ) -> Result:
     """Certify the given strategies. A local solver such as `ipopt` can find a gain, but never prove `nash`."""
     started, profile = _begin(game, time_limit, tolerance), game.profile(strategies)
-    result = pure_result(game, profile, certify(game, profile, find_solver(solver), tolerance, time_limit), tolerance)
+    certificate = certify(game, profile, find_solver(solver), tolerance, time_limit, simple=True)
+    result = pure_result(game, profile, certificate, tolerance)
     return replace(result, solver=solver_name(solver, game), seconds=clock() - started)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
 from gridnash.models.arrays import Floats
+from gridnash.models.premiums import settled_payoffs
 from gridnash.models.stackelberg import Anticipating
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.best_response import default_solver
@@ -50,7 +51,7 @@ class _Trials:
             list(game.players).index(firm),
         )
         self.reaction, settled = game.reaction(profile)
-        self._current = game.cournot.payoffs(self.reaction[None])[0, self._player]
+        self._current = settled_payoffs(game.cournot, self.reaction[None])[0, self._player]
         self._tried = [(self._current, self.reaction)] if settled else []
         self._unsettled = self._current - abs(self._current) - 1.0  # a finite score, for the sake of interpolation
 
@@ -61,7 +62,7 @@ class _Trials:
             profile[self._own] = strategy.clip(self._low, self._high)
             profile, settled = self._game.reaction(profile)
             if settled:
-                self._tried.append((self._game.cournot.payoffs(profile[None])[0, self._player], profile))
+                self._tried.append((settled_payoffs(self._game.cournot, profile[None])[0, self._player], profile))
                 return self._tried[-1][0]
         return self._unsettled
 
@@ -102,7 +103,7 @@ class _Trials:
 
     def _followers_stay(self, profile: Floats) -> bool:
         cournot = self._game.cournot
-        payoffs = cournot.payoffs(profile[None])[0]
+        payoffs = settled_payoffs(cournot, profile[None])[0]
         enough = payoffs + allowed_regret(cournot, payoffs, DEFAULT_TOLERANCE)
         return all(
             default_solver(cournot, firm, profile, self._deadline - clock()).profit <= enough[p]

@@ -2,6 +2,7 @@
 
 Inside a face of a regime, each firm meets one regime when it lowers its output and one when it raises it. Its profit
 must not rise into either, and these conditions are linear. The faces of lower dimension are the kinks.
+Where prices jump, one price vector must also suit every firm that could step to the other side.
 """
 
 from collections.abc import Callable, Iterator
@@ -57,7 +58,7 @@ def local_equilibria(land: Landscape, check: Callable[[], None]) -> Iterator[Can
             if face.irregular.any():
                 faces += [face.part(on) for on in shape.facets() if face.irregular[on].any()]
             continue
-        if candidate := _resting_part(land, shape):
+        if (candidate := _resting_part(land, shape)) and not _is_contested(land, shape, candidate.holders):
             yield candidate
         faces += [face.part(on) for on in shape.facets()]
 
@@ -109,6 +110,22 @@ def _parts_by_favoured_price(land: Landscape, shape: Polytope) -> list[Polytope]
             if abs(price).max() > _JUMP >= abs(hedge * price + payment).max() and (halves := shape.split(plane[None])):
                 return halves
     return []
+
+
+def _is_contested(land: Landscape, shape: Polytope, holders: Ints) -> bool:
+    """Whether a face is a price jump at which any prices leave some firm a gain by a step to the side that it favours.
+
+    If one price vector suits all those firms, then so does a vertex of the clearing prices, which is a regime's.
+    """
+    if len(holders) < 2:
+        return False
+    ways, free = land.open_ways(shape, holders), shape.at(land.bounds).max(axis=1).reshape(2, -1) > NEAR
+    profits, movers = land.profits(shape.centre, holders), np.zeros(land.firms, dtype=bool)
+    for way, firm in np.argwhere(free):
+        for r in holders[ways[way, :, firm]][:1]:
+            movers[firm] |= land.premium(shape, firm, r, holders) <= _JUMP
+    losses = (profits.max(axis=0) - profits)[:, movers]
+    return bool((losses > _JUMP).any(axis=1).all())
 
 
 def _resting_part(land: Landscape, shape: Polytope) -> Candidate | None:

@@ -1,6 +1,6 @@
 """Every firm's profit in every regime, as a quadratic in the outputs, in the market's scaled units.
 
-Where regimes meet and prices jump, a firm earns the most that any of them gives it: the optimistic convention.
+Where regimes meet and prices jump, a firm is credited with the most that any of them gives it, as in `payoffs`.
 """
 
 from typing import NamedTuple

@@ -7,7 +7,7 @@ import numpy as np
 from gridnash.models.arrays import Floats
 from gridnash.solvers.certificate import Certificate, certify
 from gridnash.solvers.response import Solver
-from gridnash.solvers.result import Result, pure_result
+from gridnash.solvers.result import Result, is_exact, pure_result
 from gridnash.solvers.search import Search
 
 SMALL_MOVE = 1e-3  # as a share of a strategy's range: the certificate's largest small move
@@ -37,7 +37,7 @@ class Listing:
         search, game = self.search, self.search.game
         profile = np.clip(profile, game.lower, game.upper)
         points = profile[None] if extent is None else np.clip(extent, game.lower, game.upper)
-        certificate = certify(game, profile, self.judge, search.tolerance, search.seconds_to_judge)
+        certificate = certify(game, profile, self.judge, search.tolerance, search.seconds_to_judge, simple=True)
         return Entry(profile, certificate, points.min(axis=0), points.max(axis=0))
 
     def add(self, entry: Entry) -> None:
@@ -52,7 +52,8 @@ class Listing:
     def result(self, doubt: str | None) -> Result:
         """The best entry's result with the lists. `doubt` is why they may be incomplete, if they may."""
         proved = [e for e in self.entries if e.certificate.verdict == "nash"]
-        best = proved[0] if proved else min(self.entries, key=lambda e: e.certificate.rank)
+        exact = [e for e in proved if is_exact(self.search.game, e.certificate)]
+        best = (exact or proved)[0] if proved else min(self.entries, key=lambda e: e.certificate.rank)
         equilibria, traps = (
             tuple(self._labelled(e) for e in self.entries if e.certificate.verdict == verdict)
             for verdict in ("nash", "local-trap")
@@ -74,7 +75,7 @@ class Listing:
             equilibria=equilibria,
             traps=traps,
             complete=doubt is None,
-            pure_equilibrium_exists=True if equilibria else False if doubt is None else None,
+            pure_equilibrium_exists=True if exact else False if doubt is None and not proved else None,
             notes=tuple(dict.fromkeys([*result.notes, *self.search.notes])),
         )
 

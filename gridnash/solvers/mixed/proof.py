@@ -4,14 +4,17 @@ import numpy as np
 
 from gridnash.models.arrays import Floats
 from gridnash.models.game import Game
+from gridnash.models.premiums import deviation_premiums, settled_payoffs
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.certificate import Certificate, allowed_regret, certify_payoffs
 from gridnash.solvers.mixed.mixture import AgainstMixture, Mixture
 from gridnash.solvers.mixed.prospects import Prospects
 from gridnash.solvers.response import Response, Solver
+from gridnash.solvers.simple_deviations import Family, families
 
 _GAP, _GAIN_SHARE = 0.2, 0.01  # a bound's slack, as a share of the regret allowed or of the regret found
 _REACH, _PRECISION = 1e-3, 1e-10  # of the climb from a best response to the very top
+_BATCH = 64  # profiles that are cleared between two looks at the clock
 
 
 def certify_mixture(game: Game, mixture: Mixture, solver: Solver, tolerance: float, seconds: float) -> Certificate:
@@ -21,7 +24,10 @@ def certify_mixture(game: Game, mixture: Mixture, solver: Solver, tolerance: flo
     """
     deadline = clock() + seconds
     prospects, (profiles, chances) = Prospects(game, lambda: deadline - clock()), mixture.scenarios()
-    payoffs = chances @ prospects.payoffs(profiles)
+    payoffs = np.zeros(len(game.players))
+    for first in range(0, len(profiles), _BATCH):
+        prospects.check_time()
+        payoffs += chances[first : first + _BATCH] @ settled_payoffs(game, profiles[first : first + _BATCH])
     gaps = np.maximum(_GAP * allowed_regret(game, payoffs, tolerance), np.finfo(float).tiny)
 
     def respond(_: Game, player: str, profile: Floats, seconds: float) -> Response:
@@ -35,3 +41,16 @@ def certify_mixture(game: Game, mixture: Mixture, solver: Solver, tolerance: flo
 
     against = AgainstMixture(game, mixture)
     return certify_payoffs(against, mixture.likeliest, payoffs, respond, tolerance, deadline - clock(), "mixed-nash")
+
+
+@deviation_premiums.register
+def _expected_premiums(against: AgainstMixture, player: str, strategies: Floats, profile: Floats) -> Floats:
+    plays = zip(*against.mixture.scenarios(list(against.players).index(player)), strict=True)
+    return np.sum(
+        [chance * deviation_premiums(against.game, player, strategies, rivals) for rivals, chance in plays], 0
+    )
+
+
+@families.register
+def _families_against(against: AgainstMixture, player: str, profile: Floats) -> list[Family]:
+    return families(against.game, player, profile)
