@@ -95,7 +95,7 @@ class NetworkClearing:
         offers = np.tile(self._rules.offers, (len(bids), 1, 1))
         offers[:, self._rules.bidders, 0] = bids
         units, shed = np.arange(offers.shape[1]), np.zeros(len(bids))
-        dispatch, _, money, final = market.clear_many(offers, units, self._exposures)
+        dispatch, _, money, final = market.clear_many(offers, units, self._exposures, self._preference)
         scarce = money[:, :places].max(axis=1) >= market.case.price_cap - TIGHT * market.price
         for i in np.flatnonzero(~final | scarce):
             point = self._chosen(market.clear(offers[i]))

@@ -8,6 +8,7 @@ from gridnash.models.clearing.basis import FREE, LOWER, Basis, Problem, dot
 from gridnash.models.clearing.degeneracy import bounds_reached, dual_directions, may_trade_places, tied_blocks
 from gridnash.models.clearing.network import Tape
 from gridnash.models.clearing.pivoting import DONE, TIED, settle
+from gridnash.models.clearing.ties import share
 
 
 @kernel
@@ -23,16 +24,25 @@ def post_offers(problem: Problem, side: Ints, offers: Floats, scale: Floats) -> 
 
 
 @kernel
-def _settlement_is_unique(tape: Tape, basis: Basis, problem: Problem, units: Ints, exposures: Floats) -> bool:
-    """Whether these units' dispatch and prices, and the exposed payments, are sure to have one value."""
-    n, tied = problem.cost.size, tied_blocks(problem, basis.dual)
+def _any_tied(basis: Basis, problem: Problem, units: Ints) -> bool:
+    """Whether the dispatch of these units may depend on how ties are shared."""
+    tied = tied_blocks(problem, basis.dual)
     for j in units:
-        if tied[j] and may_trade_places(basis, problem):
-            return False
-    at_lower, at_upper = bounds_reached(problem, basis.value, basis.dual)
+        if tied[j]:
+            return may_trade_places(basis, problem)
+    return False
+
+
+@kernel
+def _prices_are_unique(
+    tape: Tape, basis: Basis, problem: Problem, value: Floats, units: Ints, exposures: Floats
+) -> bool:
+    """Whether these units' prices, and the exposed payments, are sure to have one value at the solution `value`."""
+    n = problem.cost.size
+    at_lower, at_upper = bounds_reached(problem, value, basis.dual)
     for k in range(basis.side.size):
         if basis.side[k] == FREE and (at_lower[k] or at_upper[k]):
-            for direction in dual_directions(tape, problem, basis.value, basis.dual):
+            for direction in dual_directions(tape, problem, value, basis.dual):
                 for j in units:
                     if direction[j] != 0:
                         return False
@@ -45,11 +55,18 @@ def _settlement_is_unique(tape: Tape, basis: Basis, problem: Problem, units: Int
 
 @kernel
 def settle_many(
-    tape: Tape, basis: Basis, problem: Problem, offers: Floats, scale: Floats, units: Ints, exposures: Floats
+    tape: Tape,
+    basis: Basis,
+    problem: Problem,
+    offers: Floats,
+    scale: Floats,
+    units: Ints,
+    exposures: Floats,
+    preference: Floats,
 ) -> tuple[Floats, Floats, Floats, Flags]:
     """For each set of offers: the units' dispatch and prices, the exposed payments, and whether those are unique.
 
-    Stops at the first set that does not settle, so that the results may be fewer than the offers.
+    Ties are shared by `preference`. Stops at the first set that does not settle, so there may be fewer results.
     """
     count, n = len(offers), problem.cost.size
     dispatch, prices = np.empty((count, units.size)), np.empty((count, units.size))
@@ -58,10 +75,14 @@ def settle_many(
         post_offers(problem, basis.side, offers[i], scale)
         if settle(tape, basis, problem) != DONE:
             return dispatch[:i], prices[:i], payments[:i], unique[:i]
+        value, shared = basis.value, True
+        if _any_tied(basis, problem, units):
+            value = value.copy()
+            shared = share(tape, problem, value, basis.dual, preference)
         for u, j in enumerate(units):
-            dispatch[i, u] = basis.value[j]
+            dispatch[i, u] = value[j]
             prices[i, u] = problem.cost[j] + problem.curvature[j] * basis.value[j] - basis.dual[j]
         for f in range(len(exposures)):
             payments[i, f] = dot(exposures[f], basis.dual[n:])
-        unique[i] = _settlement_is_unique(tape, basis, problem, units, exposures)
+        unique[i] = shared and _prices_are_unique(tape, basis, problem, value, units, exposures)
     return dispatch, prices, payments, unique

@@ -17,11 +17,11 @@ from gridnash.models.clearing.highs import minimize
 from gridnash.models.clearing.model import Constraints, clearing_model, cost_offers
 from gridnash.models.clearing.network import Network
 from gridnash.models.clearing.pivoting import DONE, NO_ROOM, RAY, TRUSTED
-from gridnash.models.clearing.prices import Point, PriceSet
+from gridnash.models.clearing.prices import Point, PriceSet, UnsharedPoint
 from gridnash.models.clearing.program import Program, extract
 from gridnash.models.clearing.scale import scale_of
 from gridnash.models.clearing.starts import merit_order_sides, plain_sides, sides_near
-from gridnash.models.clearing.ties import sharing_problem
+from gridnash.models.clearing.ties import share
 
 
 class Market:
@@ -68,20 +68,29 @@ class Market:
             self._cold = False
 
     def clear(self, offers: Floats) -> Point:
-        """The exact solution at these offers, with ties shared pro rata, and one of its price vectors."""
+        """The exact solution at these offers, with ties shared pro rata, and one of its price vectors.
+
+        Should the sharing fail, the solution is kept as it was found, and is an `UnsharedPoint`.
+        """
         settled = self._settle(offers)
         point = self._engine.point() if settled else self._highs_point(self._problem)
         if point is not None and (not settled or may_trade_places(self._engine.basis, self._problem)):
-            point = self.share_ties(point, self._preference)
+            if (shared := self.share_ties(point, self._preference)) is not None:
+                return shared
+            point = UnsharedPoint(*point)
         if point is None or self.kkt_residual(point) > TRUSTED:
             raise SolverError("the market did not clear: no solver's answer passed the KKT check")
         return point
 
-    def clear_many(self, offers: Floats, units: Ints, exposures: Floats) -> tuple[Floats, Floats, Floats, np.ndarray]:
+    def clear_many(
+        self, offers: Floats, units: Ints, exposures: Floats, preference: Floats | None = None
+    ) -> tuple[Floats, Floats, Floats, np.ndarray]:
         """For a stack of offers: the units' MW and prices, and the exposed payments in $.
 
-        The last array marks the sets of offers for which those are final. For the rest, call `clear`.
+        Ties are shared as `clear` shares them, or by `preference`. The last array marks the sets of offers for which
+        the figures are final. For the rest, call `clear`.
         """
+        preference = self._preference if preference is None else preference
         count, done = len(offers), 0
         dispatch, prices = np.zeros((2, count, len(units)))
         payments, final = np.zeros((count, len(exposures))), np.zeros(count, dtype=bool)
@@ -92,7 +101,7 @@ class Market:
                 continue
             engine = self._engine
             found = settle_many(
-                engine.tape, engine.basis, engine.problem, offers[done:], self.offer_scale, units, exposures
+                engine.tape, engine.basis, engine.problem, offers[done:], self.offer_scale, units, exposures, preference
             )
             for whole, part in zip((dispatch, prices, payments, final), found, strict=True):
                 whole[done : done + len(part)] = part
@@ -149,11 +158,10 @@ class Market:
         )
 
     def share_ties(self, point: Point, preference: Floats) -> Point | None:
-        """The point with its equal offers shared as `sharing_problem` says, or None if no solver could."""
-        sharing = sharing_problem(point, preference)
-        engine = Engine(self.network.tape, sharing, plain_sides(sharing))
-        shared = engine.point() if engine.settle() == DONE else self._highs_point(sharing)
-        return None if shared is None else point._replace(value=shared.value)
+        """The point with its equal offers shared as `ties.share` says, or None if that failed."""
+        shared = Point(point.problem, point.value.copy(), point.dual)
+        done = share(self.network.tape, *shared, preference)
+        return shared if done and self.kkt_residual(shared) <= TRUSTED else None
 
     def _settle(self, offers: Floats) -> bool:
         """Solve from the last basis, or else afresh. Raises if no dispatch is feasible."""

@@ -28,7 +28,7 @@ from gridnash.models.clearing.network import Tape
 DONE, MOVING, RAY, NO_ROOM, FAILED = range(5)
 
 # Tolerances, in units of the market's typical MW and price.
-_OVERSHOOT = 2e-11  # how far a ratio test may pass a bound, so as to pivot on a larger number (Harris, 1973)
+OVERSHOOT = 2e-11  # how far a ratio test may pass a bound, so as to pivot on a larger number (Harris, 1973)
 _NOISE = 1e-9  # a smaller rate, relative to the largest, is rounding
 EXACT = 1e-10  # a point with a smaller KKT breach needs no more work
 TRUSTED = 1e-7  # a point with a larger one is rejected
@@ -67,7 +67,7 @@ def pivot_limit(size: int) -> int:
 
 
 @kernel
-def _scatter(k: int, salt: int) -> float:
+def scatter(k: int, salt: int) -> float:
     """A repeatable number between 0 and 1 with no pattern in `k`, to break ties."""
     return abs(np.sin(12.9898 * k + 78.233 * salt + 1.0) * 43758.5453) % 1.0
 
@@ -114,13 +114,13 @@ def _first_block(basis: Basis, path: Path, pace: float) -> tuple[int, int, float
                 continue
             if rate > _NOISE and slack < longest * rate:
                 slack = max(slack, 0.0)
-                longest = min(longest, (slack + _OVERSHOOT) / rate)
+                longest = min(longest, (slack + OVERSHOOT) / rate)
                 near[found, 0], near[found, 1], near[found, 2], near[found, 3] = k, bound, slack, rate
                 found += 1
     for i in range(found):
         k, slack, rate = int(near[i, 0]), float(near[i, 2]), float(near[i, 3])
         # Chance in the choice among ties keeps a degenerate path from cycling.
-        merit = rate * (0.1 + _scatter(k, last[2])) if slack <= longest * rate else 0.0
+        merit = rate * (0.1 + scatter(k, last[2])) if slack <= longest * rate else 0.0
         if merit > best:
             blocker, next_side, step, best = k, int(near[i, 1]) if side[k] == FREE else FREE, slack / rate, merit
     return blocker, next_side, step, longest
@@ -191,7 +191,7 @@ def _path_from_relaxation(basis: Basis, problem: Problem, salt: int) -> Path:
     path, n = new_path(problem), problem.cost.size
     change, value, dual = path.change, basis.value, basis.dual
     for k in range(basis.side.size):
-        margin = 1e-3 * (1 + _scatter(k, salt))
+        margin = 1e-3 * (1 + scatter(k, salt))
         if basis.side[k] == FREE:
             change.lower[k] = (1.5 + 100 * margin) * max(path.lower[k] - value[k], 0.0) + margin
             change.upper[k] = -(1.5 + 100 * margin) * max(value[k] - path.upper[k], 0.0) - margin

@@ -25,6 +25,10 @@ class Point(NamedTuple):
         return self.problem.cost + self.problem.curvature * self.value[:n] - self.dual[:n]
 
 
+class UnsharedPoint(Point):
+    """A valid solution whose equal offers could not be shared pro rata."""
+
+
 class PriceSet:
     """All the duals that go with a point's dispatch: `dual + steps @ directions`, as far as their signs allow.
 

@@ -27,7 +27,8 @@ def scale_of(case: Case, costs: Floats) -> Scale:
         worthwhile = np.fmin(demand, (willingness.max() - intercept) / slope)
     usable = np.clip(np.where(worthwhile > 0, worthwhile, demand or np.inf), least, capacity)
     order = np.argsort(intercept, kind="stable")
-    needed = order[np.cumsum(usable[order]) - usable[order] <= demand]
+    reached = order[np.cumsum(usable[order]) - usable[order] <= demand]
+    needed = intercept <= intercept[reached].max(initial=-np.inf)  # equal offers count alike, in any order
     asked = intercept + slope * usable / 2
     price = _typical(np.append(asked[needed], demands.price_intercept.dropna())) or _typical(asked) or 1.0
     # Demand that bids the value of lost load must not blur the differences between offers.

@@ -1,0 +1,64 @@
+"""Clearing among hundreds of equal offers behind binding lines: seeded grids, and public ones if their folder is given.
+
+Each seeded grid has 160 buses with two units of no cost at each. With fixed loads, its cost and its sharing are checked
+by linear programs. With elastic demand, it is cleared as its largest units withhold. The folder holds the California
+Test System (CaliforniaTestSystem.m) and PyPSA's German example as a CSV export (scigrid-de). Exits with 1 on a failure.
+"""
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+from time import process_time
+
+import numpy as np
+import pandas as pd
+
+import gridnash as gn
+from gridnash.models.clearing.market import Market
+from gridnash.models.clearing.prices import UnsharedPoint
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from tied_grids import errors, tied_grid, withheld
+
+
+def seeded_grids(count):
+    worst, unshared, clearings = np.zeros(2), 0, 10
+    for seed in range(count):
+        case = tied_grid(seed)
+        worst = np.maximum(worst, errors(case, gn.clear(case)))
+        market = Market(gn.make_market(case, elasticity=0.3, reference_price=20))
+        unshared += sum(isinstance(market.clear(offers), UnsharedPoint) for offers in withheld(market.costs, clearings))
+    print(f"{count} seeded grids clear. Worst relative error: {worst[0]:.0e} in cost, {worst[1]:.0e} in sharing.")
+    print(f"With elastic demand, ties were left unshared in {unshared} of {count * clearings} clearings.")
+    return not unshared and worst.max() < 1e-8
+
+
+def california(path):
+    market = Market(case := gn.load(path))
+    shared, outcome = not isinstance(market.clear(market.costs), UnsharedPoint), gn.clear(case)
+    print(f"California: cost {outcome.cost:,.2f}, KKT residual {outcome.kkt_residual:.0e}, ties shared: {shared}.")
+    return shared
+
+
+def germany(path):
+    verdicts = []
+    for hour in pd.read_csv(path / "snapshots.csv").snapshot:
+        started, case = process_time(), gn.make_market(gn.load(path, snapshot=hour), elasticity=0.3, strategic=5)
+        result = gn.solve(gn.Cournot(case))
+        verdicts.append(result.verdict)
+        price, seconds = result.outcome.average_price, process_time() - started
+        print(f"Germany, {hour}: {result.verdict} at {price:.2f}, in {seconds:.1f} s", flush=True)
+    return set(verdicts) <= {"nash", "mixed-nash"}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--grids", type=int, default=100, help="how many seeded grids")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")  # of what the public grids hold that a case leaves out
+    passed = [seeded_grids(arguments.grids)]
+    if arguments.folder:
+        passed += [california(arguments.folder / "CaliforniaTestSystem.m"), germany(arguments.folder / "scigrid-de")]
+    sys.exit(not all(passed))
