@@ -15,6 +15,7 @@ from .models.cournot import Cournot as Cournot
 from .models.game import Game as Game
 from .models.kkt import add_bound as add_bound
 from .models.market_game import MarketGame as MarketGame
+from .models.markup import Markup as Markup
 from .models.monopoly import Monopoly as Monopoly
 from .models.outcome import Outcome as Outcome
 from .models.payoff_game import PayoffGame as PayoffGame

@@ -28,7 +28,9 @@ _HEADINGS = {
 
 def configure(parser: ArgumentParser) -> None:
     add_case_options(parser)
-    parser.add_argument("--games", action="append", metavar="GAME,...", help=f"of {', '.join(GAMES)} (default: all)")
+    parser.add_argument(
+        "--games", action="append", metavar="GAME,...", help=f"of {', '.join(GAMES)} (default: all but markup)"
+    )
     add_model_options(parser)
     parser.add_argument("--method", default="auto", help=f"{', '.join(METHODS)} (default: auto)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for random searches (default: 0)")

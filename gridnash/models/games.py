@@ -10,6 +10,7 @@ from gridnash.errors import InputError, unknown
 from gridnash.models.conjectured import Conjectured
 from gridnash.models.cournot import Cournot
 from gridnash.models.market_game import MarketGame
+from gridnash.models.markup import Markup
 from gridnash.models.monopoly import Monopoly
 from gridnash.models.stackelberg import Stackelberg
 from gridnash.models.supply_function import SupplyFunction
@@ -22,6 +23,7 @@ GAMES: dict[str, Callable[..., MarketGame]] = {
     "sfe-slope": partial(SupplyFunction, parameter="slope"),
     "sfe-k": partial(SupplyFunction, parameter="k"),
     "sfe-intercept": partial(SupplyFunction, parameter="intercept"),
+    "markup": Markup,
 }
 
 

@@ -7,24 +7,26 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
 from gridnash.models.arrays import Floats
-from gridnash.models.clearing.model import clearing_model
+from gridnash.models.clearing.model import Offer, clearing_model
 from gridnash.models.clearing.program import extract
 from gridnash.models.kkt import KKT
 
 if TYPE_CHECKING:
     from gridnash.models.market_game import MarketGame
 
-_ADDED = ("price_unit", "kkt", "price", "bid", "revenue", "cost", "hedges", "profit", "objective")
+_ADDED = ("price_unit", "kkt", "price", "bid", "markup", "revenue", "cost", "hedges", "profit", "objective")
 
 
 def firm_mpec(game: "MarketGame", firm: str, profile: Floats) -> Any:
     """The MPEC of `firm` against `profile`, with every variable starting where the market clears at `profile`."""
     market, accounts, f = game.market, game.accounts, game.accounts.firms.index(firm)
-    bids = {int(game.columns[i]): int(i) for i in game.players[firm]}
+    bids = {int(game.columns[i]): int(i) for i in game.units_of[firm]}
     owned = accounts.units[accounts.owner == f].tolist()
     offers = game.offers_seen_by(firm, profile)
     x, y = market.expand(market.clear(offers))
-    offers[list(bids), 3] = market.costs[list(bids), 3]
+    # A bid may be a quantity. The MPEC chooses it afresh, so the firm's units get their whole capacity back.
+    maximum = Offer._fields.index("maximum")
+    offers[list(bids), maximum] = market.costs[list(bids), maximum]
 
     m = clearing_model(game.case, offers, market.constraints)
     _free_names(m)
@@ -38,10 +40,11 @@ def firm_mpec(game: "MarketGame", firm: str, profile: Floats) -> Any:
 
     output, spilled, names = {j: program.variables[j] for j in owned}, 0.0, list(m.generators)
     m.bid = pyo.Block([names[j] for j in bids])
+    game.add_shared_bid(m, firm, profile)
     for j, i in bids.items():
         block, dispatch = m.bid[names[j]], program.variables[j]
         block.price = pyo.Expression(expr=kkt.prices[j])
-        game.add_bid(block, i, dispatch, block.price, float(profile[i]))
+        game.add_bid(block, i, dispatch, block.price, float(profile[game.variable_of[i]]))
         output[j] = block.output
         if game.fixed_output:
             spilled += block.output - dispatch

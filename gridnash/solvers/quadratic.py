@@ -63,6 +63,5 @@ def mpec_of(game: Game, firm: str, profile: Floats) -> Any:
 
 def response_in(m: Any, game: MarketGame, firm: str, bound: float | None, solver: str, note: str = "") -> Response:
     """The bids that bring about the output and prices held in an MPEC. `bound` is on its objective."""
-    blocks = {int(i): m.bid[game.variables[i]] for i in game.players[firm]}
-    bids = np.array([game.bid_for(i, pyo.value(block.output), pyo.value(block.price)) for i, block in blocks.items()])
-    return Response(bids, pyo.value(m.profit), None if bound is None else bound * m.price_unit, solver, note)
+    limit = None if bound is None else bound * m.price_unit
+    return Response(game.strategy_in(m, firm), pyo.value(m.profit), limit, solver, note)

@@ -24,6 +24,7 @@ from gridnash.solvers.solve import solve
 from gridnash.studies.indices import competitive_benchmark, measure
 
 TIME_LIMIT = 20.0
+BY_DEFAULT = tuple(name for name in GAMES if name != "markup")  # which for one-unit firms is sfe-k again
 _CONJECTURE = 1.0  # that of Bompard et al.
 _SCALARS = ("lerner", "inefficiency_pct", "network_impact_pct", "hhi")
 
@@ -63,12 +64,12 @@ def compare(
     tolerance: float = DEFAULT_TOLERANCE,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> Comparison:
-    """Solve the named `games`, or all, and set them beside perfect competition. `time_limit` is for each solve.
+    """Solve the named `games`, or all but markup, and set them beside perfect competition.
 
-    By default the firm with the most capacity leads, and the conjecture is 1.
+    `time_limit` is for each solve. By default the firm with the most capacity leads, and the conjecture is 1.
     `progress` is called with the solves done, the solves in all, and the name of the next.
     """
-    names = list(GAMES) if games is None else named("game", games, GAMES)
+    names = list(BY_DEFAULT) if games is None else named("game", games, GAMES)
     options, notes = _options(require_case(case), names, leaders=leaders, followers=followers, conjecture=conjecture)
     cases = {"unconstrained": case.without_network()}
     if len(case.lines) or len(case.flowgates):

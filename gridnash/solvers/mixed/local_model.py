@@ -10,7 +10,7 @@ import numpy as np
 
 from gridnash.models.arrays import Flags, Floats
 from gridnash.solvers.mixed.mixture import Mixture
-from gridnash.solvers.mixed.prospects import Prospect
+from gridnash.solvers.mixed.prospect import Prospect
 from gridnash.solvers.mixed.standing import Position, Standing
 
 WEIGHT_RADIUS = 10.0  # a probability may move this many times as far as a strategy, measured as a share of its range

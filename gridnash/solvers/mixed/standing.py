@@ -8,7 +8,8 @@ import numpy as np
 from gridnash.models.arrays import Floats
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.mixed.mixture import Mixture
-from gridnash.solvers.mixed.prospects import Prospect, Prospects
+from gridnash.solvers.mixed.prospect import Prospect
+from gridnash.solvers.mixed.prospects import Prospects
 
 _GAP, _GAIN_SHARE = 0.1, 0.03  # how loosely a best response is bounded, before it is climbed to the top
 _GRID = 256

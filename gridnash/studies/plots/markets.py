@@ -78,4 +78,6 @@ def bid_distributions(result: Any, *, cumulative: bool | None = None, ax: Axes |
 def _bid_label(result: Any) -> str:
     if hasattr(result, "bids") or result.game == "sfe-intercept":
         return "Bid ($/MWh)"
+    if result.game == "markup":
+        return "Bid (× cost)"
     return "Strategy" if result.outcome is None else "Bid" if result.game.startswith("sfe") else "Output (MW)"

@@ -1,0 +1,124 @@
+"""A firm in the markup game, and its profit curve against given rivals."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from gridnash.models.arrays import Floats
+from gridnash.models.clearing.basis import Basis
+from gridnash.models.clearing.engine import Engine
+from gridnash.models.clearing.pivoting import DONE, FAILED, MOVING, NO_ROOM, TIED, new_path, pivot_limit
+from gridnash.models.game import Game
+from gridnash.models.markup import Markup
+from gridnash.solvers.markup.pieces import BEND, SLOPE, START, VALUE
+from gridnash.solvers.markup.tracing import BOUNDLESS, DEGENERATE, Portfolio, walk
+from gridnash.solvers.response import NotApplicable
+
+WITHHELD = 1e-7  # the share of its position that a firm withholds, so that the prices best for it become the only ones
+_ALL_BUT_FREE = 1e-6  # a multiple
+_MOST_CALLS = 200  # of `walk`, in one direction
+
+
+class ProfitCurve(NamedTuple):
+    """Profit in $/h by multiple, as `pieces.py` describes. It is `perturbed` if some share had to be withheld."""
+
+    pieces: Floats
+    perturbed: bool
+
+
+class MarkupFirm:
+    """What stays the same from one profit curve of a firm to the next."""
+
+    def __init__(self, game: Markup, name: str) -> None:
+        market, accounts, f = game.market, game.accounts, game.accounts.firms.index(name)
+        self.name, self.variable = name, int(game.players[name][0])
+        self.lowest = float(game.lower[self.variable])
+        self.highest = float(min(game.upper[self.variable], max(BOUNDLESS, self.lowest)))
+        self._constant, self._money = float(accounts.constant[f]), market.megawatts * market.price
+        columns = accounts.units[accounts.owner == f]
+        intercept, slope = (market.costs[columns] * market.offer_scale)[:, :2].T.copy()
+        bids = np.isin(columns, game.columns)
+        self._portfolio = Portfolio(columns, intercept, slope, bids, accounts.exposures[f].copy())
+        # Within this distance of the multiple at which a flat block meets a rival's offer, the two count as equal.
+        flat = abs(intercept[bids & (slope == 0) & (intercept != 0)])
+        self.tie_width = min(2 * TIED / flat.min(), 1e-6) if len(flat) else 0.0
+
+    def curve(
+        self, game: Markup, profile: Floats, span: tuple[float, float], withheld: float, check: Callable[[], None]
+    ) -> ProfitCurve:
+        """Profit over a `span` of multiples, at the clearing prices best for the firm. `check` may raise to stop it."""
+        at_anchor = profile.copy()
+        at_anchor[self.variable] = anchor = min(max(1.0, span[0]), span[1])
+        engine = game.market.private_engine(game.offers(at_anchor))
+        firm = self._portfolio
+        if np.any(engine.problem.curvature[firm.columns[firm.bids & (firm.slope > 0)]] == 0):
+            raise NotApplicable("a unit's slope is too small to tell from none")
+        if (pieces := self._trace(engine, anchor, span, True, check)) is not None:
+            return ProfitCurve(pieces, False)
+        # The cost of withholding is the most that any clearing prices pay for it, so this selects those prices.
+        for bound in (engine.problem.lower, engine.problem.upper):
+            bound[firm.columns] *= 1 - withheld
+            bound[engine.problem.cost.size :] += withheld * firm.exposure
+        pieces = self._trace(engine, anchor, span, False, check)
+        assert pieces is not None
+        return ProfitCurve(pieces, True)
+
+    def _trace(
+        self, engine: Engine, anchor: float, span: tuple[float, float], wary: bool, check: Callable[[], None]
+    ) -> Floats | None:
+        """The pieces on both sides of the anchor. None if `wary`, and prices may not be unique somewhere."""
+        if engine.settle() != DONE:
+            raise NotApplicable("the prices that it is paid have no limit")
+        sides = []
+        for end in span:
+            status, met = self._walk(engine, anchor, end, wary, check)
+            if status == NO_ROOM:
+                engine.make_room()
+                return self._trace(engine, anchor, span, wary, check)
+            if status == DEGENERATE:
+                return None
+            if status != DONE:
+                raise NotApplicable("its profit curve failed the KKT check")
+            sides.append(met)
+        pieces = np.concatenate([sides[0][::-1], sides[1], np.zeros((1, 5))])
+        if len(pieces) == 1:
+            raise NotApplicable("it has only one multiple to choose")
+        pieces[0, START], pieces[-1, START] = span
+        if span[1] >= BOUNDLESS > 1e3 * pieces[-2, START]:  # over so long a piece, rounding would pass for a trend
+            pieces[-2, BEND] = 0.0
+            pieces[-2, SLOPE] *= abs(pieces[-2, SLOPE]) > (1e-9 if wary else 100 * WITHHELD)
+        pieces[:, VALUE:] *= self._money
+        pieces[:, VALUE] += self._constant
+        return pieces
+
+    def _walk(
+        self, engine: Engine, multiple: float, end: float, wary: bool, check: Callable[[], None]
+    ) -> tuple[int, Floats]:
+        if multiple == end:
+            return DONE, np.empty((0, 5))
+        basis, path, met = Basis(*(part.copy() for part in engine.basis)), new_path(engine.problem), []
+        for _ in range(_MOST_CALLS):
+            status, multiple, pieces = walk(engine.tape, basis, path, self._portfolio, multiple, end, wary)
+            met.append(pieces)
+            if status != MOVING or path.last[2] > 10 * pivot_limit(basis.side.size):
+                break
+            check()
+        pieces = np.concatenate(met)
+        if status == FAILED and end < multiple < _ALL_BUT_FREE and len(pieces):
+            # Slopes this small drown in rounding. Further down, prices hardly move and the firm's cost only rises.
+            _, value, slope, _, error = pieces[-1]
+            return DONE, np.vstack([pieces, [end, value, 0.0, 0.0, error + multiple * (abs(slope) + abs(value))]])
+        return status, pieces
+
+
+_PREPARED: WeakKeyDictionary[Game, dict[str, MarkupFirm]] = WeakKeyDictionary()
+
+
+def markup_firm(game: Markup, name: str) -> MarkupFirm:
+    """The firm's prepared data, kept for as long as the game."""
+    prepared = _PREPARED.setdefault(game, {})
+    if name not in prepared:
+        prepared[name] = MarkupFirm(game, name)
+    return prepared[name]

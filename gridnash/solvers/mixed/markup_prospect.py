@@ -1,0 +1,69 @@
+"""A firm's prospects in the markup game: the weighted sum of a profit curve for each way its rivals may play."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import TYPE_CHECKING
+
+from gridnash.models.arrays import Floats
+from gridnash.models.markup import Markup
+from gridnash.solvers.markup import best_multiple
+from gridnash.solvers.markup.firm import WITHHELD, MarkupFirm, ProfitCurve, markup_firm
+from gridnash.solvers.markup.pieces import values_at, weighted_sum
+from gridnash.solvers.mixed.mixture import Mixture
+from gridnash.solvers.mixed.prospect import Prospect
+from gridnash.solvers.response import NotApplicable, Response
+
+if TYPE_CHECKING:
+    from gridnash.solvers.mixed.prospects import Prospects
+
+_MOST_PIECES = 2_000_000  # kept in memory, for all players together
+
+
+class MarkupProspects:
+    """Makes a firm's prospects, and keeps its curves for reuse."""
+
+    def __init__(self, source: "Prospects", p: int) -> None:
+        if not isinstance(source.game, Markup):
+            raise NotApplicable("the game is not one of markups")
+        self._source, self._game, self._p = source, source.game, p
+        self._firm = markup_firm(source.game, source.players[p])
+        self._curves: dict[tuple[float, bytes], ProfitCurve] = {}
+        self._pieces = 0
+
+    def __call__(self, mixture: Mixture) -> Prospect:
+        return _MarkupProspect(self._source, self._p, mixture, self._firm, cache(partial(self._expected, mixture)))
+
+    def _expected(self, mixture: Mixture, withheld: float) -> ProfitCurve:
+        profiles, chances = mixture.scenarios(self._p)
+        profiles[:, self._firm.variable] = 0.0
+        curves = [self._curve(profile, WITHHELD) for profile in profiles]
+        curves = [self._curve(x, withheld) if c.perturbed else c for x, c in zip(profiles, curves, strict=True)]
+        return ProfitCurve(weighted_sum([c.pieces for c in curves], chances), any(c.perturbed for c in curves))
+
+    def _curve(self, profile: Floats, withheld: float) -> ProfitCurve:
+        source, firm, key = self._source, self._firm, (withheld, profile.tobytes())
+        if key not in self._curves:
+            source.check_time()
+            if self._pieces * len(source.players) > _MOST_PIECES:
+                self._curves, self._pieces = {}, 0
+            curve = firm.curve(self._game, profile, (firm.lowest, firm.highest), withheld, source.check_time)
+            self._curves[key], self._pieces = curve, self._pieces + len(curve.pieces)
+        return self._curves[key]
+
+
+class _MarkupProspect(Prospect):
+    def __init__(
+        self, source: "Prospects", p: int, mixture: Mixture, firm: MarkupFirm, curve: Callable[[float], ProfitCurve]
+    ) -> None:
+        super().__init__(source, p, mixture)
+        self._firm, self._curve, self.pieces = firm, curve, curve(WITHHELD).pieces
+
+    def payoffs(self, strategies: Floats) -> Floats:
+        """At a tie with a rival's offer this is the worse side, so that no search settles there."""
+        self.source.check_time()
+        return values_at(self.pieces, strategies[:, 0].copy(), self._firm.tie_width)
+
+    def respond(self, gap: float, share: float) -> Response:
+        assert isinstance(self.source.game, Markup)
+        paid = super().payoffs
+        return best_multiple(self.source.game, self._firm, self._curve, lambda multiples: paid(multiples[:, None]))

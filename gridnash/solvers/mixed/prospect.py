@@ -1,0 +1,55 @@
+"""What a player can expect from each of its strategies while its rivals mix, and its best response to them."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridnash.models.arrays import Floats
+from gridnash.solvers.mixed.mixture import AgainstMixture, Mixture
+from gridnash.solvers.multistart import multistart_response
+from gridnash.solvers.response import Response
+
+if TYPE_CHECKING:
+    from gridnash.solvers.mixed.prospects import Prospects
+
+_STENCIL = np.array([1, -1, 2, -2, 3, -3]) / 3
+
+
+class Prospect:
+    """A player's expected payoff as a function of its own strategy, from the game's payoffs. It proves nothing."""
+
+    def __init__(self, source: "Prospects", p: int, mixture: Mixture) -> None:
+        own, game = mixture.positions[p], source.game
+        self.source, self.p, self.player, self.mixture, self.own = source, p, source.players[p], mixture, own
+        self.lower, self.upper, self.width = game.lower[own], game.upper[own], source.widths[own]
+
+    @cached_property
+    def _against(self) -> AgainstMixture:
+        return AgainstMixture(self.source.game, self.mixture, self.source.check_time)
+
+    def payoffs(self, strategies: Floats) -> Floats:
+        return self._against.deviation_payoffs(self.player, strategies, self.mixture.likeliest)
+
+    def respond(self, gap: float, share: float) -> Response:
+        """The best response. Any bound is within `gap` of it, or within that `share` of its gain."""
+        response = multistart_response(self._against, self.player, self.mixture.likeliest, self.source.seconds_left())
+        self.source.check_time()
+        return response
+
+    def climb(self, starts: Floats, reach: float, precision: float) -> tuple[Floats, Floats]:
+        """The highest point near each start, and its payoff. `reach` and `precision` are shares of the range."""
+        low = np.maximum(starts - reach * self.width, self.lower)
+        high = np.minimum(starts + reach * self.width, self.upper)
+        axes, rows = np.diag(self.width), np.arange(len(starts))
+        stencil, points = np.vstack([0 * self.width, *(step * axes for step in _STENCIL)]), starts
+        # With one variable the peak stays within the stencil as that shrinks. With more, it takes several tries.
+        shrink = 0.25 ** (1 / len(axes) ** 1.5)
+        while True:
+            trials = np.minimum(np.maximum(points[:, None] + reach * stencil, low[:, None]), high[:, None])
+            payoffs = self.payoffs(trials.reshape(-1, len(axes))).reshape(len(starts), -1)
+            payoffs[:, 1:] -= 4e-16 * abs(payoffs[:, :1])  # rounding must not move a point along a plateau
+            best = payoffs.argmax(axis=1)
+            points, reach = trials[rows, best], reach * shrink
+            if reach < precision:
+                return points, payoffs[rows, best]
