@@ -68,6 +68,7 @@ def test_imbalance_prices_are_weighted_averages_of_what_was_accepted():
 # Two suppliers forecast 100 and 80 MWh, so that the competitive price and the scale of markups are 12.
 UNITS = pd.DataFrame({"name": [*"LOI"], "bus": "1", "cost_intercept": [10, 12, 20], "cost_slope": 0, "p_max": 200})
 SUPPLIERS = pd.DataFrame({"name": ["S", "T"], "bus": "1", "fixed_mw": [200, 160]})
+NEVER = np.zeros(1, bool)  # the flag that would stop a run
 MARKET = market_of(gn.Case(UNITS, SUPPLIERS, price_cap=100), [1] * 48)
 RULES = Rules(np.array([LOYAL, OPPORTUNISTIC, INDEPENDENT]), 0.95, np.nan, 3, False, 0.0, Adjustments())
 
@@ -83,7 +84,7 @@ def usual_day():
 
 
 def traded(days, genes, rules=RULES):
-    return Run(MARKET, play(MARKET, rules, genes, days), pd.Index([*"LOI"]), pd.Index([*"ST"]))
+    return Run(MARKET, play(MARKET, rules, genes, days, NEVER), pd.Index([*"LOI"]), pd.Index([*"ST"]))
 
 
 def entries(row, entry):
@@ -186,7 +187,7 @@ def test_energy_and_money_balance_in_every_period(seed, uniform, outage_rate):
     lower, upper = gene_bounds(rules.role, np.ones(3, bool), 2, None, None)
     genes = np.clip(rng.uniform(2 * lower - upper / 2, upper * 1.2), lower, upper)  # bounds make ties
     days = draw_days(market, Uncertainty(0.1, 0.2, outage_rate), 1, rng)
-    run = Run(market, play(market, rules, genes, days), pd.Index([*"LOI"]), pd.Index([*"ST"]))
+    run = Run(market, play(market, rules, genes, days, NEVER), pd.Index([*"LOI"]), pd.Index([*"ST"]))
     rounds = run.rounds()
 
     def total(prefix):
@@ -210,7 +211,7 @@ def test_a_member_withholds_its_dearest_capacity():
     case = gn.Case(UNITS.assign(firm=[*"LIL"]), SUPPLIERS.assign(fixed_mw=300), price_cap=100)
     market, genes = market_of(case, [1] * 48), np.delete(strategies(), 1, axis=0)
     days = draw_days(market, Uncertainty(0, 0, 0), 1, np.random.default_rng(0))
-    ledger = play(market, RULES._replace(role=np.array([LOYAL, INDEPENDENT])), genes, days)
+    ledger = play(market, RULES._replace(role=np.array([LOYAL, INDEPENDENT])), genes, days, NEVER)
     first = Run(market, ledger, pd.Index([*"LI"]), pd.Index([*"ST"])).rounds().iloc[0]
     assert (first["firm_contracted.L"], first["firm_metered.L"], first.reserve) == pytest.approx((150, 170, 30))
     assert first["firm_cost.L"] == pytest.approx(100 * 10 + 70 * 20)

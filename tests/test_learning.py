@@ -75,7 +75,7 @@ def test_the_kernel_plays_the_same_game_as_plain_python(players, punish_equal, p
     habits = rng.uniform(0.02, 0.2, (players, 2)), rng.integers(30, 81, (players, 2)), rng.uniform(0.02, 0.1, players)
     rules = Rules(*habits, np.array([0.35, 0.35, 0.3]), punish_equal, pay_as_bid)
     figures, record = np.empty((4, rounds)), np.empty((rounds, players, 6))
-    totals = play(pool, rules, np.random.default_rng(5), figures, record)
+    totals = play(pool, rules, np.random.default_rng(5), figures, record, np.zeros(1, bool))
     plain_figures, plain_record = plain_pool.play(pool, rules, np.random.default_rng(5), rounds)
     np.testing.assert_allclose(figures.T, plain_figures, rtol=1e-8, atol=1e-8)
     np.testing.assert_allclose(record, plain_record, rtol=1e-8, atol=1e-8)

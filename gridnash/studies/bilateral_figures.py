@@ -8,6 +8,7 @@ from gridnash.models.bilateral.ledger import ACCOUNT, SYSTEM_FIGURES, Ledger
 from gridnash.models.bilateral.market import PERIODS, Days, Market
 from gridnash.models.bilateral.play import payoffs
 from gridnash.models.bilateral.strategies import GREED, OPPORTUNISTIC, Rules
+from gridnash.models.interruption import interruptibly
 
 CHEATING_FIGURES = ["gain_from_cheating", "gain_from_always_cheating", "gain_if_unpunished"]
 _GREEDS = np.array([0.0, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, np.inf])  # from never cheating to always
@@ -79,8 +80,8 @@ def gains_from_cheating(
     role[member] = OPPORTUNISTIC
 
     def gains(under: Rules, on: Days) -> Floats:
-        kept = payoffs(market, under, strategies, on, member, candidates[:1])
-        broken = payoffs(market, under._replace(role=role), strategies, on, member, candidates[1:])
+        kept = interruptibly(payoffs, market, under, strategies, on, member, candidates[:1])
+        broken = interruptibly(payoffs, market, under._replace(role=role), strategies, on, member, candidates[1:])
         return np.append(0.0, broken - kept) * PERIODS / len(on.demand)
 
     gained = gains(rules, days)

@@ -16,6 +16,7 @@ from gridnash.models.bilateral.strategies import (
     Rules,
     gene_bounds,
 )
+from gridnash.models.interruption import interruptibly
 from gridnash.solvers.trader_evolution import Evolution, Fitness, evolve
 from gridnash.studies.bilateral_figures import CHEATING_FIGURES, Run, gains_from_cheating
 from gridnash.studies.repeats import stream
@@ -47,7 +48,7 @@ class Experiment:
         strategies, rivalry = self._evolved(self.rules, number), self._evolved(apart, number)
         practice, days = (self._days(self.days, stream(self.seed, use, number)) for use in (_PRACTICE, _TRADING))
         cartel, baseline = (
-            Run(self.market, play(self.market, rules, genes, days), self.firms, self.suppliers)
+            Run(self.market, interruptibly(play, self.market, rules, genes, days), self.firms, self.suppliers)
             for rules, genes in ((self.rules, strategies), (apart, rivalry))
         )
         summary = pd.DataFrame(
@@ -81,7 +82,7 @@ class Experiment:
 
         def new_trial() -> Fitness:
             days = self._days(self.trial_days, weather)
-            return lambda strategies, trader, trials: payoffs(self.market, rules, strategies, days, trader, trials)
+            return lambda genes, trader, trials: interruptibly(payoffs, self.market, rules, genes, days, trader, trials)
 
         bounds = gene_bounds(rules.role, self.strategic, len(self.suppliers), self.withhold, self.balancing_share)
         return evolve(new_trial, *bounds, self.evolution, stream(self.seed, _BREEDING, number))

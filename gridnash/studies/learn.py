@@ -13,6 +13,7 @@ from gridnash.errors import InputError
 from gridnash.models.arguments import number, whole_number
 from gridnash.models.arrays import Floats
 from gridnash.models.display import as_html
+from gridnash.models.interruption import interruptibly
 from gridnash.models.learning.market import letter_case, pool_of
 from gridnash.models.learning.play import MARKET_FIGURES, PLAYER_FIGURES, play
 from gridnash.models.learning.rules import LETTER_STEP, PerPlayer, rules_for
@@ -20,10 +21,12 @@ from gridnash.models.outcome import plain
 from gridnash.models.settlement import require_case
 from gridnash.models.stopwatch import clock
 from gridnash.studies.learning_figures import FIGURES, game_figures, trace_table
-from gridnash.studies.repeats import Tally, in_order, nested, stream
+from gridnash.studies.repeats import Tally, cores, in_order, memory, nested, stream
 
 _COSTS, _PERIODS, _GAMES = range(3)  # what random numbers are for
 _CHECKPOINTS = 200
+_MOST_ROUNDS = 10**8
+_BYTES_A_ROUND = 64  # of a game in play, with the arrays from which its figures are computed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +91,7 @@ def learn(
     cover the last `window` rounds, or else all so far. The result does not depend on `threads`.
     """
     started, seed = clock(), whole_number("seed", seed, 0)
-    rounds, repeats = whole_number("rounds", rounds, 2, 10**9), whole_number("repeats", repeats, 1)
+    rounds, repeats = whole_number("rounds", rounds, 2, _MOST_ROUNDS), whole_number("repeats", repeats, 1)
     trace_every = whole_number("trace_every", trace_every, 1)
     window = rounds if window is None else min(whole_number("window", window, 1), rounds)
     case = _market(case, players, seed)
@@ -105,12 +108,15 @@ def learn(
         punish_equal=punish_equal,
         pricing=pricing,
     )
+    traced = 8 * (len(MARKET_FIGURES) + len(units) * len(PLAYER_FIGURES)) * rounds if traces else 0  # bytes a game
+    # A trace is copied three times as it is averaged. With its averages, it is kept twice as the tables are joined.
+    threads = _threads_that_fit(threads, _BYTES_A_ROUND * rounds + 4 * traced, kept=4 * traced * repeats // trace_every)
     checkpoints = np.unique(np.linspace(0, rounds - 1, _CHECKPOINTS + 1).astype(int))
 
     def game(repeat: int) -> tuple[tuple[Floats, ...], pd.DataFrame | None]:
         market = np.empty((len(MARKET_FIGURES), rounds))
         record = np.empty((rounds if traces else 0, len(units), len(PLAYER_FIGURES)))
-        totals = play(pool, rules, stream(seed, _GAMES, repeat), market, record)
+        totals = interruptibly(play, pool, rules, stream(seed, _GAMES, repeat), market, record)
         figures, averages = game_figures(market, window)
         trace = trace_table(market, record, units.index, window, trace_every) if traces else None
         return (figures, totals / rounds, averages[checkpoints]), trace
@@ -141,6 +147,16 @@ def learn(
         notes=_notes(case),
         seconds=clock() - started,
     )
+
+
+def _threads_that_fit(threads: int | None, each: int, kept: int) -> int:
+    """No more threads than there is memory for, if `each` takes that many bytes beside those `kept` to the end."""
+    wanted = cores() if threads is None else whole_number("threads", threads, 1, 1024)
+    if each + kept > (available := memory()):
+        advice = "fewer rounds or repeats, or a larger trace_every" if kept else "fewer rounds, and more repeats"
+        needs = f"{(each + kept) / 1e9:,.1f} GB of memory, and there are {available / 1e9:,.1f}"
+        raise InputError(f"these rounds need about {needs}; take {advice}")
+    return int(min(wanted, (available - kept) / each))
 
 
 def _market(case: Case | None, players: int | None, seed: int) -> Case:

@@ -3,7 +3,9 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,9 +14,11 @@ from scipy.special import stdtrit
 
 from gridnash.models.arguments import whole_number
 from gridnash.models.arrays import Floats
+from gridnash.models.interruption import new_stop_flag, obey
 
 T = TypeVar("T")
 _QUEUED_PER_THREAD = 4
+_POLL_SECONDS = 0.2
 
 
 def stream(seed: int, *purpose: int) -> np.random.Generator:
@@ -25,19 +29,26 @@ def stream(seed: int, *purpose: int) -> np.random.Generator:
 def in_order(
     run: Callable[[int], T], count: int, threads: int | None, progress: Callable[[int, int], None] | None = None
 ) -> Iterator[T]:
-    """`run(0)`, `run(1)` and so on, computed a little ahead on `threads` threads, or else on one for each core."""
+    """`run(0)`, `run(1)` and so on, computed a little ahead on `threads` threads, or else on one for each core.
+
+    Ctrl-C, or any other exception, also stops the kernels that the threads call through `interruptibly`.
+    """
     if threads is None:
         threads = cores()
-    workers = ThreadPoolExecutor(whole_number("threads", threads, 1, 1024))
+    stop = new_stop_flag()
+    workers = ThreadPoolExecutor(whole_number("threads", threads, 1, 1024), initializer=obey, initargs=(stop,))
     queue: deque[Future[T]] = deque()
     try:
         for done in range(count):
             ahead = range(done + len(queue), min(count, done + _QUEUED_PER_THREAD * threads))
             queue.extend(workers.submit(run, repeat) for repeat in ahead)
+            while not wait([queue[0]], _POLL_SECONDS).done:  # on Windows, an endless wait is deaf to Ctrl-C
+                pass
             yield queue.popleft().result()
             if progress:
                 progress(done + 1, count)
     finally:
+        stop[0] = True
         workers.shutdown(cancel_futures=True)
 
 
@@ -80,3 +91,11 @@ def nested(table: pd.DataFrame) -> dict[str, Any]:
 def cores() -> int:
     """How many this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def memory() -> float:
+    """The bytes that this machine, or its container, has. Infinite on Windows, which refuses what it cannot give."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else np.inf]
+    with suppress(OSError, ValueError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridnash.compiled import kernel
-from gridnash.models.arrays import Floats
+from gridnash.models.arrays import Flags, Floats
 from gridnash.models.bilateral.exchange import match
 from gridnash.models.bilateral.ledger import (
     ACCOUNT,
@@ -25,13 +25,23 @@ from gridnash.models.bilateral.strategies import GREED, INDEPENDENT, LOYAL, Rule
 
 
 @kernel
-def payoffs(market: Market, rules: Rules, strategies: Floats, days: Days, trader: int, candidates: Floats) -> Floats:
+def payoffs(
+    market: Market,
+    rules: Rules,
+    strategies: Floats,
+    days: Days,
+    trader: int,
+    candidates: Floats,
+    stop: Flags | None = None,
+) -> Floats:
     """What each candidate would earn as `trader`. The last trader is the cartel, which earns what its members do."""
     trial, earned = strategies.copy(), np.zeros(len(candidates))
     for candidate in range(len(candidates)):
         for gene in range(trial.shape[1]):
             trial[trader, gene] = candidates[candidate, gene]
-        accounts = play(market, rules, trial, days).accounts
+        accounts = play(market, rules, trial, days, stop).accounts
+        if stop is not None and stop[0]:
+            break
         for party in range(accounts.shape[1]):
             member = party < rules.role.size and rules.role[party] != INDEPENDENT
             if party == trader or (member and trader == len(trial) - 1):
@@ -41,8 +51,8 @@ def payoffs(market: Market, rules: Rules, strategies: Floats, days: Days, trader
 
 
 @kernel(error_model="numpy")
-def play(market: Market, rules: Rules, strategies: Floats, days: Days) -> Ledger:
-    """Trade through the days. The first round is cooperative."""
+def play(market: Market, rules: Rules, strategies: Floats, days: Days, stop: Flags | None = None) -> Ledger:
+    """Trade through the days, or until `stop` is set. The first round is cooperative."""
     rounds, sellers = len(days.demand), rules.role.size
     ledger = Ledger(np.zeros((rounds, len(SYSTEM_FIGURES))), np.zeros((rounds, len(strategies) - 1, len(ACCOUNT))))
     book, withholding = open_book(market, rules, strategies), np.ones(sellers, np.bool_)
@@ -55,6 +65,8 @@ def play(market: Market, rules: Rules, strategies: Floats, days: Days) -> Ledger
         agreed_price[period] = match(book.offers, book.bids, False)
 
     for now in range(rounds):
+        if stop is not None and stop[0]:
+            break
         period, system, accounts = now % PERIODS, ledger.system[now], ledger.accounts[now]
         system[PUNISHING] = left > 0
         for seller in range(sellers):

@@ -1,6 +1,7 @@
 """A case's clearing model, prepared to be solved for any offers, many times over."""
 
 from dataclasses import replace
+from time import perf_counter
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from gridnash.models.clearing.program import Program, extract
 from gridnash.models.clearing.scale import scale_of
 from gridnash.models.clearing.starts import merit_order_sides, plain_sides, sides_near
 from gridnash.models.clearing.ties import share
+
+_CALL_SECONDS = 0.05  # for one compiled call, during which Ctrl-C waits
 
 
 class Market:
@@ -54,7 +57,7 @@ class Market:
         families = {id(self.model.purchase): -3.0, id(self.model.shed): 3.0}
         self._preference = np.array([families.get(id(v.parent_component()), 0.0) for v in program.variables[:n]])
         self._engine = Engine(network.tape, self._problem, plain_sides(self._problem))
-        self._cold = True
+        self._cold, self._batch_size = True, 8
 
     def forget(self) -> None:
         """Drop the warm start, so that what follows does not depend, even in rounding, on what came before."""
@@ -99,13 +102,14 @@ class Market:
             if stalled and not self._settle(offers[done]):
                 done += 1
                 continue
-            engine = self._engine
+            engine, batch, started = self._engine, offers[done : done + self._batch_size], perf_counter()
             found = settle_many(
-                engine.tape, engine.basis, engine.problem, offers[done:], self.offer_scale, units, exposures, preference
+                engine.tape, engine.basis, engine.problem, batch, self.offer_scale, units, exposures, preference
             )
+            self._batch_size = 1 + int(len(found[0]) * _CALL_SECONDS / (perf_counter() - started + 1e-6))
             for whole, part in zip((dispatch, prices, payments, final), found, strict=True):
                 whole[done : done + len(part)] = part
-            done, stalled = done + max(len(found[0]), stalled), True
+            done, stalled = done + max(len(found[0]), stalled), len(found[0]) < len(batch)
         return dispatch * self.megawatts, prices * self.price, payments * (self.megawatts * self.price), final
 
     def residual_demand(self, offers: Floats, unit: int, exposure: Floats, span: Span) -> Curve | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridnash.compiled import kernel
-from gridnash.models.arrays import Floats
+from gridnash.models.arrays import Flags, Floats
 from gridnash.models.learning.marginal_price import clear_pool, new_book, set_offer
 from gridnash.models.learning.market import HIGHEST_PRICE, Pool
 from gridnash.models.learning.rules import Rules
@@ -25,10 +25,13 @@ def _reinforced(up: float, down: float, hold: float, action: int, change: float)
 
 
 @kernel(error_model="numpy")
-def play(pool: Pool, rules: Rules, rng: np.random.Generator, market: Floats, players: Floats) -> Floats:
+def play(
+    pool: Pool, rules: Rules, rng: np.random.Generator, market: Floats, players: Floats, stop: Flags | None = None
+) -> Floats:
     """Fill `market[figure, round]`, and `players[round, generator, figure]` unless it is empty.
 
     Returns each generator's figures summed over the rounds. The first round's offers are the marginal costs.
+    The game ends early once `stop` is set.
     """
     count = pool.firm.size
     offer = np.column_stack((pool.intercept, pool.slope))
@@ -40,6 +43,8 @@ def play(pool: Pool, rules: Rules, rng: np.random.Generator, market: Floats, pla
     totals = np.zeros((count, len(PLAYER_FIGURES)))
 
     for now in range(market.shape[1]):
+        if stop is not None and stop[0]:
+            break
         for i in range(count if now else 0):
             if left[i] == 0:
                 turn[i] = 1 - turn[i]
