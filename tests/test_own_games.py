@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.base.range import NumericRange
 from pyomo.gdp import Disjunction
 
 import gridnash as gn
@@ -273,3 +274,41 @@ def test_scips_bound_holds_at_any_scale_of_the_strategy(length, seed):
 
     highest = payoff(np.linspace(0, length, 200_001), np).max()
     assert gn.best_response(solo(payoff, (0, length)), "A", {"x": 0}).bound == pytest.approx(highest, rel=1e-6)
+
+
+def capacity_game(domain):
+    """Price 100 − q₁ − q₂, with each output within a capacity that costs 10 a unit."""
+    m = pyo.ConcreteModel()
+    m.sizes = domain
+    m.q, m.k = pyo.Var([1, 2], bounds=(0, 100)), pyo.Var([1, 2], within=m.sizes)
+    m.built = pyo.Constraint([1, 2], rule=lambda m, i: m.q[i] <= m.k[i])
+    payoffs = {f"F{i}": (100 - m.q[1] - m.q[2]) * m.q[i] - 10 * m.k[i] for i in (1, 2)}
+    return gn.PyomoGame(m, {"F1": m.q[1], "F2": m.q[2]}, payoffs)
+
+
+@pytest.mark.parametrize(
+    "sizes", [[0, 50, 100], (0, 100, 50), (0, 100, 1), [0, 20, 45, 100], [100, 0, 37.5], [29.5, 30.5, 31.5]]
+)
+def test_an_auxiliary_variable_keeps_to_its_set(sizes):
+    listed = isinstance(sizes, list)
+    game = capacity_game(pyo.Set(initialize=sizes) if listed else pyo.RangeSet(*sizes))
+    values = sizes if listed else range(sizes[0], sizes[1] + 1, sizes[2])
+    profit = 40 * 30 - 10 * min(k for k in values if k >= 30)
+    best = max((70 - min(k, 35)) * min(k, 35) - 10 * k for k in values)
+    result = gn.verify(game, {"q[1]": 30, "q[2]": 30})
+    assert result.profits.tolist() == pytest.approx([profit] * 2)
+    assert result.regret.tolist() == pytest.approx([best - profit] * 2, abs=1e-3)
+    assert (result.verdict == "nash") == (best == profit)
+
+
+def test_a_domain_with_a_gap_is_refused():
+    with pytest.raises(gn.InputError, match=r"the domain of k\[1\] is neither"):
+        capacity_game(pyo.RangeSet(ranges=[NumericRange(0, 10, 0), NumericRange(50, 100, 0)]))
+
+
+def test_ipopt_takes_a_whole_number_of_seconds():
+    pytest.importorskip("cyipopt")
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 10))
+    game = gn.PyomoGame(m, {"A": m.x}, {"A": m.x * (6 - m.x)})
+    assert gn.best_response(game, "A", {"x": 1}, solver="ipopt", time_limit=5).profit == pytest.approx(9)

@@ -44,7 +44,8 @@ class PyomoGame(UserGame):
         self.problems = {}
         for player, payoff in by_player("payoffs", payoffs, self.players).items():
             function, columns = reader.read(_maximand(player, payoff), f"{player}'s payoff")
-            binding, auxiliary = _reach(rows, set(self.players[player].tolist()), columns, len(self.variables))
+            own = set(self.players[player].tolist())
+            binding, auxiliary = _reach(rows + reader.domain_rows, own, columns, len(self.variables))
             self.problems[player] = PlayerProblem(function, binding, np.array(auxiliary, dtype=int), reader.columns)
 
     def _evaluate(self, player: str, profiles: Floats) -> Floats:
@@ -78,6 +79,7 @@ class _Reader:
 
     def __init__(self, strategies: Any) -> None:
         self.columns: list[Column] = []
+        self.domain_rows: list[Row] = []  # which hold a variable to the members of its Set or RangeSet
         self._positions, self._met = ComponentMap(), set[int]()
         for variable in strategies:
             self._column(variable)
@@ -96,9 +98,35 @@ class _Reader:
     def _column(self, variable: Any) -> int:
         if variable not in self._positions:
             self._positions[variable] = len(self.columns)
-            self.columns.append(Column(*interval(*variable.bounds), variable.is_integer()))
+            # Pyomo calls any steps of 1 integer, also those from 0.5.
+            integer = variable.is_integer() and (variable.domain.bounds()[0] or 0) % 1 == 0
+            self.columns.append(Column(*interval(*variable.bounds), integer))
+            if not (variable.is_continuous() or integer or variable.domain is pyo.Any):
+                self._hold_to_domain(variable)
         self._met.add(self._positions[variable])
         return self._positions[variable]
+
+    def _hold_to_domain(self, variable: Any) -> None:
+        """Write the variable as its first value plus a whole number of steps, or as one binary for each value."""
+        domain, position, name = variable.domain, self._positions[variable], f"the domain of {variable.name}"
+        first, last, step = domain.get_interval()
+        if step and first is not None:
+            steps = self._new_integer(inf if last is None else round((last - first) / step))
+            self.domain_rows.append(_equation(name, {position: 1.0, steps: -step}, first))
+        elif domain.isfinite() and all(isinstance(value, Real) for value in domain):
+            choices = {self._new_integer(1): -value for value in domain}
+            self.domain_rows.append(_equation(name, {position: 1.0, **choices}, 0.0))
+            self.domain_rows.append(_equation(name, dict.fromkeys(choices, 1.0), 1.0))
+        else:
+            raise InputError(f"{name} is neither an interval nor a list of numbers; write it with integer variables")
+
+    def _new_integer(self, most: float) -> int:
+        self.columns.append(Column(0.0, most, True))
+        return len(self.columns) - 1
+
+
+def _equation(name: str, weights: dict[int, float], total: float) -> Row:
+    return Row(name, lambda x: sum(float(w) * x[j] for j, w in weights.items()), total, total, frozenset(weights))
 
 
 def _reach(rows: list[Row], own: set[int], in_payoff: frozenset[int], strategies: int) -> tuple[list[Row], list[int]]:
