@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import shutil
 from importlib import import_module
 from pathlib import Path
@@ -12,8 +13,9 @@ import pytest
 
 import gridnash as gn
 from gridnash.cases.cells import unescape_text
-from gridnash.studies.sweep import worker
+from gridnash.studies.sweep import cluster, grid, rows, worker
 from gridnash.studies.sweep.files import locked
+from gridnash.studies.sweep.study import read_study
 
 STORED = Path(__file__).parent / "data" / "sweep_format_1"
 LIMITS = {"case": "two_bus", "command": "clear", "vary": {"limit.T": [10, 20, 30]}}
@@ -266,3 +268,63 @@ def test_a_sweep_of_format_1_still_loads_and_resumes(computed):
     Path("out/runs/000002.json").unlink()
     assert gn.sweep("out/study.toml", "out").table.verdict.equals(runs.table.verdict)
     assert computed == [2]
+
+
+@pytest.mark.filterwarnings("ignore:this sweep began with")
+@pytest.mark.parametrize("major", [2, 3])
+def test_what_was_stored_under_either_pandas_loads_and_resumes(computed, major):
+    stored = STORED.with_name(f"stored_under_pandas_{major}")
+    assert gn.load_result(stored / "solve.json").strategies.to_dict() == pytest.approx(
+        {"G1": 4000 / 27, "G2": 4000 / 27}
+    )
+    shutil.copytree(stored / "sweep", "out")
+    runs = gn.sweep("out/study.toml", "out")
+    assert computed == [2] and runs.complete
+    assert [abs(runs.result(run).flows["T"]) for run in range(3)] == pytest.approx([10, 20, 30])
+    with pytest.raises(gn.InputError, match="another study"):
+        gn.sweep(LIMITS | {"case": "three_bus", "vary": {"demand_scale": [1, 2, 3]}}, "out")
+
+
+def test_too_many_runs_are_refused_before_their_axes_are_made(monkeypatch):
+    monkeypatch.setattr(grid, "Choice", None)
+    wide = {"from": 1, "to": 999_999}
+    with pytest.raises(gn.InputError, match="999,998,000,001 runs"):
+        gn.sweep(LIMITS | {"vary": {"limit.T": wide, "demand_scale": wide}}, "out")
+    with pytest.raises(gn.InputError, match="more values than"):
+        gn.sweep(LIMITS | {"vary": {"limit.T": range(10**12)}}, "out")
+
+
+@pytest.mark.parametrize("closed_in_time", [True, False])
+def test_a_sweep_goes_on_while_another_program_holds_its_table(monkeypatch, recwarn, closed_in_time):
+    append, held = rows.append, set()
+
+    def refusing(path, data):
+        if path.name in held:
+            raise PermissionError(13, "used by another process")
+        return append(path, data)
+
+    def progress(done, total):
+        held.clear()
+        if done == 1 or (done > 1 and not closed_in_time):
+            held.add("results.csv")
+
+    monkeypatch.setattr(rows, "append", refusing)
+    assert gn.sweep(LIMITS, "out", progress=progress).complete
+    assert len(pd.read_csv("out/results.csv")) == (3 if closed_in_time else 1)
+    assert any("another program has it open" in str(warning.message) for warning in recwarn) != closed_in_time
+    held.clear()
+    gn.sweep(LIMITS, "out")
+    assert pd.read_csv("out/results.csv").run.tolist() == [0, 1, 2]
+
+
+def test_a_study_reaches_a_cluster_without_any_pickle_of_pandas():
+    study = read_study(LIMITS | {"case": gn.load("two_bus")})
+    sent = cluster._pickled(study)
+    assert b"pandas" not in sent
+    assert worker.execute(pickle.loads(sent), 1).row | {"seconds": 0} == worker.execute(study, 1).row | {"seconds": 0}
+
+
+def test_workers_with_other_versions_are_named():
+    client = Mock(run=Mock(return_value={"worker": cluster.package_versions() | {"pandas": "0.1"}}))
+    with pytest.warns(UserWarning, match="other versions .* pandas 0.1$"):
+        cluster._check_workers(client, "the scheduler")

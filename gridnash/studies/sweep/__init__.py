@@ -51,7 +51,7 @@ def sweep(
                     done += 1
                     if progress:
                         progress(done, len(plan))
-            ledger.table.rewrite()
+            ledger.table.finish()
         except OSError as fault:
             advice = "The finished rows are intact: run the sweep again to resume"
             raise OSError(fault.errno, f"{folder}: {fault.strerror or fault}. {advice}") from fault

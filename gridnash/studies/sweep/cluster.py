@@ -1,5 +1,6 @@
 """Runs on a Dask cluster. Its workers need the same gridnash, and no access to the study's files or the folder."""
 
+import io
 import logging
 import pickle
 import warnings
@@ -9,8 +10,11 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
+import pandas as pd
+
 import gridnash
-from gridnash.errors import InputError, SolverError
+from gridnash.errors import InputError, SolverError, listing
+from gridnash.studies.encoding import decode, encode
 from gridnash.studies.storage import package_versions
 from gridnash.studies.sweep.study import Study
 from gridnash.studies.sweep.worker import Finished, execute, failure
@@ -50,12 +54,34 @@ def _check_workers(client: Any, address: str) -> None:
     found = client.run(package_versions, on_error="return")
     if not found:
         warnings.warn(f"the scheduler at {address} has no workers yet; the sweep waits for some", stacklevel=2)
+    others: set[str] = set()
     for worker, versions in found.items():
         if isinstance(versions, OSError):  # it has just gone, and will be given no work
             continue
         if isinstance(versions, BaseException) or versions["gridnash"] != gridnash.__version__:
             has = versions if isinstance(versions, BaseException) else f"it has {versions['gridnash']}"
             raise InputError(f"the Dask worker at {worker} needs gridnash {gridnash.__version__}: {has}")
+        others |= {
+            f"{name} {versions.get(name)}" for name, own in package_versions().items() if versions.get(name) != own
+        }
+    if others:
+        message = "the Dask workers have other versions than this machine, which may change results: "
+        warnings.warn(message + listing(sorted(others)), stacklevel=2)
+
+
+class _PortablePickler(pickle.Pickler):
+    """Writes tables as plain data, since one version of pandas may not read the pickles of another."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, pd.DataFrame | pd.Series | pd.Index):
+            with suppress(InputError):  # a user's own column may be of a kind that has no plain form
+                return decode, (encode(value),)
+        return NotImplemented
+
+
+def _pickled(study: Study) -> bytes:
+    _PortablePickler(stream := io.BytesIO()).dump(study)
+    return stream.getvalue()
 
 
 def run_on_cluster(client: Any, study: Study, numbers: Iterable[int]) -> Generator[Finished, None, None]:
@@ -63,7 +89,7 @@ def run_on_cluster(client: Any, study: Study, numbers: Iterable[int]) -> Generat
     from distributed import KilledWorker, wait
 
     # A task, unlike scattered data, is computed again if the workers that hold it are lost.
-    shared = client.submit(pickle.loads, pickle.dumps(study), pure=False)
+    shared = client.submit(pickle.loads, _pickled(study), pure=False)
     pending: dict[Any, int] = {}
     waiting, room = iter(numbers), 0
     try:

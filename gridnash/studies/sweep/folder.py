@@ -79,7 +79,7 @@ def _write_manifest(folder: Path, study: Study) -> None:
 
 
 def _require_same(folder: Path, manifest: dict[str, Any], study: Study) -> None:
-    if manifest["inputs_hash"] != study.inputs_hash:
+    if not study.is_hashed_as(manifest["inputs_hash"]):
         old, new = manifest["inputs"], study.inputs
         changes = listing(name for name in new | old if old.get(name) != new.get(name)) or "its hash"
         raise InputError(

@@ -27,13 +27,24 @@ class Choice:
     settings: dict[str, Any]
 
 
-def axes_of(vary: Mapping[str, Any], families: Collection[str]) -> Iterator[tuple[str, list[Choice]]]:
-    """Each varied key and its choices. TOML reads a bare `limit.T` as a table in `limit`, so `families` are opened."""
+def varied_keys(vary: Mapping[str, Any], families: Collection[str]) -> Iterator[tuple[str, Any]]:
+    """Each varied key and its values. TOML reads a bare `limit.T` as a table in `limit`, so `families` are opened."""
     for key, values in vary.items():
         if key in families and isinstance(values, dict) and values and all(map(_is_axis, values.values())):
-            yield from axes_of({f"{key}.{name}": own for name, own in values.items()}, ())
+            yield from varied_keys({f"{key}.{name}": own for name, own in values.items()}, ())
         else:
-            yield key, _distinct(key, [Choice({key: label}, {key: value}) for label, value in _labelled(key, values)])
+            yield key, values
+
+
+def length_of(key: str, values: Any) -> int:
+    """How many choices `axis_of` would give, without making them."""
+    if _is_range(values):
+        return _range(key, values)[2]
+    return len(values) if isinstance(values, list | dict) else 1
+
+
+def axis_of(key: str, values: Any) -> list[Choice]:
+    return _distinct(key, [Choice({key: label}, {key: value}) for label, value in _labelled(key, values)])
 
 
 def _is_axis(values: Any) -> bool:
@@ -46,7 +57,9 @@ def _is_range(values: Any) -> bool:
 
 def _labelled(key: str, values: Any) -> list[tuple[Any, Any]]:
     if _is_range(values):
-        values = _range(key, values)
+        first, step, count = _range(key, values)
+        kind = int if all(isinstance(number, int) for number in values.values()) else float
+        values = [kind(first + place * step) for place in range(count)]
     if isinstance(values, dict):
         return list(values.items())
     if not isinstance(values, list):
@@ -54,8 +67,8 @@ def _labelled(key: str, values: Any) -> list[tuple[Any, Any]]:
     return [(label_of(value), value) for value in values]
 
 
-def _range(key: str, ends: dict[str, Any]) -> list[float]:
-    """Counted in decimal, so that steps of 0.1 give 0.3 and reach the end."""
+def _range(key: str, ends: dict[str, Any]) -> tuple[Decimal, Decimal, int]:
+    """The first value, the step and the count. In decimal, so that steps of 0.1 give 0.3 and reach the end."""
     for name in ends.keys() - _RANGE:
         raise InputError(f"the range of '{key}': {unknown('key', name, _RANGE)}")
     given = [ends.get("from"), ends.get("to"), ends.get("step", 1)]
@@ -66,8 +79,7 @@ def _range(key: str, ends: dict[str, Any]) -> list[float]:
     first, last, step = (Decimal(repr(number)) for number in given)
     if not step or not 0 <= (last - first) / step < MOST_RUNS:
         raise InputError(f"the range of '{key}' must get from {first} to {last} in under {MOST_RUNS:,} steps of {step}")
-    kind = int if all(isinstance(number, int) for number in given) else float
-    return [kind(first + place * step) for place in range(int((last - first) / step) + 1)]
+    return first, step, int((last - first) / step) + 1
 
 
 def label_of(value: Any) -> Any:

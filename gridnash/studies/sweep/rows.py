@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -82,14 +83,38 @@ def columns_of(rows: Iterable[Row], varied: Iterable[str]) -> list[str]:
 
 
 class Spreadsheet:
-    """results.csv. It gains each row as it is finished, and is put in order whenever it is rewritten."""
+    """results.csv. It gains each row as it is finished, and is put in order whenever it is rewritten.
+
+    Excel on Windows lets nobody write a file that it has open. The table then falls behind until it is closed.
+    """
 
     def __init__(self, path: Path, journal: Journal, varied: list[str]) -> None:
         self._path, self._journal, self._varied = path, journal, varied
+        self._columns: list[str] = []
+        self._ascii = self._behind = True
         self.rewrite()
 
     def rewrite(self) -> None:
-        """Write the table afresh from the journal."""
+        """Write the table afresh from the journal, if it can be written."""
+        try:
+            if self._path.exists():
+                append(self._path, b"")  # fails at once, before the whole journal is read
+            self._write()
+            self._behind = False
+        except PermissionError:
+            self._behind = True
+
+    def finish(self) -> None:
+        """Put the rows in order, or say why that cannot be done."""
+        self.rewrite()
+        if self._behind:
+            warnings.warn(
+                f"{self._path} cannot be written, perhaps since another program has it open. Every row is stored: "
+                "close the file and run the sweep again to bring it up to date",
+                stacklevel=2,
+            )
+
+    def _write(self) -> None:
         self._columns = columns_of(self._journal, self._varied)
         header = _line(self._columns)
         # Excel takes a file for UTF-8 only if it has a byte-order mark, which other tools would rather not see.
@@ -101,10 +126,12 @@ class Spreadsheet:
     def add(self, row: Row) -> None:
         """Show a row that the journal has just gained."""
         line = _line(map(row.get, self._columns))
-        if row.keys() <= set(self._columns) and (line.isascii() or not self._ascii):
+        if self._behind or not row.keys() <= set(self._columns) or (self._ascii and not line.isascii()):
+            return self.rewrite()
+        try:
             append(self._path, line.encode())
-        else:
-            self.rewrite()
+        except PermissionError:
+            self._behind = True
 
 
 def _line(cells: Iterable[Any]) -> str:

@@ -5,7 +5,7 @@ import json
 import os
 import tomllib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -27,7 +27,7 @@ from gridnash.errors import InputError, unknown
 from gridnash.studies.storage import as_path
 from gridnash.studies.sweep.changes import Settings
 from gridnash.studies.sweep.commands import COMMANDS
-from gridnash.studies.sweep.grid import MOST_RUNS, Choice, axes_of, read_hours
+from gridnash.studies.sweep.grid import MOST_RUNS, Choice, axis_of, length_of, read_hours, varied_keys
 from gridnash.studies.sweep.keys import SOURCES, Values, check_keys, check_names, check_needs, families_of, types_of
 
 Source: TypeAlias = str | PathLike[str] | Mapping[str, Any]
@@ -65,10 +65,18 @@ class Study:
     @cached_property
     def inputs(self) -> dict[str, str]:
         """A hash of each thing that the rows depend on. Comments, layout and the files' whereabouts do not count."""
+        return self._hashes(_case_data)
+
+    def is_hashed_as(self, inputs_hash: str) -> bool:
+        """Whether a folder with this hash holds this study, whichever version of pandas it was begun under."""
+        return inputs_hash == self.inputs_hash or inputs_hash == _digest(sorted(self._hashes(_pandas_2_data).items()))
+
+    def _hashes(self, case_data: Callable[[Case], Any]) -> dict[str, str]:
         parts: dict[str, Any] = {f"'{key}'": [vars(choice) for choice in axis] for key, axis in self.axes.items()}
         parts |= {f"'{key}'": value for key, value in self.fixed.items() if key not in ("case", "owners")}
         parts |= {"'command'": self.command, "the list of varied keys": list(self.axes)}
-        return {name: _digest(part) for name, part in (parts | {"the case's data": [*self.cases.values()]}).items()}
+        parts["the case's data"] = list(self.cases.values())
+        return {name: _digest(part, case_data) for name, part in parts.items()}
 
     @cached_property
     def inputs_hash(self) -> str:
@@ -93,7 +101,11 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, np.ndarray | np.generic | pd.Index):
         return _plain(value.tolist())
-    if isinstance(value, list | tuple | range):
+    if isinstance(value, range):
+        if value[MOST_RUNS:]:
+            raise InputError(f"{value} has more values than the {MOST_RUNS:,} runs that a study may have")
+        return list(value)
+    if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, PathLike):
         return os.path.abspath(value)
@@ -116,15 +128,16 @@ def _study(document: dict[str, Any], home: Path) -> Study:
         opened = key in families and isinstance(value, dict)
         fixed |= {f"{key}.{name}": item for name, item in value.items()} if opened else {key: value}
     taken = {*fixed, *(key for choice in axes.get("hour", ()) for key in choice.settings)}
-    for key, axis in axes_of(vary, families):
+    varied = list(varied_keys(vary, families))
+    if (runs := prod(map(len, axes.values())) * prod(length_of(key, given) for key, given in varied)) > MOST_RUNS:
+        raise InputError(f"the study has {runs:,} runs, and the most is {MOST_RUNS:,}")
+    for key, given in varied:
         if key in taken or key in axes:
             raise InputError(f"'{key}' is varied, and is also set elsewhere in the study")
-        axes[key] = axis
+        axes[key] = axis_of(key, given)
     values = _values([fixed, *(choice.settings for axis in axes.values() for choice in axis)])
     check_keys(command, values)
     check_needs(command, values)
-    if (runs := prod(map(len, axes.values()))) > MOST_RUNS:
-        raise InputError(f"the study has {runs:,} runs, and the most is {MOST_RUNS:,}")
     cases = _cases(values, home) if "case" in values else {}
     check_names(values, cases.values())
     return Study(command, str(description), fixed, axes, cases)
@@ -176,10 +189,20 @@ def _located(name: Any, home: Path) -> Any:
     return name if not (path.exists() or os.path.exists(name)) or name in bundled_cases().index else path
 
 
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, default=_case_data).encode()).hexdigest()
-
-
 def _case_data(case: Case) -> dict[str, Any]:
     numbers = {key: value for key, value in stored_settings(case).items() if isinstance(value, float)}
-    return numbers | {kind: getattr(case, kind).to_dict("split") for kind in TABLES}
+    return numbers | {kind: _table_data(getattr(case, kind)) for kind in TABLES}
+
+
+def _table_data(table: pd.DataFrame) -> dict[str, Any]:
+    return table.to_dict("split") | ({} if len(table.columns) else {"data": [[]] * len(table)})
+
+
+def _pandas_2_data(case: Case) -> dict[str, Any]:
+    """What gridnash 0.1.0 hashed under pandas 2, which lists no rows for a table without columns."""
+    data = _case_data(case)
+    return data | {kind: data[kind] | {"data": []} for kind in TABLES if not data[kind]["columns"]}
+
+
+def _digest(value: Any, case_data: Callable[[Case], Any] = _case_data) -> str:
+    return hashlib.sha256(json.dumps(value, default=case_data).encode()).hexdigest()
