@@ -29,7 +29,10 @@ def run(args: Namespace) -> int:
 
 
 def _print(study: Replication) -> None:
-    verdict = [f"MISMATCH: {text}" for text in study.mismatches] or ["Every figure that should match does."]
+    verdict = [f"MISMATCH: {text}" for text in study.mismatches]
+    if study.checks:
+        verdict = [f"The exit status checks {study.checks}.", *(verdict or ["Every figure that should match does."])]
+    verdict = verdict or ["This study checks nothing, so its exit status says only that it ran."]
     tables = [
         f"{title}\n{table(frame, str(frame.index.name or ''), len(frame))}" for title, frame in study.tables.items()
     ]

@@ -67,7 +67,7 @@ _HEADINGS = {
     "capacity_hhi": "Capacity HHI",
 }
 _UNDECIDED = ("pure_equilibrium_exists", "vulnerable", "stable", "profitable", "cheat_proof")  # if they are None
-_NO_FACTS = ("verdict", "summary", "title", "notes", "mismatches", "bids", "payment_range", "interrupted")
+_NO_FACTS = ("verdict", "summary", "title", "notes", "mismatches", "checks", "bids", "payment_range", "interrupted")
 _SETTINGS = ("method", "solver", "seed", "tolerance", "kkt_residual", "seconds", "inputs_hash")  # shown last
 _NO_TABLES = ("history", "traces", "moving_average", "samples", "profile", "pure_payments")  # better plotted
 
@@ -87,6 +87,8 @@ def overview(result: Any) -> str:
     if verdict := fields.get("verdict"):
         badge = element("span", verdict, f'class="verdict {_TONES.get(verdict, "")}"')
     notes = [element("p", f"Mismatch: {text}", 'class="mismatch"') for text in fields.get("mismatches", ())]
+    if "checks" in fields:
+        notes.append(element("p", f"This study checks {fields['checks'] or 'nothing'}.", 'class="note"'))
     notes += [element("p", note, 'class="note"') for note in fields.get("notes", ())]
     if fields.get("mixed"):
         notes.append(element("p", "Strategies are means, and the other figures expectations.", 'class="note"'))

@@ -18,12 +18,16 @@ Progress = Callable[[int, int], None]
 
 @dataclass(frozen=True, eq=False)
 class Replication:
-    """A study's tables by title, remarks on them, and the figures that should match the paper but do not."""
+    """A study's tables by title, remarks on them, and the figures that should match the paper but do not.
+
+    `checks` says what is held to match, and so can be among the `mismatches`. It is empty if nothing is.
+    """
 
     title: str
     tables: dict[str, pd.DataFrame]
     notes: tuple[str, ...] = ()
     mismatches: tuple[str, ...] = ()
+    checks: str = ""
 
     _repr_html_ = as_html
 

@@ -56,6 +56,9 @@ def run(quick: bool, progress: Progress) -> Replication:
         tables={title: _side_by_side(rows.query(choice), numbers) for title, choice in _TABLES.items()},
         notes=tuple(f"[{numbers[key]}] {text}" for key, text in explanations.items()),
         mismatches=tuple(mismatches),
+        checks="each figure against the paper's, to half its last digit and 0.03%, or else, where a note explains the "
+        "difference, against an independent recomputation; and that equilibria are proved, except with anticipating "
+        "followers, where no gain may be found",
     )
 
 

@@ -78,6 +78,8 @@ def run(quick: bool, progress: Progress) -> Replication:
             "dispatching it in full adds about 5 $/MWh with 20 players, which is the size of the difference there.",
         ),
         _mismatches(means.mean_price, means.initial_price.max()),
+        checks="that every mean price is over three times the initial price, lower at a step of 20% than of 2%, and "
+        "lower with 20 players than with 2; the letter's claims and the price levels are reported, and not checked",
     )
 
 

@@ -49,4 +49,6 @@ def run(quick: bool, progress: Progress) -> Replication:
         "Bids run from 20 to 60, each firm has one price, and A wins ties. The verdicts hold on the bid grid.",
         "With fixed demand the pay-as-bid equilibria form a segment, and each published payment is one of its ends.",
     )
-    return Replication("Son (2003), chapter 3: uniform against pay-as-bid pricing", tables, notes, tuple(mismatches))
+    checks = "that each published payment is in the range of the equilibria, and each demand matches, to five digits"
+    title = "Son (2003), chapter 3: uniform against pay-as-bid pricing"
+    return Replication(title, tables, notes, tuple(mismatches), checks)

@@ -79,7 +79,11 @@ def run(quick: bool, progress: Progress) -> Replication:
         f"In appendix A the base profit is {rounded(APPENDIX_A.base_profit)} $/h, and the strategy pays while rights "
         f"cost less than {APPENDIX_A.settle(60, 100).break_even_rights_price:g} $/MW.",
     )
-    return Replication("Son (2003), chapter 4: transmission rights and market power", tables, notes, mismatches)
+    checks = (
+        "the published flows, imports and overflows to 1 MW, except the coalition's below peak demand, and the "
+        "published profits to 0.05 $/h; the critical shares have no published figures"
+    )
+    return Replication("Son (2003), chapter 4: transmission rights and market power", tables, notes, mismatches, checks)
 
 
 def _screen_all(cases: dict[float, Case], progress: Progress) -> tuple[pd.DataFrame, pd.DataFrame]:
