@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import tempfile
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,6 +15,7 @@ from gridnash.cases.delimited import write_csv
 from gridnash.cases.folder import SETTINGS_FILE, case_files
 from gridnash.cases.load import load
 from gridnash.cases.schema import TABLES, Column
+from gridnash.cases.scratch import scratch_folder
 from gridnash.cases.settings import stored_settings
 from gridnash.cases.workbook import SETTINGS_SHEET, write_workbook
 from gridnash.errors import InputError
@@ -46,7 +46,7 @@ def save_with_guide(case: Case, path: str | PathLike[str], overwrite: bool, guid
     try:
         _check_target(path, workbook, overwrite)
         home = target if target.is_dir() else next(parent for parent in target.parents if parent.exists())
-        with tempfile.TemporaryDirectory(prefix=".gridnash-", dir=home) as scratch:
+        with scratch_folder(home) as scratch:
             draft = Path(scratch, "case.xlsx" if workbook else "case")
             (_write_workbook if workbook else _write_folder)(case, draft, guide)
             _check_draft(case, draft, path)

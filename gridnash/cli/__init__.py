@@ -1,6 +1,7 @@
 """The `gridnash` command. Each subcommand is a module with `configure(parser)` and `run(args)`."""
 
 import argparse
+import logging
 import os
 import sys
 import warnings
@@ -33,6 +34,7 @@ _COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 for an answer of any verdict, 2 for bad input and 1 for a failure."""
     words = list(sys.argv[1:] if argv is None else argv)
+    logging.basicConfig(format="%(name)s: %(message)s")  # or else Pyomo logs to standard output, and spoils --json
     try:
         args = _parser(words[0] if words else "").parse_args(words)
         with warnings.catch_warnings():

@@ -4,6 +4,8 @@ Each complementarity becomes `slack × multiplier ≤ ε`, and each solve starts
 the firm's current strategy and climbs the nearest peak, so it proves nothing.
 """
 
+import platform
+import sys
 from math import inf
 from typing import Any
 
@@ -45,12 +47,20 @@ def run_ipopt(
     try:
         import cyipopt
     except ImportError:
-        raise InputError("the ipopt solver needs cyipopt: install gridnash with its `ipopt` extra") from None
+        raise InputError(f"the ipopt solver needs cyipopt: {_installation_advice()}") from None
     solver = cyipopt.Problem(len(start), len(row_bounds[0]), callbacks, *bounds, *row_bounds)
     for option, value in (_OPTIONS | options | {"max_cpu_time": float(np.clip(seconds, 0.01, 1e6))}).items():
         solver.add_option(option, value)
     found, info = solver.solve(start)
     return found, info["status"]
+
+
+def _installation_advice() -> str:
+    """The `ipopt` extra installs nothing where there is no wheel, as its marker in pyproject.toml says."""
+    system = sys.platform, platform.machine()
+    if sys.version_info >= (3, 14) or system in (("darwin", "x86_64"), ("win32", "ARM64")):
+        return "it has no wheel for this Python and platform, so take it from conda-forge or build it from source"
+    return "install gridnash with its `ipopt` extra"
 
 
 class _Callbacks:

@@ -1,6 +1,8 @@
 """A firm's best response from its MPEC, by any Pyomo solver that takes SOS1 constraints and a quadratic objective."""
 
+from functools import cache
 from math import isfinite
+from typing import Any
 
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
@@ -13,10 +15,16 @@ from gridnash.solvers.response import Response
 from gridnash.solvers.scip import GAP
 
 _PROVING = (TerminationCondition.convergenceCriteriaSatisfied, TerminationCondition.maxTimeLimit)
+_WITH_SOS = {"gurobi_direct": "gurobi_persistent"}  # the same solver, by the interface that passes SOS constraints on
+
+
+@cache  # Pyomo miscounts the users of a Gurobi licence, and warns, each time that an interface is discarded
+def _interface(name: str) -> Any:
+    return SolverFactory(_WITH_SOS.get(name, name))
 
 
 class PyomoSolver:
-    """Solves MPECs with the solver called `name` in `pyomo.contrib.solver`, such as gurobi_direct."""
+    """Solves MPECs with the solver called `name` in `pyomo.contrib.solver`, such as gurobi_persistent."""
 
     def __init__(self, name: str) -> None:
         if name not in SolverFactory:
@@ -27,14 +35,14 @@ class PyomoSolver:
                     dict.fromkeys(["path", "scip", "ipopt", "local", "multistart", *sorted(SolverFactory)]),
                 )
             )
-        if not SolverFactory(name).available():
+        if not _interface(name).available():
             raise InputError(f"Pyomo knows the solver '{name}', but it is not installed")
         self.name = name
 
     def __call__(self, game: MarketGame, firm: str, profile: Floats, seconds: float) -> Response:
         m = mpec_of(game, firm, profile)
         try:
-            results = SolverFactory(self.name).solve(
+            results = _interface(self.name).solve(
                 m,
                 load_solutions=False,
                 raise_exception_on_nonoptimal_result=False,

@@ -2,11 +2,11 @@
 
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pyomo.environ as pyo
 from pyomo.core.base.label import LPFileLabeler, ShortNameLabeler
 
+from gridnash.cases.scratch import scratch_folder
 from gridnash.errors import InputError
 from gridnash.models.game import Game, Strategies
 from gridnash.models.market_game import MarketGame
@@ -41,8 +41,8 @@ def export_mpec(
     m.name = "mpec"
     names = ShortNameLabeler(200, "_", labeler=LPFileLabeler(), legalRegex=r"^[A-Za-z]")
     options = {} if target.suffix.lower() == ".nl" else {"labeler": names}
-    with TemporaryDirectory(dir=target.parent) as folder:
-        draft = Path(folder) / f"mpec{target.suffix.lower()}"
+    with scratch_folder(target.parent) as folder:
+        draft = folder / f"mpec{target.suffix.lower()}"
         m.write(str(draft), io_options=options)
         draft.write_text(_portable(draft.read_text(encoding="utf-8"), draft.suffix), encoding="utf-8")
         draft.replace(target)

@@ -8,7 +8,7 @@ from html import escape
 from io import BytesIO
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory, TemporaryFile
+from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ import numpy as np
 import gridnash
 from gridnash.cases.case import Case
 from gridnash.cases.schema import TABLES
+from gridnash.cases.scratch import scratch_folder
 from gridnash.errors import InputError, SolverError
 from gridnash.models.display import STYLE, overview, tables
 from gridnash.models.game import Game
@@ -83,7 +84,7 @@ def report(
         body="\n".join([*body, _inputs(case) if case else ""]),
         version=gridnash.__version__,
     )
-    with TemporaryDirectory(prefix=".gridnash-", dir=target.resolve().parent) as scratch:
+    with scratch_folder(target.resolve().parent) as scratch:
         (draft := Path(scratch, "page")).write_text(page, encoding="utf-8", errors="replace")
         draft.replace(target.resolve())
     return target
