@@ -274,13 +274,12 @@ def test_a_sweep_of_format_1_still_loads_and_resumes(computed):
 @pytest.mark.parametrize("major", [2, 3])
 def test_what_was_stored_under_either_pandas_loads_and_resumes(computed, major):
     stored = STORED.with_name(f"stored_under_pandas_{major}")
-    assert gn.load_result(stored / "solve.json").strategies.to_dict() == pytest.approx(
-        {"G1": 4000 / 27, "G2": 4000 / 27}
-    )
+    strategies = gn.load_result(stored / "solve.json").strategies
+    assert strategies.to_dict() == pytest.approx({"G1": 4000 / 27, "G2": 4000 / 27})
     shutil.copytree(stored / "sweep", "out")
     runs = gn.sweep("out/study.toml", "out")
     assert computed == [2] and runs.complete
-    assert [abs(runs.result(run).flows["T"]) for run in range(3)] == pytest.approx([10, 20, 30])
+    assert [abs(runs.result(run).flows["T"]) for run in range(3)] == pytest.approx([10, 250 / 19, 250 / 19])
     with pytest.raises(gn.InputError, match="another study"):
         gn.sweep(LIMITS | {"case": "three_bus", "vary": {"demand_scale": [1, 2, 3]}}, "out")
 

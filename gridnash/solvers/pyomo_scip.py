@@ -15,6 +15,7 @@ from gridnash.solvers.response import NotApplicable, Response
 from gridnash.solvers.scip import silence
 
 _GAP = 2e-7  # a fifth of the default tolerance on regret; a tighter one often cannot be closed
+_NUDGE = 1e-8
 _SAMPLING_SHARE = 0.3  # of the time
 
 
@@ -36,8 +37,13 @@ def pyomo_scip_response(game: PyomoGame, player: str, profile: Floats, seconds: 
     if status != "optimal":
         note = f"{note} scip ended on {player}'s problem with the status '{status}'.".strip()
     strategy = known[own]
-    if values is not None and (reached := game.deviation_payoffs(player, values[own][None], profile)[0]) > payoff:
-        strategy, payoff = values[own], float(reached)
+    if values is None:
+        return Response(strategy, payoff, bound, "scip", note)
+    # SCIP's strategy may be past a limit by its tolerance, and there need an integer variable's next, dearer value.
+    nudges = [1.0, 1 - _NUDGE, 1 + _NUDGE] if any(problem.columns[j].integer for j in problem.auxiliary) else [1.0]
+    candidates = np.outer(nudges, values[own]).clip(game.lower[own], game.upper[own])
+    if (reached := game.deviation_payoffs(player, candidates, profile)).max() > payoff:
+        strategy, payoff = candidates[reached.argmax()], float(reached.max())
         if not len(problem.auxiliary):  # the gap leaves SCIP's strategy good to three digits only
             strategy, payoff = summit(game, player, strategy[None], profile, deadline)
     return Response(strategy, payoff, bound, "scip", note)
