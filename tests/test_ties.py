@@ -74,3 +74,4 @@ def test_a_solution_is_kept_if_sharing_fails(monkeypatch):
     monkeypatch.setattr(market_module, "share", spoil)
     outcome = gn.clear(twins_behind_a_line(40))
     assert (outcome.cost, outcome.total_output) == approx((2000, 200))
+    assert any("could not be shared pro rata" in note for note in outcome.notes)

@@ -13,12 +13,14 @@ from gridnash.models.arrays import Flags, Floats
 from gridnash.models.clearing.market import Market
 from gridnash.models.clearing.model import Constraints
 from gridnash.models.clearing.pivoting import TIGHT
+from gridnash.models.clearing.prices import UnsharedPoint
 from gridnash.models.outcome import Outcome
 from gridnash.models.stopwatch import clock
 from gridnash.models.wording import rounded
 
 # With more variables than this, pivoting from the merit order is far faster than HiGHS, and is used alone.
 _MOST_FOR_HIGHS = {"quadratic": 800, "linear": 5000}
+_UNSHARED = "Equal offers could not be shared pro rata. The dispatch shown is one of several that are equally good."
 
 
 def clear(case: Case, *, constraints: Constraints | None = None) -> Outcome:
@@ -118,6 +120,7 @@ class Settlement:
             "average_price": (sales + purchases) / traded if traded > dust else np.nan,
             "total_output": dispatch.sum(),
             "prices_unique": unique,
+            "unshared": isinstance(point, UnsharedPoint),
             "kkt_residual": market.kkt_residual(point),
         }
 
@@ -129,7 +132,7 @@ class Settlement:
             else np.asarray(value).item()
             for name, value in figures.items()
         }
-        notes = []
+        notes = [_UNSHARED] if fields.pop("unshared") else []
         for name, words in (
             ("shed", "of fixed load is shed at the price cap"),
             ("spilled", "is spilled at the price floor"),
