@@ -60,6 +60,45 @@ def random_market(seed, degenerate=False, hedged=False):
     )
 
 
+def round_market(seed):
+    """A textbook market, full of ties: up to four buses with loops, round numbers, mostly flat costs, stepped, fixed
+    or sloping demand, and often contracts, a right, a fringe and firms with several units."""
+    rng = np.random.default_rng(seed)
+    buses, most_units, hedged = rng.choice([1, 2, 3, 3, 4]), rng.choice([1, 1, 2, 3]), rng.random() < 0.35
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    def unit(name, **more):
+        return name, rng.integers(buses), pick(10, 20, 30, 40, 50), pick(0, 0, 0, 0.1, 0.2), pick(50, 100, 200), more
+
+    def demand(kind):
+        if kind == "fixed":
+            return (pick(50, 100, 150),)
+        return (pick(30, 60, 100), 0, {"q_max": pick(50, 100)}) if kind == "step" else (pick(100, 150), pick(0.5, 1))
+
+    units = [
+        unit(f"G{f}{u}", firm=f"F{f}", contract_mw=hedged * pick(0, 0, 25, 50, 80), contract_price=40)
+        for f in range(pick(2, 2, 3))
+        for u in range(rng.integers(most_units) + 1)
+    ]
+    units += [unit(f"R{r}", strategic=False) for r in range(pick(0, 1, 2))]
+    demands = [
+        (f"D{d}", rng.integers(buses), *demand(pick("fixed", "step", "sloping", "sloping")))
+        for d in range(pick(1, 2, 3))
+    ]
+    ends = [(b, b + 1) for b in range(buses - 1)] + [(0, b) for b in range(2, buses) if b == buses - 1 or pick(0, 1)]
+    lines = [(f"L{n}", *pair, pick(0.1, 0.1, 0.2), pick(None, None, 10, 20, 50)) for n, pair in enumerate(ends)]
+    rights = [("F0", "L0", pick(-20, 20))] if hedged and lines and pick(0, 0, 1) else []
+    return market(units, demands, lines, rights=pd.DataFrame(rights, columns=["firm", "line", "mw"]), price_cap=1000)
+
+
+def shuffled(case, seed):
+    """The same market with the rows of each table in another order."""
+    tables = ("generators", "demands", "lines")
+    return case.replace(**{name: getattr(case, name).sample(frac=1, random_state=seed) for name in tables})
+
+
 def random_profile(game, seed, rounded=False):
     low, high = game.search_range()
     rng = np.random.default_rng(seed)

@@ -12,7 +12,7 @@ from gridnash.models.accounts import Accounts
 from gridnash.models.arrays import Flags, Floats
 from gridnash.models.clearing.market import Market
 from gridnash.models.clearing.model import Constraints
-from gridnash.models.clearing.pivoting import TIGHT
+from gridnash.models.clearing.pivoting import TIGHT, TRUSTED
 from gridnash.models.clearing.prices import UnsharedPoint
 from gridnash.models.outcome import Outcome
 from gridnash.models.stopwatch import clock
@@ -124,8 +124,11 @@ class Settlement:
             "kkt_residual": market.kkt_residual(point),
         }
 
-    def labelled(self, figures: dict[str, Any]) -> Outcome:
-        """Give the figures their names, and put into words what a reader must not miss."""
+    def labelled(self, figures: dict[str, Any], price_draws: Floats | None = None) -> Outcome:
+        """Give the figures their names, and put into words what a reader must not miss.
+
+        Where the figures are expectations, `price_draws` has a row of prices for each profile that may be played.
+        """
         fields: dict[str, Any] = {
             name: pd.Series(value + 0.0, index=self.labels[name].rename(None), name=name)
             if name in self.labels
@@ -140,8 +143,20 @@ class Settlement:
             fields[name] = amounts = fields[name][fields[name] > 0]
             if len(amounts):
                 notes.append(f"{rounded(amounts.sum())} MW {words}: {listing(amounts.index)}.")
+        notes += self._price_limit_notes(figures["prices"][None] if price_draws is None else price_draws)
         if not fields["prices_unique"]:
             notes.append(
                 "Prices are not unique. Every figure is at those shown, which favour the strategic firms together."
             )
         return Outcome(**fields, notes=tuple(notes))
+
+    def _price_limit_notes(self, prices: Floats) -> list[str]:
+        case, rounding, notes = self.market.case, TRUSTED * self.market.price, []
+        for name, limit, sign in (("cap", case.price_cap, 1), ("floor", case.price_floor, -1)):
+            if len(buses := self.labels["prices"][(sign * (prices - limit) >= -rounding).any(axis=0)]):
+                where = f"{'bus' if len(buses) == 1 else 'buses'} {listing(buses, 5)}"
+                notes.append(
+                    f"The price reaches the {name} of {rounded(limit)} $/MWh at {where}, "
+                    f"so the figures depend on `price_{name}`."
+                )
+        return notes

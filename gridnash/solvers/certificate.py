@@ -9,7 +9,7 @@ import numpy as np
 from gridnash.errors import SolverError
 from gridnash.models.arrays import Flags, Floats
 from gridnash.models.game import Game
-from gridnash.models.premiums import Deviation, best_paid, settled_payoffs
+from gridnash.models.premiums import Deviation, best_paid, deviation_premiums, settled_payoffs
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.response import Response, Solver
 from gridnash.solvers.simple_deviations import best_simple_deviation
@@ -17,6 +17,7 @@ from gridnash.solvers.small_moves import neighbours, small_moves_help
 
 DEFAULT_TOLERANCE = 1e-6
 _NUDGES = np.logspace(-10, -5, 6)  # as shares of a strategy's range
+_SMALL_MOVE = 1e-4  # likewise
 _MOST_FOR_PAIRS = 6  # a player with more variables is nudged only along all of them together
 _CLOSED = 0.02  # a bound within this share of the gain found leaves nothing worth looking for
 _GRACE = 0.25  # the seconds that simple deviations have in all, once the solvers have used up the time
@@ -75,11 +76,22 @@ def certify(
     """
     payoffs = settled_payoffs(game, profile[None])[0]
     certificate = certify_payoffs(game, profile, payoffs, solver, tolerance, seconds, simple=simple)
-    thresholds = zip(game.players, certificate.payoffs + certificate.allowed, strict=True)
-    helps = (small_moves_help(game, player, profile, threshold) for player, threshold in thresholds)
-    if certificate.verdict == "not-equilibrium" and not any(helps):
+    if certificate.verdict == "not-equilibrium" and _is_trap(game, profile, certificate):
         return replace(certificate, verdict="local-trap")
     return certificate
+
+
+def _is_trap(game: Game, profile: Floats, certificate: Certificate) -> bool:
+    """Whether no small move helps anyone. A step towards a deviation most often does, so that is tried first."""
+    (low, high), thresholds = game.search_range(), certificate.payoffs + certificate.allowed
+    for (player, own), deviation, threshold in zip(game.players.items(), certificate.deviations, thresholds, strict=True):
+        move = deviation - profile[own]
+        if move.any():
+            share = min(1.0, _SMALL_MOVE * ((high - low)[own][move != 0] / abs(move[move != 0])).min())
+            if game.deviation_payoffs(player, (profile[own] + share * move)[None], profile)[0] > threshold:
+                return False
+    pairs = zip(game.players, thresholds, strict=True)
+    return not any(small_moves_help(game, player, profile, threshold) for player, threshold in pairs)
 
 
 def certify_payoffs(
@@ -109,6 +121,8 @@ def certify_payoffs(
         regret[p] = best.payoff - payoffs[p]
         deviations.append(best.strategy)
         notes.append(response.note)
+        if regret[p] <= allowed[p] < response.profit - payoffs[p]:
+            notes.append(_unpaid_note(game, player, profile, response, allowed[p]))
         if limit < best.payoff - _allowed_at(best.payoff, allowed[p], tolerance):
             notes.append(f"{response.solver}'s bound for {player} is below a profit that was reached, and is not used.")
         elif response.bound is not None:
@@ -125,6 +139,16 @@ def attempt_response(solver: Solver, game: Game, player: str, profile: Floats, s
         strategy = profile[game.players[player]]
         payoff = float(game.deviation_payoffs(player, strategy[None], profile)[0])
         return Response(strategy, payoff, None, "none", f"The search for {player}'s best response failed: {fault}.")
+
+
+def _unpaid_note(game: Game, player: str, profile: Floats, response: Response, allowed: float) -> str:
+    """Why a gain that the solver sees was not paid, if the choice among clearing prices is the cause."""
+    own = game.players[player]
+    strategy = np.clip(response.strategy, game.lower[own], game.upper[own])
+    with suppress(SolverError):
+        if deviation_premiums(game, player, strategy[None], profile)[0] > allowed:
+            return f"{player} could earn more at other clearing prices, but no move was found that brings them about."
+    return ""
 
 
 def _allowed_at(payoff: float, allowed: float, tolerance: float) -> float:

@@ -1,6 +1,6 @@
 """What `solve` and `verify` return."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ import pandas as pd
 from gridnash.models.arrays import Floats
 from gridnash.models.display import as_html
 from gridnash.models.game import Game
+from gridnash.models.market_game import MarketGame
 from gridnash.models.outcome import Outcome, plain
+from gridnash.solvers.cautions import floor_cautions, market_cautions
 from gridnash.solvers.certificate import DEFAULT_TOLERANCE, Certificate, allowed_regret
 from gridnash.solvers.headline import headline
 
@@ -84,7 +86,10 @@ class Result:
 
 def pure_result(game: Game, profile: Floats, certificate: Certificate, tolerance: float) -> Result:
     """Label a certified profile, and clear its market."""
-    return labelled_result(game, profile, certificate, tolerance, game.outcome(profile))
+    result = labelled_result(game, profile, certificate, tolerance, game.outcome(profile))
+    if not isinstance(game, MarketGame):
+        return result
+    return replace(result, notes=(*result.notes, *floor_cautions(game, profile, certificate)))
 
 
 def labelled_result(
@@ -96,6 +101,7 @@ def labelled_result(
         player: {game.variables[i]: value for i, value in zip(own, strategy.tolist(), strict=True)}
         for (player, own), strategy in zip(game.players.items(), certificate.deviations, strict=True)
     }
+    cautions = market_cautions(game, outcome) if isinstance(game, MarketGame) and outcome else []
     return Result(
         verdict=certificate.verdict,
         summary=headline(game, profile, certificate),
@@ -109,7 +115,7 @@ def labelled_result(
         tolerance=tolerance,
         pure_equilibrium_exists=True if is_exact(game, certificate) else None,
         unproved=tuple(player for player, unproved in zip(players, certificate.unproved, strict=True) if unproved),
-        notes=(*(outcome.notes if outcome else ()), *certificate.notes),
+        notes=(*(outcome.notes if outcome else ()), *cautions, *certificate.notes),
     )
 
 

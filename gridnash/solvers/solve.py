@@ -19,6 +19,8 @@ from gridnash.solvers import auto
 from gridnash.solvers.best_response import LOCAL_SOLVERS, default_solver, find_solver, solver_name
 from gridnash.solvers.certificate import DEFAULT_TOLERANCE, certify
 from gridnash.solvers.diagonalization import Diagonalization
+from gridnash.solvers.inexact import with_existence, with_price_range
+from gridnash.solvers.other_equilibria import note_other_equilibrium
 from gridnash.solvers.response import Solver
 from gridnash.solvers.result import Result, pure_result
 from gridnash.solvers.search import Findings, Method, Search
@@ -64,6 +66,11 @@ def solve(
     search = Search(game, respond, first, rng, tolerance, deadline, progress, judge=judge, reserve=reserve)
     with _stopping_at_ctrl_c(search) if interruptible else nullcontext():
         result = _conclude(search, (METHODS[method] if isinstance(method, str) else method)(search))
+        if result.equilibria is None:
+            result = with_price_range(search, result)
+        if method == "auto":
+            note_other_equilibrium(search, result, clock() - started)
+            result = with_existence(search, result)
     if search.interrupted:
         search.note("The search was interrupted. This is the best result that it had found.")
     return replace(

@@ -1,5 +1,6 @@
 """Listing a game's pure equilibria and local traps: completely for small Cournot markets, else from many starts."""
 
+from dataclasses import replace
 from itertools import count
 from math import isfinite
 
@@ -14,7 +15,7 @@ from gridnash.solvers.response import Solver
 from gridnash.solvers.result import Result
 from gridnash.solvers.search import Search
 
-__all__ = ["enumerate_equilibria", "is_enumerable"]
+__all__ = ["enumerate_equilibria", "exact_equilibrium_exists", "is_enumerable"]
 
 _STARTS_SHARE = 0.3  # of the time, kept for the starts in case the regimes cannot be finished
 _CHEAP_FIRMS, _CHEAP_STEPS = 6, 2000
@@ -27,6 +28,14 @@ def enumerate_equilibria(search: Search, judge: Solver) -> Result:
     if not listing.entries:
         add_closest(listing)
     return listing.result(doubt)
+
+
+def exact_equilibrium_exists(search: Search) -> bool | None:
+    """What a complete enumeration says, off the search's record; None unless one applies and is cheap."""
+    if search.seconds_left <= 0 or not is_enumerable(search.game):
+        return None
+    listing = Listing(replace(search, progress=None, history=[], notes=[]), search.judge)
+    return listing.exact_equilibrium_exists(complete=_list_regimes(listing) is None)
 
 
 def is_enumerable(game: Game) -> bool:
@@ -49,6 +58,12 @@ def is_enumerable(game: Game) -> bool:
 
 def _fill(listing: Listing) -> str | None:
     """List all that can be found. Returns why that may not be everything, or None if it is."""
+    doubt = _list_regimes(listing)
+    return doubt and f"{doubt}; starts tried instead: {list_from_starts(listing)}"
+
+
+def _list_regimes(listing: Listing) -> str | None:
+    """Go through every regime. Returns why that could not be finished, or None if it was."""
     search = listing.search
     reserve = _STARTS_SHARE * max(search.seconds_left, 0.0) if isfinite(search.deadline) else 0.0
 
@@ -62,5 +77,5 @@ def _fill(listing: Listing) -> str | None:
         list_all(land, listing, check)
         require_settled_hedges(land)
     except Unresolved as reason:
-        return f"{reason}; starts tried instead: {list_from_starts(listing)}"
+        return str(reason)
     return None

@@ -49,11 +49,16 @@ class Listing:
         reach = SMALL_MOVE * self._width
         return [e for e in self.entries if np.all((e.low - reach <= profile) & (profile <= e.high + reach))]
 
+    def exact_equilibrium_exists(self, complete: bool) -> bool | None:
+        """True if one is listed, and false if a complete list has none even within tolerance."""
+        if any(is_exact(self.search.game, entry.certificate) for entry in self.entries):
+            return True
+        return False if complete and all(entry.certificate.verdict != "nash" for entry in self.entries) else None
+
     def result(self, doubt: str | None) -> Result:
         """The best entry's result with the lists. `doubt` is why they may be incomplete, if they may."""
         proved = [e for e in self.entries if e.certificate.verdict == "nash"]
-        exact = [e for e in proved if is_exact(self.search.game, e.certificate)]
-        best = (exact or proved)[0] if proved else min(self.entries, key=lambda e: e.certificate.rank)
+        best = proved[0] if proved else min(self.entries, key=lambda e: e.certificate.rank)
         equilibria, traps = (
             tuple(self._labelled(e) for e in self.entries if e.certificate.verdict == verdict)
             for verdict in ("nash", "local-trap")
@@ -75,7 +80,7 @@ class Listing:
             equilibria=equilibria,
             traps=traps,
             complete=doubt is None,
-            pure_equilibrium_exists=True if exact else False if doubt is None and not proved else None,
+            pure_equilibrium_exists=self.exact_equilibrium_exists(complete=doubt is None),
             notes=tuple(dict.fromkeys([*result.notes, *self.search.notes])),
         )
 

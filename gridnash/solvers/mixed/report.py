@@ -42,7 +42,7 @@ def _expected_market(game: MarketGame, mixture: Mixture) -> tuple[Outcome, pd.Da
     means["prices_unique"], means["kkt_residual"] = stacks["prices_unique"].all(), stacks["kkt_residual"].max()
     if (traded := ~np.isnan(stacks["average_price"])).any():
         means["average_price"] = np.average(stacks["average_price"][traded], weights=chances[traded])
-    outcome, prices = game.settlement.labelled(means), stacks["prices"]
+    outcome, prices = game.settlement.labelled(means, stacks["prices"]), stacks["prices"]
     spread = {
         "std": np.sqrt(chances @ (prices - means["prices"]) ** 2),
         "min": prices.min(axis=0),

@@ -1,0 +1,65 @@
+"""Notes on a market game's result that is right, and yet likely to mislead."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from gridnash.errors import InputError, SolverError, listing
+from gridnash.models.arrays import Floats
+from gridnash.models.clearing.pivoting import TRUSTED
+from gridnash.models.market_game import MarketGame
+from gridnash.models.outcome import Outcome
+from gridnash.models.wording import rounded
+from gridnash.solvers.certificate import Certificate
+
+_DUST = 1e-6  # as a share of a typical unit's MW
+
+
+def market_cautions(game: MarketGame, outcome: Outcome) -> list[str]:
+    """What the cleared market shows: no strategic output, or a contract that a firm's output does not cover."""
+    units, dust, notes = game.case.generators, _DUST * game.market.megawatts, []
+    if outcome.dispatch[units.strategic].sum() <= dust:
+        idle = listing(units.index[units.strategic], 5)
+        notes.append(f"No strategic unit runs ({idle}), so no firm sets a price. Check which units are strategic.")
+    if units.contract_mw.any():
+        firms = pd.DataFrame({"sold": units.contract_mw, "output": outcome.dispatch}).groupby(units.firm).sum()
+        short = firms[(firms.sold > firms.output + dust) & firms.index.isin(game.players)]
+        if len(short):
+            who = (f"{f.Index} ({rounded(f.sold, 4)} MW against {rounded(f.output, 4)})" for f in short.itertuples())
+            notes.append(
+                f"A firm contracted above its output is a buyer, and gains from low prices: {listing(who, 5)}."
+            )
+    return notes
+
+
+def floor_cautions(game: MarketGame, profile: Floats, certificate: Certificate) -> list[str]:
+    """Where a pure profile's prices, or a gain from leaving it, depend on `price_floor` and not on costs or demand."""
+    floor = f"the price floor of {rounded(game.case.price_floor)} $/MWh"
+    if not game.fixed_output:
+        offers, costs = game.offers(profile)[:, 0], game.market.costs[:, 0]
+        firms = game.case.generators.firm[(offers <= _just_above_floor(game)) & (offers < costs)].unique()
+        return [f"The bids of {listing(firms, 5)} stop at {floor}, and the result depends on it."] if len(firms) else []
+    notes = []
+    if spilling := _spilling(game, profile):
+        notes.append(f"Prices rest on output of {listing(spilling, 5)} being spilled, or about to be, at {floor}.")
+    for p in np.flatnonzero(certificate.regret > certificate.allowed):
+        firm, moved = list(game.players)[p], profile.copy()
+        moved[game.players[firm]] = certificate.deviations[p]
+        with suppress(InputError, SolverError):
+            if rivals := [rival for rival in _spilling(game, moved) if rival != firm]:
+                notes.append(f"{firm}'s gain rests on output of {listing(rivals, 5)} being spilled at {floor}.")
+    return notes
+
+
+def _spilling(game: MarketGame, profile: Floats) -> list[str]:
+    """The firms that are paid the floor for a quantity: the market would take no more of it at any higher price."""
+    market, offers = game.market, game.offers(profile)
+    point = market.clear(offers)
+    prices = game.accounts.priced(point, market.price_set(point), list(game.players)).prices * market.price
+    at_floor = prices[game.columns] <= _just_above_floor(game)
+    return game.bidders.firm[at_floor & (offers[game.columns, 3] > _DUST * market.megawatts)].unique().tolist()
+
+
+def _just_above_floor(game: MarketGame) -> float:
+    return game.case.price_floor + TRUSTED * game.market.price
