@@ -84,7 +84,9 @@ def certify(
 def _is_trap(game: Game, profile: Floats, certificate: Certificate) -> bool:
     """Whether no small move helps anyone. A step towards a deviation most often does, so that is tried first."""
     (low, high), thresholds = game.search_range(), certificate.payoffs + certificate.allowed
-    for (player, own), deviation, threshold in zip(game.players.items(), certificate.deviations, thresholds, strict=True):
+    for (player, own), deviation, threshold in zip(
+        game.players.items(), certificate.deviations, thresholds, strict=True
+    ):
         move = deviation - profile[own]
         if move.any():
             share = min(1.0, _SMALL_MOVE * ((high - low)[own][move != 0] / abs(move[move != 0])).min())
