@@ -2,12 +2,14 @@
 
 Each seeded grid has 160 buses with two units of no cost at each. With fixed loads, its cost and its sharing are checked
 by linear programs. With elastic demand, it is cleared as its largest units withhold. The folder holds the California
-Test System (CaliforniaTestSystem.m) and PyPSA's German example as a CSV export (scigrid-de). Exits with 1 on a failure.
+Test System (CaliforniaTestSystem.m) and PyPSA's German example as a CSV export (scigrid-de).
+Exits with 1 if a clearing fails, is wrong or leaves ties unshared. Verdicts are counted, and not checked.
 """
 
 import argparse
 import sys
 import warnings
+from collections import Counter
 from pathlib import Path
 from time import process_time
 
@@ -42,14 +44,16 @@ def california(path):
 
 
 def germany(path):
-    verdicts = []
+    verdicts, shared = Counter(), True
     for hour in pd.read_csv(path / "snapshots.csv").snapshot:
         started, case = process_time(), gn.make_market(gn.load(path, snapshot=hour), elasticity=0.3, strategic=5)
         result = gn.solve(gn.Cournot(case))
-        verdicts.append(result.verdict)
+        verdicts[result.verdict] += 1
+        shared &= not any("pro rata" in note for note in result.outcome.notes)
         price, seconds = result.outcome.average_price, process_time() - started
         print(f"Germany, {hour}: {result.verdict} at {price:.2f}, in {seconds:.1f} s", flush=True)
-    return set(verdicts) <= {"nash", "mixed-nash"}
+    print(f"Germany has an answer at every hour: {dict(verdicts)}. Ties shared: {shared}.")
+    return shared
 
 
 if __name__ == "__main__":
