@@ -1,6 +1,7 @@
 """The exact best response in the markup game: the highest point of the firm's profit curve."""
 
 from collections.abc import Callable
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -9,8 +10,8 @@ from gridnash.models.arrays import Floats
 from gridnash.models.game import Game
 from gridnash.models.markup import Markup
 from gridnash.models.stopwatch import clock
-from gridnash.solvers.markup.firm import WITHHELD, MarkupFirm, ProfitCurve, markup_firm
-from gridnash.solvers.markup.pieces import ERROR, START, tops, values_at
+from gridnash.solvers.markup.firm import WITHHELD, MarkupFirm, ProfitCurve
+from gridnash.solvers.markup.pieces import ERROR, START, VALUE, tops, values_at
 from gridnash.solvers.markup.tracing import BOUNDLESS
 from gridnash.solvers.response import NotApplicable, Response
 
@@ -28,7 +29,7 @@ def markup_response(game: Game, firm: str, profile: Floats, seconds: float = inf
     """The global best response, and with it the proof that nothing is better."""
     if not isinstance(game, Markup):
         raise NotApplicable("the game is not one of markups")
-    own, deadline = markup_firm(game, firm), clock() + max(seconds, _LEAST_SECONDS)
+    own, deadline = MarkupFirm(game, firm), clock() + max(seconds, _LEAST_SECONDS)
 
     def payoffs(multiples: Floats) -> Floats:
         return game.deviation_payoffs(firm, multiples[:, None], profile)
@@ -37,11 +38,8 @@ def markup_response(game: Game, firm: str, profile: Floats, seconds: float = inf
         if clock() > deadline:
             raise _OutOfTime
 
-    def curve(withheld: float) -> ProfitCurve:
-        return own.curve(game, profile, (own.lowest, own.highest), withheld, check)
-
     try:
-        return best_multiple(game, own, curve, payoffs)
+        return best_multiple(own, partial(own.curve, profile, check=check), payoffs)
     except _OutOfTime:
         multiples = np.clip(profile[own.variable] * np.geomspace(0.5, 2, _SCAN + 1), own.lowest, own.highest)
         profits = payoffs(multiples)
@@ -50,7 +48,7 @@ def markup_response(game: Game, firm: str, profile: Floats, seconds: float = inf
 
 
 def best_multiple(
-    game: Markup, firm: MarkupFirm, curve: Callable[[float], ProfitCurve], payoffs: Callable[[Floats], Floats]
+    firm: MarkupFirm, curve: Callable[[float], ProfitCurve], payoffs: Callable[[Floats], Floats]
 ) -> Response:
     """The best response, given the firm's curve by the share withheld, and what the game pays for any multiples."""
     if firm.lowest == firm.highest:
@@ -58,8 +56,8 @@ def best_multiple(
         return Response(only, profit, profit, "markup")
     pieces, perturbed = curve(WITHHELD)
     places, heights = tops(pieces)
-    if firm.highest < game.upper[firm.variable] and _rises_without_end(pieces):
-        far = np.array([2 * game.search_range()[1][firm.variable]])
+    if firm.highest < firm.game.upper[firm.variable] and _rises_without_end(pieces):
+        far = np.array([2 * firm.game.search_range()[1][firm.variable]])
         note = f"{firm.name} can move its price without limit: bound its bids."
         multiples = np.append(far, places[np.where(places < far, heights, -inf).argmax()])
         profits = payoffs(multiples)
@@ -71,7 +69,7 @@ def best_multiple(
         bound += shift if abs(shift) < 1e3 * WITHHELD * abs(heights).max() else 0.0
 
     # Among equally good multiples take the nearest to cost, since one on the edge of a plateau invites cycles.
-    cost = np.array([min(max(1.0, firm.lowest), firm.highest)])
+    cost = np.array([firm.nearest_cost])
     places, heights = np.append(places, cost), np.append(heights, values_at(pieces, cost, 0.0))
     best = heights >= heights.max() - _SAME_PROFIT * abs(heights.max())
     multiple, profit = _attain(firm, places[best][abs(places[best] - cost).argmin()], bound, pieces, payoffs)
@@ -88,7 +86,7 @@ def _supremum(pieces: Floats) -> float:
 def _rises_without_end(pieces: Floats) -> bool:
     """Whether profit is still in step with the multiple where the curve stops."""
     halfway, last = values_at(pieces, np.array([BOUNDLESS / 2, pieces[-1, START]]), 0.0)
-    return last - halfway > 1e-4 * abs(last) and last > 1e-6 * abs(pieces[0, 1])
+    return last - halfway > 1e-4 * abs(last) and last > 1e-6 * abs(pieces[0, VALUE])
 
 
 def _attain(

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from gridnash.models.arrays import Floats
 from gridnash.models.clearing.basis import Basis
+from gridnash.models.clearing.batch import post_offers
 from gridnash.models.clearing.engine import Engine
 from gridnash.models.clearing.pivoting import DONE, FAILED, MOVING, NO_ROOM, TIED, new_path, pivot_limit
-from gridnash.models.game import Game
 from gridnash.models.markup import Markup
 from gridnash.solvers.markup.pieces import BEND, SLOPE, START, VALUE
 from gridnash.solvers.markup.tracing import BOUNDLESS, DEGENERATE, Portfolio, walk
@@ -29,13 +28,16 @@ class ProfitCurve(NamedTuple):
 
 
 class MarkupFirm:
-    """What stays the same from one profit curve of a firm to the next."""
+    """Traces a firm's profit curves, each from the basis with which the last one began."""
 
     def __init__(self, game: Markup, name: str) -> None:
+        self.game = game
+        self._engine: Engine | None = None
         market, accounts, f = game.market, game.accounts, game.accounts.firms.index(name)
         self.name, self.variable = name, int(game.players[name][0])
         self.lowest = float(game.lower[self.variable])
         self.highest = float(min(game.upper[self.variable], max(BOUNDLESS, self.lowest)))
+        self.nearest_cost = min(max(1.0, self.lowest), self.highest)
         self._constant, self._money = float(accounts.constant[f]), market.megawatts * market.price
         columns = accounts.units[accounts.owner == f]
         intercept, slope = (market.costs[columns] * market.offer_scale)[:, :2].T.copy()
@@ -45,38 +47,47 @@ class MarkupFirm:
         flat = abs(intercept[bids & (slope == 0) & (intercept != 0)])
         self.tie_width = min(2 * TIED / flat.min(), 1e-6) if len(flat) else 0.0
 
-    def curve(
-        self, game: Markup, profile: Floats, span: tuple[float, float], withheld: float, check: Callable[[], None]
-    ) -> ProfitCurve:
-        """Profit over a `span` of multiples, at the clearing prices best for the firm. `check` may raise to stop it."""
-        at_anchor = profile.copy()
-        at_anchor[self.variable] = anchor = min(max(1.0, span[0]), span[1])
-        engine = game.market.private_engine(game.offers(at_anchor))
-        firm = self._portfolio
+    def curve(self, profile: Floats, withheld: float, check: Callable[[], None]) -> ProfitCurve:
+        """Profit at the clearing prices best for the firm, from its lowest multiple to its highest.
+
+        `check` is called now and then, and may raise to stop.
+        """
+        at_anchor, market, firm = profile.copy(), self.game.market, self._portfolio
+        at_anchor[self.variable] = self.nearest_cost
+        offers, engine, self._engine = self.game.offers(at_anchor), self._engine, None
+        if engine is not None:
+            post_offers(engine.problem, engine.basis.side, offers, market.offer_scale)
+        if engine is None or engine.settle() != DONE:
+            engine = market.private_engine(offers)
+            if engine.settle() != DONE:
+                raise NotApplicable("its market did not clear by pivoting")
         if np.any(engine.problem.curvature[firm.columns[firm.bids & (firm.slope > 0)]] == 0):
             raise NotApplicable("a unit's slope is too small to tell from none")
-        if (pieces := self._trace(engine, anchor, span, True, check)) is not None:
+        pieces, self._engine = self._trace(engine, True, check), engine
+        if pieces is not None:
             return ProfitCurve(pieces, False)
-        # The cost of withholding is the most that any clearing prices pay for it, so this selects those prices.
-        for bound in (engine.problem.lower, engine.problem.upper):
+
+        # The market's cost of doing without this share is the most that any clearing prices pay for it.
+        problem = engine.problem._replace(lower=engine.problem.lower.copy(), upper=engine.problem.upper.copy())
+        for bound in (problem.lower, problem.upper):
             bound[firm.columns] *= 1 - withheld
-            bound[engine.problem.cost.size :] += withheld * firm.exposure
-        pieces = self._trace(engine, anchor, span, False, check)
+            bound[problem.cost.size :] += withheld * firm.exposure
+        engine = Engine(engine.tape, problem, engine.basis.side)
+        if engine.settle() != DONE:
+            raise NotApplicable("the prices that it is paid have no limit")
+        pieces = self._trace(engine, False, check)
         assert pieces is not None
         return ProfitCurve(pieces, True)
 
-    def _trace(
-        self, engine: Engine, anchor: float, span: tuple[float, float], wary: bool, check: Callable[[], None]
-    ) -> Floats | None:
-        """The pieces on both sides of the anchor. None if `wary`, and prices may not be unique somewhere."""
-        if engine.settle() != DONE:
-            raise NotApplicable("the prices that it is paid have no limit")
+    def _trace(self, engine: Engine, wary: bool, check: Callable[[], None]) -> Floats | None:
+        """The pieces on both sides of the engine's solution. None if `wary`, and prices may not be unique somewhere."""
         sides = []
-        for end in span:
-            status, met = self._walk(engine, anchor, end, wary, check)
+        for end in (self.lowest, self.highest):
+            status, met = self._walk(engine, self.nearest_cost, end, wary, check)
             if status == NO_ROOM:
                 engine.make_room()
-                return self._trace(engine, anchor, span, wary, check)
+                if engine.settle() == DONE:
+                    return self._trace(engine, wary, check)
             if status == DEGENERATE:
                 return None
             if status != DONE:
@@ -84,9 +95,9 @@ class MarkupFirm:
             sides.append(met)
         pieces = np.concatenate([sides[0][::-1], sides[1], np.zeros((1, 5))])
         if len(pieces) == 1:
-            raise NotApplicable("it has only one multiple to choose")
-        pieces[0, START], pieces[-1, START] = span
-        if span[1] >= BOUNDLESS > 1e3 * pieces[-2, START]:  # over so long a piece, rounding would pass for a trend
+            raise NotApplicable("its range is too narrow for a curve")
+        pieces[0, START], pieces[-1, START] = self.lowest, self.highest
+        if self.highest >= BOUNDLESS > 1e3 * pieces[-2, START]:  # over so long a piece, rounding would pass for a trend
             pieces[-2, BEND] = 0.0
             pieces[-2, SLOPE] *= abs(pieces[-2, SLOPE]) > (1e-9 if wary else 100 * WITHHELD)
         pieces[:, VALUE:] *= self._money
@@ -111,14 +122,3 @@ class MarkupFirm:
             _, value, slope, _, error = pieces[-1]
             return DONE, np.vstack([pieces, [end, value, 0.0, 0.0, error + multiple * (abs(slope) + abs(value))]])
         return status, pieces
-
-
-_PREPARED: WeakKeyDictionary[Game, dict[str, MarkupFirm]] = WeakKeyDictionary()
-
-
-def markup_firm(game: Markup, name: str) -> MarkupFirm:
-    """The firm's prepared data, kept for as long as the game."""
-    prepared = _PREPARED.setdefault(game, {})
-    if name not in prepared:
-        prepared[name] = MarkupFirm(game, name)
-    return prepared[name]

@@ -2,19 +2,27 @@
 
 Fictitious play copes with many players, descent makes a small support exact, and the double oracle finds the long
 ladders of strategies over which a few rivals undercut each other.
+
+All three assume that payoffs seldom jump. Markups on flat blocks make them jump wherever two offers cross, so there
+fictitious play is followed by the exchange method instead, on supports of growing size.
 """
 
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import partial
-from itertools import islice, takewhile
+from functools import cache, partial
+from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
+from gridnash.models.arrays import Floats
+from gridnash.models.game import Game
+from gridnash.models.markup import Markup
+from gridnash.models.stopwatch import clock
 from gridnash.solvers.certificate import allowed_regret
 from gridnash.solvers.mixed.descent import descend
 from gridnash.solvers.mixed.double_oracle import double_oracle
+from gridnash.solvers.mixed.exchange import Exchange
 from gridnash.solvers.mixed.fictitious_play import FictitiousPlay
 from gridnash.solvers.mixed.mixture import Mixture
 from gridnash.solvers.mixed.proof import certify_mixture
@@ -39,20 +47,34 @@ _EFFORTS = (
     _Effort(1200, 96, 40, 8000),
     _Effort(2500, 128, 60, 16_000),
 )
+# For the exchange method: the rounds of fictitious play before each start, and then most profiles and work by stage.
+_OPENINGS, _OPENING_SIZE, _OPENING_WORK = (60, 100, 140), 12, 1500
+_STAGES = ((36, 3000), (100, 8000), (200, 16_000), (400, 30_000), (800, 40_000))
+_FINE_GRID = 2000
 _LARGEST_SUPPORT = 1500  # profiles
 _CLOSE = 1e-4  # with total regret under this share, an attempt that fails to halve it is the last
+_STALLED = 0.98  # so is a stage of the exchange method that leaves more than this share of it
 _SIMPLICITY = 2.0  # a smaller support is preferred as a start unless its regret is this many times larger
 _PROOF_COST = 4.0  # a certificate takes about as long as this many standings
+_QUICK = 1.0  # the seconds that a certificate may take after Ctrl-C
 
 
 def search_mixtures(search: Search) -> None:
     """Put the best mixtures before the certificate, until one leaves no gain or the time or the attempts run out."""
     attempts = _Attempts(search)
     try:
-        attempts.run()
+        if has_flat_markups(search.game):
+            attempts.run_exchanges()
+        else:
+            attempts.run()
     except OutOfTime:
         search.note("The search for a mixed equilibrium was cut short.")
     attempts.submit()
+
+
+def has_flat_markups(game: Game) -> bool:
+    """Whether firms mark up flat blocks, and so may undercut each other without end."""
+    return isinstance(game, Markup) and bool((game.bidders.cost_slope == 0).any())
 
 
 class _Attempts:
@@ -60,6 +82,7 @@ class _Attempts:
         self.search, self.game, self.steps = search, search.game, 0
         self.best: Standing | None = None
         self.submitted: Standing | None = None
+        self.seconds_per_profile = 0.0  # of the latest certificate, with its result
         self.prospects = Prospects(self.game, self._seconds_left)
 
     def run(self) -> None:
@@ -81,10 +104,38 @@ class _Attempts:
                 return
             start = rng.uniform(prospects.low, prospects.high)
 
+    def run_exchanges(self) -> None:
+        """Improve a few small mixtures, since each ends in a local minimum, and then let the best of them grow."""
+        search, prospects = self.search, self.prospects
+        grids = [_fine_grid(low, high) for low, high in zip(prospects.low, prospects.high, strict=True)]
+        play = FictitiousPlay(prospects, search.best.profile if search.best else search.start, grids)
+        for rounds in _OPENINGS:
+            rough = play.play(rounds)
+            method = Exchange(prospects, rough, search.rng)
+            start = Standing(prospects, rough.compressed(_OPENING_SIZE, 1 + rough.mean))
+            if self._exchange(method, self._follow([start]), _OPENING_SIZE, _OPENING_WORK):
+                return
+        for size, work in _STAGES:
+            before = self.best
+            assert before is not None
+            if self._exchange(method, before, size, work):
+                return
+            if self.best and self.best.share > before.share * (0.5 if before.share < _CLOSE else _STALLED):
+                return
+
+    def _exchange(self, method: Exchange, start: Standing, size: int, work: float) -> bool:
+        """Improve a mixture, and have the best so far certified. True if that concludes the search."""
+        for standing in chain([start], method.improve(start, size, work)):
+            if self._within_tolerance(self._follow([standing])):
+                self.best = standing
+                break
+        self.submit()
+        return self.search.concluded
+
     def submit(self) -> None:
-        """Have the best mixture certified, unless it has been."""
-        search, best = self.search, self.best
-        if best is None or best is self.submitted:
+        """Have the best mixture certified, unless it has been. Its result is built now, while there is time."""
+        search, best, started = self.search, self.best, clock()
+        if best is None or best is self.submitted or (search.interrupted and self._proof_seconds(best) > _QUICK):
             return
         self.submitted, mixture = best, best.mixture
         if mixture.size == 1:
@@ -92,9 +143,11 @@ class _Attempts:
             return
         with suppress(OutOfTime):
             certificate = certify_mixture(self.game, mixture, search.judge, search.tolerance, search.seconds_to_judge)
-            search.keep(
-                mixture.mean, certificate, partial(mixed_result, self.game, mixture, certificate, search.tolerance)
-            )
+            result = cache(partial(mixed_result, self.game, mixture, certificate, search.tolerance))
+            if search.best is None or certificate.rank < search.best.certificate.rank:
+                result()
+            search.keep(mixture.mean, certificate, result)
+            self.seconds_per_profile = (clock() - started) / mixture.size
 
     def _refine(self, rough: Mixture, size: int) -> bool:
         """Descend from a simple mixture that is like this one. True if that concludes the search."""
@@ -106,11 +159,14 @@ class _Attempts:
         least = max(min(standing.share for standing in starts), self.search.tolerance)
         start = next(standing for standing in reversed(starts) if standing.share <= _SIMPLICITY * least)
         end = self._follow(descend(self.prospects, start, size, self.search.rng), start)
-        payoffs, regrets = np.array([(position.payoff, position.regret) for position in end.positions]).T
-        if np.all(regrets <= allowed_regret(self.game, payoffs, self.search.tolerance)):
+        if self._within_tolerance(end):
             self.best = end  # even if a larger support had a little less regret
             self.submit()
         return self.search.concluded
+
+    def _within_tolerance(self, standing: Standing) -> bool:
+        payoffs, regrets = np.array([(position.payoff, position.regret) for position in standing.positions]).T
+        return bool(np.all(regrets <= allowed_regret(self.game, payoffs, self.search.tolerance)))
 
     def _follow(self, standings: Iterable[Standing], *earlier: Standing) -> Standing:
         """Record each step, and give the best of these and the earlier ones."""
@@ -126,4 +182,16 @@ class _Attempts:
     def _seconds_left(self) -> float:
         """The time for searching, less what it will take to certify the best mixture."""
         unjudged = self.best is not None and self.best is not self.submitted
-        return self.search.seconds_left - (_PROOF_COST * self.best.seconds if self.best and unjudged else 0.0)
+        return self.search.seconds_left - (self._proof_seconds(self.best) if self.best and unjudged else 0.0)
+
+    def _proof_seconds(self, standing: Standing) -> float:
+        """A standing's own time understates this where its curves were known already."""
+        like_the_last = self.seconds_per_profile * standing.mixture.size
+        spare = 0.0 if self.search.interrupted else min(self.search.reserve, like_the_last) / 2
+        return max(_PROOF_COST * standing.seconds, like_the_last - spare)
+
+
+def _fine_grid(low: float, high: float) -> Floats:
+    """Multiples from `low` to `high`, which lie closest together near 1."""
+    ends = np.arcsinh((np.array([low, high]) - 1) / 0.3)
+    return np.clip(1 + 0.3 * np.sinh(np.linspace(*ends, _FINE_GRID)), low, high)

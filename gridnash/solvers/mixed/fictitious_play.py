@@ -18,17 +18,17 @@ _RARE = 2e-3  # a strategy that is played less often is left out
 class FictitiousPlay:
     """For players with one variable each: their grids, each point's average payoff, and how often it was played."""
 
-    def __init__(self, prospects: Prospects, start: Floats) -> None:
+    def __init__(self, prospects: Prospects, start: Floats, grids: list[Floats] | None = None) -> None:
+        """The first `grids` are by default even ones over the players' usual ranges."""
         self._prospects, self._latest, self._rounds, self._next_refinement = (
             prospects,
             Mixture.pure(prospects.game, start),
             0,
             8,
         )
-        self._grids = [
-            np.union1d(np.linspace(prospects.low[i], prospects.high[i], _GRID), start[i])
-            for (i,) in self._latest.positions
-        ]
+        variables = [i for (i,) in self._latest.positions]
+        grids = grids or [np.linspace(prospects.low[i], prospects.high[i], _GRID) for i in variables]
+        self._grids = [np.union1d(grid, start[i]) for grid, i in zip(grids, variables, strict=True)]
         self._payoffs = [np.zeros(len(grid)) for grid in self._grids]
         self._played = [np.zeros(len(grid)) for grid in self._grids]
 

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from gridnash.models.arrays import Floats
 from gridnash.models.markup import Markup
 from gridnash.solvers.markup import best_multiple
-from gridnash.solvers.markup.firm import WITHHELD, MarkupFirm, ProfitCurve, markup_firm
-from gridnash.solvers.markup.pieces import values_at, weighted_sum
+from gridnash.solvers.markup.firm import WITHHELD, MarkupFirm, ProfitCurve
+from gridnash.solvers.markup.pieces import START, tops, values_at, weighted_sum
 from gridnash.solvers.mixed.mixture import Mixture
 from gridnash.solvers.mixed.prospect import Prospect
 from gridnash.solvers.response import NotApplicable, Response
@@ -25,8 +27,8 @@ class MarkupProspects:
     def __init__(self, source: "Prospects", p: int) -> None:
         if not isinstance(source.game, Markup):
             raise NotApplicable("the game is not one of markups")
-        self._source, self._game, self._p = source, source.game, p
-        self._firm = markup_firm(source.game, source.players[p])
+        self._source, self._p = source, p
+        self._firm = MarkupFirm(source.game, source.players[p])
         self._curves: dict[tuple[float, bytes], ProfitCurve] = {}
         self._pieces = 0
 
@@ -37,7 +39,8 @@ class MarkupProspects:
         profiles, chances = mixture.scenarios(self._p)
         profiles[:, self._firm.variable] = 0.0
         curves = [self._curve(profile, WITHHELD) for profile in profiles]
-        curves = [self._curve(x, withheld) if c.perturbed else c for x, c in zip(profiles, curves, strict=True)]
+        if withheld != WITHHELD:
+            curves = [self._curve(x, withheld) if c.perturbed else c for x, c in zip(profiles, curves, strict=True)]
         return ProfitCurve(weighted_sum([c.pieces for c in curves], chances), any(c.perturbed for c in curves))
 
     def _curve(self, profile: Floats, withheld: float) -> ProfitCurve:
@@ -46,7 +49,7 @@ class MarkupProspects:
             source.check_time()
             if self._pieces * len(source.players) > _MOST_PIECES:
                 self._curves, self._pieces = {}, 0
-            curve = firm.curve(self._game, profile, (firm.lowest, firm.highest), withheld, source.check_time)
+            curve = firm.curve(profile, withheld, source.check_time)
             self._curves[key], self._pieces = curve, self._pieces + len(curve.pieces)
         return self._curves[key]
 
@@ -56,14 +59,25 @@ class _MarkupProspect(Prospect):
         self, source: "Prospects", p: int, mixture: Mixture, firm: MarkupFirm, curve: Callable[[float], ProfitCurve]
     ) -> None:
         super().__init__(source, p, mixture)
-        self._firm, self._curve, self.pieces = firm, curve, curve(WITHHELD).pieces
+        self._firm, self._curve, self._pieces = firm, curve, curve(WITHHELD).pieces
 
     def payoffs(self, strategies: Floats) -> Floats:
         """At a tie with a rival's offer this is the worse side, so that no search settles there."""
         self.source.check_time()
-        return values_at(self.pieces, strategies[:, 0].copy(), self._firm.tie_width)
+        return values_at(self._pieces, strategies[:, 0].copy(), self._firm.tie_width)
+
+    def peaks(self, scale: float, gap: float) -> tuple[Floats, Floats]:
+        """Read off the curve. A peak at the end of a piece may be a tie, so it is taken just inside the piece."""
+        places, starts = tops(self._pieces)[0], self._pieces[:, START]
+        outward = np.select([places >= starts[1:] * (1 - 1e-14), places <= starts[:-1]], [1.0, -1.0], 0.0)
+        aside = outward * (3 * self._firm.tie_width + 1e-9 * places) * ((places > starts[0]) & (places < starts[-1]))
+        inside, beyond = np.clip([places - aside, places + aside + 1e-6 * outward], starts[0], starts[-1])[..., None]
+        heights = self.payoffs(inside)
+        kept = (heights >= self.payoffs(beyond) - 1e-10 * scale) & (inside[:, 0] <= self.source.high[self.own])
+        kept[heights.argmax()] = True
+        order = np.flatnonzero(kept)[np.argsort(-heights[kept], kind="stable")]
+        return inside[order], heights[order]
 
     def respond(self, gap: float, share: float) -> Response:
-        assert isinstance(self.source.game, Markup)
         paid = super().payoffs
-        return best_multiple(self.source.game, self._firm, self._curve, lambda multiples: paid(multiples[:, None]))
+        return best_multiple(self._firm, self._curve, lambda multiples: paid(multiples[:, None]))

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from gridnash.solvers.mixed.prospects import Prospects
 
 _STENCIL = np.array([1, -1, 2, -2, 3, -3]) / 3
+_GRID, _GAIN_SHARE = 256, 0.03
+_REACH, _PRECISION, _SAME = 0.004, 1e-9, 1e-6  # of climbs and their peaks, as shares of a range
 
 
 class Prospect:
@@ -36,6 +38,23 @@ class Prospect:
         response = multistart_response(self._against, self.player, self.mixture.likeliest, self.source.seconds_left())
         self.source.check_time()
         return response
+
+    def peaks(self, scale: float, gap: float) -> tuple[Floats, Floats]:
+        """The best response and other local maxima, highest first, and their payoffs.
+
+        `scale` is the size of the player's payoff, and `gap` the share of it within which to look for the best.
+        """
+        source, points = self.source, self.mixture.points[self.p]
+        starts = [points, self.respond(max(gap * scale, source.game.rounding), _GAIN_SHARE).strategy]
+        if points.shape[1] == 1:
+            grid = np.linspace(source.low[self.own], source.high[self.own], _GRID)
+            rises = np.diff(self.payoffs(grid), prepend=-np.inf, append=-np.inf) > 1e-12 * scale
+            starts.append(grid[rises[:-1] & ~rises[1:]])
+        peaks, heights = self.climb(np.vstack(starts), _REACH, _PRECISION)
+        order = np.argsort(-heights, kind="stable")
+        same = (abs(peaks[order, None] - peaks[order]) < _SAME * self.width).all(axis=2)
+        distinct = order[~np.tril(same, -1).any(axis=1)]
+        return peaks[distinct], heights[distinct]
 
     def climb(self, starts: Floats, reach: float, precision: float) -> tuple[Floats, Floats]:
         """The highest point near each start, and its payoff. `reach` and `precision` are shares of the range."""

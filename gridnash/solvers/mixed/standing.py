@@ -3,17 +3,13 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from gridnash.models.arrays import Floats
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.mixed.mixture import Mixture
 from gridnash.solvers.mixed.prospect import Prospect
 from gridnash.solvers.mixed.prospects import Prospects
 
-_GAP, _GAIN_SHARE = 0.1, 0.03  # how loosely a best response is bounded, before it is climbed to the top
-_GRID = 256
-_REACH, _PRECISION, _SAME = 0.004, 1e-9, 1e-6  # of climbs and their peaks, as shares of a range
+_GAP = 0.1  # how loosely a best response is bounded before it is climbed to the top, as a share of total regret
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +43,5 @@ class Standing:
 
 
 def _position(prospect: Prospect, gap: float) -> Position:
-    source, points = prospect.source, prospect.mixture.points[prospect.p]
-    payoff = float(prospect.payoffs(points) @ prospect.mixture.weights[prospect.p])
-    starts = [points, prospect.respond(max(gap * abs(payoff), source.game.rounding), _GAIN_SHARE).strategy]
-    if points.shape[1] == 1:
-        grid = np.linspace(source.low[prospect.own], source.high[prospect.own], _GRID)
-        rises = np.diff(prospect.payoffs(grid), prepend=-np.inf, append=-np.inf) > 1e-12 * abs(payoff)
-        starts.append(grid[rises[:-1] & ~rises[1:]])
-    peaks, heights = prospect.climb(np.vstack(starts), _REACH, _PRECISION)
-    order = np.argsort(-heights, kind="stable")
-    same = (abs(peaks[order, None] - peaks[order]) < _SAME * prospect.width).all(axis=2)
-    distinct = order[~np.tril(same, -1).any(axis=1)]
-    return Position(prospect, payoff, peaks[distinct], heights[distinct])
+    payoff = float(prospect.payoffs(prospect.mixture.points[prospect.p]) @ prospect.mixture.weights[prospect.p])
+    return Position(prospect, payoff, *prospect.peaks(abs(payoff), gap))
