@@ -5,7 +5,7 @@ more precise (McKelvey and Palfrey 1995; Turocy 2005). We follow it by arc lengt
 Newton's method on the equilibrium conditions can finish the job.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 from math import inf
 
@@ -23,22 +23,26 @@ def solve_tensor_game(
     start: Sequence[Floats] | None = None,
     seconds: float = inf,
     tolerance: float = 1e-11,
+    check: Callable[[], None] = lambda: None,
 ) -> list[Floats]:
     """Each player's probabilities, for `payoffs` of shape (N, n1, ..., nN). An equilibrium near `start` is preferred.
 
     If no path ends in an equilibrium within `seconds`, these are the probabilities of least regret that were met:
     always valid, but for the caller to certify. `tolerance` is the regret that counts as none, as a share of the
-    typical difference between a player's payoffs.
+    typical difference between a player's payoffs. `check` is called now and then, and may raise to stop.
     """
     payoffs = np.asarray(payoffs, dtype=float)
     choosers = [p for p, size in enumerate(payoffs.shape[1:]) if size > 1] or [0]
     game = FiniteGame(payoffs[choosers].reshape(len(choosers), *(payoffs.shape[1 + p] for p in choosers)))
     guesses = _guesses(game, rng or np.random.default_rng(0), None if start is None else [start[p] for p in choosers])
-    mixes = dict(zip(choosers, game.split(_least_regret(game, guesses, clock() + seconds, tolerance)), strict=True))
+    best = _least_regret(game, guesses, clock() + seconds, tolerance, check)
+    mixes = dict(zip(choosers, game.split(best), strict=True))
     return [mixes.get(p, np.ones(1)) for p in range(len(payoffs))]
 
 
-def _least_regret(game: "FiniteGame", guesses: Iterator[Floats], deadline: float, tolerance: float) -> Floats:
+def _least_regret(
+    game: "FiniteGame", guesses: Iterator[Floats], deadline: float, tolerance: float, check: Callable[[], None]
+) -> Floats:
     best, least = game.normalized(np.ones(len(game.owner))), inf
     for guess in guesses:
         for mix in _newton(game, guess):
@@ -46,6 +50,7 @@ def _least_regret(game: "FiniteGame", guesses: Iterator[Floats], deadline: float
                 best, least = mix, regret
             if least <= tolerance:
                 return best
+        check()
         if clock() > deadline:
             break
     return best

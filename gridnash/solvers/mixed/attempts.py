@@ -56,6 +56,7 @@ _CLOSE = 1e-4  # with total regret under this share, an attempt that fails to ha
 _STALLED = 0.98  # so is a stage of the exchange method that leaves more than this share of it
 _SIMPLICITY = 2.0  # a smaller support is preferred as a start unless its regret is this many times larger
 _PROOF_COST = 4.0  # a certificate takes about as long as this many standings
+_ALIKE = 4.0  # or in proportion to the last one, up to this many times its size
 _QUICK = 1.0  # the seconds that a certificate may take after Ctrl-C
 
 
@@ -82,7 +83,7 @@ class _Attempts:
         self.search, self.game, self.steps = search, search.game, 0
         self.best: Standing | None = None
         self.submitted: Standing | None = None
-        self.seconds_per_profile = 0.0  # of the latest certificate, with its result
+        self.proof_size, self.proof_seconds = 1, 0.0  # of the latest certificate, with its result
         self.prospects = Prospects(self.game, self._seconds_left)
 
     def run(self) -> None:
@@ -135,7 +136,9 @@ class _Attempts:
     def submit(self) -> None:
         """Have the best mixture certified, unless it has been. Its result is built now, while there is time."""
         search, best, started = self.search, self.best, clock()
-        if best is None or best is self.submitted or (search.interrupted and self._proof_seconds(best) > _QUICK):
+        if best is None or best is self.submitted:
+            return
+        if search.interrupted and self._seconds_to_certify(best) > _QUICK:
             return
         self.submitted, mixture = best, best.mixture
         if mixture.size == 1:
@@ -147,7 +150,7 @@ class _Attempts:
             if search.best is None or certificate.rank < search.best.certificate.rank:
                 result()
             search.keep(mixture.mean, certificate, result)
-            self.seconds_per_profile = (clock() - started) / mixture.size
+            self.proof_size, self.proof_seconds = mixture.size, clock() - started
 
     def _refine(self, rough: Mixture, size: int) -> bool:
         """Descend from a simple mixture that is like this one. True if that concludes the search."""
@@ -182,11 +185,11 @@ class _Attempts:
     def _seconds_left(self) -> float:
         """The time for searching, less what it will take to certify the best mixture."""
         unjudged = self.best is not None and self.best is not self.submitted
-        return self.search.seconds_left - (self._proof_seconds(self.best) if self.best and unjudged else 0.0)
+        return self.search.seconds_left - (self._seconds_to_certify(self.best) if self.best and unjudged else 0.0)
 
-    def _proof_seconds(self, standing: Standing) -> float:
-        """A standing's own time understates this where its curves were known already."""
-        like_the_last = self.seconds_per_profile * standing.mixture.size
+    def _seconds_to_certify(self, standing: Standing) -> float:
+        """What that takes from the search. A standing's own time understates it where its curves were known already."""
+        like_the_last = self.proof_seconds * min(standing.mixture.size / self.proof_size, _ALIKE)
         spare = 0.0 if self.search.interrupted else min(self.search.reserve, like_the_last) / 2
         return max(_PROOF_COST * standing.seconds, like_the_last - spare)
 

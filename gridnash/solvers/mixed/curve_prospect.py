@@ -16,7 +16,7 @@ from gridnash.solvers.response import NotApplicable, Response
 if TYPE_CHECKING:
     from gridnash.solvers.mixed.prospects import Prospects
 
-_MOST_CURVES = 30_000  # kept in memory, for all players together
+_MOST_CURVES = 60_000  # kept in memory, in equal shares for the players
 _KNOTS = 17
 
 

@@ -43,7 +43,7 @@ def double_oracle(prospects: Prospects, standing: Standing, size: int, rng: np.r
         profiles, _ = replace(mixture, points=points, weights=tuple(pool.weights for pool in pools)).scenarios()
         payoffs = prospects.payoffs(profiles).T.reshape(len(pools), *map(len, points))
         start = [pool.weights for pool in pools]
-        solution = solve_tensor_game(payoffs, rng, start, prospects.seconds_left(), _TOLERANCE)
+        solution = solve_tensor_game(payoffs, rng, start, tolerance=_TOLERANCE, check=prospects.check_time)
         for p, (pool, weights) in enumerate(zip(pools, solution, strict=True)):
             pool.weights, pool.idle = weights, np.where(weights > _UNUSED, 0.0, pool.idle + 1)
             mixture = mixture.playing(p, pool.points, weights * (weights > _UNUSED))

@@ -18,7 +18,7 @@ from gridnash.solvers.response import NotApplicable, Response
 if TYPE_CHECKING:
     from gridnash.solvers.mixed.prospects import Prospects
 
-_MOST_PIECES = 2_000_000  # kept in memory, for all players together
+_MOST_PIECES = 2_000_000  # kept in memory, in equal shares for the players
 
 
 class MarkupProspects:

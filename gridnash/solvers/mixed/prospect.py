@@ -19,7 +19,10 @@ _REACH, _PRECISION, _SAME = 0.004, 1e-9, 1e-6  # of climbs and their peaks, as s
 
 
 class Prospect:
-    """A player's expected payoff as a function of its own strategy, from the game's payoffs. It proves nothing."""
+    """A player's expected payoff as a function of its own strategy, from the game's payoffs. It proves nothing.
+
+    A kind that can do better overrides `payoffs` and `respond`, and is listed in `prospects.py`.
+    """
 
     def __init__(self, source: "Prospects", p: int, mixture: Mixture) -> None:
         own, game = mixture.positions[p], source.game
