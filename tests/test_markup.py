@@ -296,10 +296,13 @@ def test_the_commands_take_it(answer, command, tmp_path):
 
 
 def test_studies_plots_and_stored_results_take_it(tmp_path):
-    game = gn.Markup(case := duopoly(halves=True))
+    game = gn.Markup(case := duopoly(halves=True, bid_min=1, bid_max=3))
     result = gn.solve(game)
     gn.save_result(result, tmp_path / "result.json")
     assert gn.load_result(tmp_path / "result.json").strategies.equals(result.strategies)
     assert gn.compare(case, games=["markup"]).table.verdict["unconstrained", "markup"] == "nash"
+    runs = gn.sweep({"case": case, "vary": {"game": ["markup"]}}, tmp_path / "runs", workers=1)
+    assert runs.result(0).strategies.to_numpy() == approx(result.strategies.to_numpy())
+    assert gn.bench([case], games=["markup"], methods=["verify"]).table.solved.all()
     assert gn.plots.profit_curve(game, "A", result).axes[0].get_xlabel() == "Bid of A (× cost)"
     assert gn.report(result, tmp_path / "report.html", game).stat().st_size > 10_000

@@ -51,9 +51,6 @@ def best_multiple(
     firm: MarkupFirm, curve: Callable[[float], ProfitCurve], payoffs: Callable[[Floats], Floats]
 ) -> Response:
     """The best response, given the firm's curve by the share withheld, and what the game pays for any multiples."""
-    if firm.lowest == firm.highest:
-        profit = float(payoffs(only := np.array([firm.lowest]))[0])
-        return Response(only, profit, profit, "markup")
     pieces, perturbed = curve(WITHHELD)
     places, heights = tops(pieces)
     if firm.highest < firm.game.upper[firm.variable] and _rises_without_end(pieces):

@@ -54,6 +54,9 @@ class MarkupFirm:
         """
         at_anchor, market, firm = profile.copy(), self.game.market, self._portfolio
         at_anchor[self.variable] = self.nearest_cost
+        if self.lowest == self.highest:
+            (profit,) = self.game.deviation_payoffs(self.name, np.array([[self.lowest]]), profile)
+            return ProfitCurve(np.array([[self.lowest, profit, 0.0, 0.0, 0.0]] * 2), False)
         offers, engine, self._engine = self.game.offers(at_anchor), self._engine, None
         if engine is not None:
             post_offers(engine.problem, engine.basis.side, offers, market.offer_scale)
