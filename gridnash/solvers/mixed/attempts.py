@@ -50,7 +50,7 @@ _EFFORTS = (
 # For the exchange method: the rounds of fictitious play before each start, and then most profiles and work by stage.
 _OPENINGS, _OPENING_SIZE, _OPENING_WORK = (60, 100, 140), 12, 1500
 _STAGES = ((36, 3000), (100, 8000), (200, 16_000), (400, 30_000), (800, 40_000))
-_FINE_GRID = 2000
+_FINE_GRID, _USUAL_MARKUP = 2000, 0.3  # its points, and how far from 1 they begin to thin out
 _LARGEST_SUPPORT = 1500  # profiles
 _CLOSE = 1e-4  # with total regret under this share, an attempt that fails to halve it is the last
 _STALLED = 0.98  # so is a stage of the exchange method that leaves more than this share of it
@@ -196,5 +196,5 @@ class _Attempts:
 
 def _fine_grid(low: float, high: float) -> Floats:
     """Multiples from `low` to `high`, which lie closest together near 1."""
-    ends = np.arcsinh((np.array([low, high]) - 1) / 0.3)
-    return np.clip(1 + 0.3 * np.sinh(np.linspace(*ends, _FINE_GRID)), low, high)
+    first, last = np.arcsinh((np.array([low, high]) - 1) / _USUAL_MARKUP)
+    return np.clip(1 + _USUAL_MARKUP * np.sinh(np.linspace(first, last, _FINE_GRID)), low, high)
