@@ -1,6 +1,7 @@
 """The two ways in which gridnash declines to answer, and the wording they share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -10,6 +11,20 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """The input is sound but a computation failed; commands exit with status 1."""
+
+
+@contextmanager
+def plain_interrupts() -> Iterator[None]:
+    """Ctrl-C, pressed while a kernel runs, may surface as the cause of a SystemError. Raise it as itself."""
+    try:
+        yield
+    except SystemError as fault:
+        cause: BaseException | None = fault
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

@@ -5,6 +5,7 @@ import threading
 from importlib import import_module
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import gridnash as gn
@@ -12,8 +13,17 @@ from gridnash.compiled import kernel
 from gridnash.models import interruption
 from gridnash.models.clearing import market as market_module
 from gridnash.models.clearing.market import Market
+from gridnash.models.linear import Highs
 
 learning = import_module("gridnash.studies.learn")
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_raises():
+    """It is ignored in a process that a shell has put in the background."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def test_ctrl_c_cuts_a_game_of_learning_short(monkeypatch):
@@ -45,6 +55,31 @@ def test_ctrl_c_cuts_a_trial_of_the_bilateral_market_short(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         gn.bilateral(repeats=1, population=5000, trial_days=100)
     assert last_earnings == [0.0]
+
+
+def test_ctrl_c_during_a_stack_of_clearings_is_raised_as_itself():
+    market = Market(gn.load("two_bus"))
+    offers = np.tile(market.costs, (300_000, 1, 1))
+    arguments = np.arange(2), np.empty((0, market.network.rows))
+    market.clear_many(offers[:1], *arguments)
+    timer = threading.Timer(0.02, signal.raise_signal, [signal.SIGINT])
+    with pytest.raises(KeyboardInterrupt):
+        timer.start()
+        while True:
+            market.clear_many(offers, *arguments)
+
+
+def test_ctrl_c_is_not_lost_in_highs():
+    weights = np.random.default_rng(0).integers(0, 100, (6, 50)).tolist()  # a market split, which takes hours
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(50), within=pyo.Binary)
+    m.halves = pyo.Constraint(range(6), rule=lambda m, i: pyo.sum_product(weights[i], m.x) == sum(weights[i]) // 2)
+    m.goal = pyo.Objective(expr=m.x[0])
+    highs = Highs()
+    highs.solve(m, 0.01)
+    with pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
+        highs.solve(m, 60)
 
 
 def test_a_stopped_thread_does_not_finish_compiling(monkeypatch):

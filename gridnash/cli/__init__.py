@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 import gridnash
-from gridnash.errors import InputError, SolverError
+from gridnash.errors import InputError, SolverError, plain_interrupts
 
 _COMMANDS = {
     "cases": "list the bundled cases",
@@ -37,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(name)s: %(message)s")  # or else Pyomo logs to standard output, and spoils --json
     try:
         args = _parser(words[0] if words else "").parse_args(words)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), plain_interrupts():
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
             status = args.run(args) or 0
         sys.stdout.flush()

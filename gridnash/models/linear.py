@@ -1,5 +1,9 @@
 """HiGHS on a linear Pyomo model that is solved many times with small changes."""
 
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import current_thread, main_thread
 from typing import Any
 
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -10,12 +14,34 @@ from gridnash.errors import SolverError
 _OPTIONS = {"mip_feasibility_tolerance": 1e-9, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9, "output_flag": False}
 
 
+@contextmanager
+def _keeping_ctrl_c() -> Iterator[None]:
+    """HiGHS stops at a KeyboardInterrupt, but swallows it and reports an error of its own. Raise it afterwards."""
+    if current_thread() is not main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed = []
+
+    def interrupt(*_: Any) -> None:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if pressed:
+            raise KeyboardInterrupt
+
+
 class Highs:
     """Keeps one model loaded. `results` are those of the last solve."""
 
     def __init__(self) -> None:
         self._solver = SolverFactory("highs")
 
+    @_keeping_ctrl_c()
     def solve(self, m: Any, seconds: float | None = None) -> bool:
         """Load the best solution found into the model, and say whether it is proved optimal."""
         self.results = self._solver.solve(

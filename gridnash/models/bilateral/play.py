@@ -54,7 +54,7 @@ def payoffs(
 def play(market: Market, rules: Rules, strategies: Floats, days: Days, stop: Flags | None = None) -> Ledger:
     """Trade through the days, or until `stop` is set. The first round is cooperative."""
     rounds, sellers = len(days.demand), rules.role.size
-    ledger = Ledger(np.zeros((rounds, len(SYSTEM_FIGURES))), np.zeros((rounds, len(strategies) - 1, len(ACCOUNT))))
+    ledger = Ledger(np.empty((rounds, len(SYSTEM_FIGURES))), np.empty((rounds, len(strategies) - 1, len(ACCOUNT))))
     book, withholding = open_book(market, rules, strategies), np.ones(sellers, np.bool_)
     sold, agreed_price = np.zeros(market.cost.size), np.full(PERIODS, np.nan)
     cartel, enforced, left = False, False, 0
@@ -68,6 +68,8 @@ def play(market: Market, rules: Rules, strategies: Floats, days: Days, stop: Fla
         if stop is not None and stop[0]:
             break
         period, system, accounts = now % PERIODS, ledger.system[now], ledger.accounts[now]
+        system.fill(0.0)  # round by round, since clearing gigabytes at once would keep `stop` waiting
+        accounts.fill(0.0)
         system[PUNISHING] = left > 0
         for seller in range(sellers):
             greed = strategies[seller, GREED]

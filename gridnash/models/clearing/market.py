@@ -6,7 +6,7 @@ from time import perf_counter
 import numpy as np
 
 from gridnash.cases.case import Case
-from gridnash.errors import InputError, SolverError
+from gridnash.errors import InputError, SolverError, plain_interrupts
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.clearing.basis import Problem
 from gridnash.models.clearing.batch import post_offers, settle_many
@@ -85,6 +85,7 @@ class Market:
             raise SolverError("the market did not clear: no solver's answer passed the KKT check")
         return point
 
+    @plain_interrupts()
     def clear_many(
         self, offers: Floats, units: Ints, exposures: Floats, preference: Floats | None = None
     ) -> tuple[Floats, Floats, Floats, np.ndarray]:
