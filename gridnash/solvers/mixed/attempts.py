@@ -48,7 +48,7 @@ _EFFORTS = (
     _Effort(2500, 128, 60, 16_000),
 )
 # For the exchange method: the rounds of fictitious play before each start, and then most profiles and work by stage.
-_OPENINGS, _OPENING_SIZE, _OPENING_WORK = (60, 100, 140), 12, 1500
+_OPENINGS, _OPENING_SIZE, _OPENING_WORK = (60, 200, 250, 250), 12, 1500
 _STAGES = ((36, 3000), (100, 8000), (200, 16_000), (400, 30_000), (800, 40_000))
 _FINE_GRID, _USUAL_MARKUP = 2000, 0.3  # its points, and how far from 1 they begin to thin out
 _LARGEST_SUPPORT = 1500  # profiles
