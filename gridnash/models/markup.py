@@ -26,6 +26,11 @@ class Markup(MarketGame):
     name, unit = "markup", "× cost"
     solvers: tuple[str, ...] = ("markup", "scip")
 
+    @property
+    def has_flat_blocks(self) -> bool:
+        """Whether profits can jump as offers cross, so that firms may undercut each other without end."""
+        return bool((self.bidders.cost_slope == 0).any())
+
     def _bid_names(self, units: pd.DataFrame) -> pd.Index:
         return pd.Index(units.firm)
 

@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gridnash.models.arrays import Floats
-from gridnash.models.game import Game
 from gridnash.models.markup import Markup
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.certificate import allowed_regret
@@ -64,18 +63,13 @@ def search_mixtures(search: Search) -> None:
     """Put the best mixtures before the certificate, until one leaves no gain or the time or the attempts run out."""
     attempts = _Attempts(search)
     try:
-        if has_flat_markups(search.game):
+        if isinstance(search.game, Markup) and search.game.has_flat_blocks:
             attempts.run_exchanges()
         else:
             attempts.run()
     except OutOfTime:
         search.note("The search for a mixed equilibrium was cut short.")
     attempts.submit()
-
-
-def has_flat_markups(game: Game) -> bool:
-    """Whether firms mark up flat blocks, and so may undercut each other without end."""
-    return isinstance(game, Markup) and bool((game.bidders.cost_slope == 0).any())
 
 
 class _Attempts:
