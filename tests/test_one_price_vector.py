@@ -97,6 +97,13 @@ def test_each_profile_of_a_mixture_has_one_price_vector():
     assert certificate.regret[0] == approx(15 * 1130 - expected[0], abs=0.01)
 
 
+def test_a_profit_curve_marks_what_is_paid_at_a_jump():
+    game = gn.Cournot(triangle())
+    axes = gn.plots.profit_curve(game, "A", gn.verify(game, {"A": 15, "B": 45})).axes[0]
+    (paid,) = (line for line in axes.lines if line.get_gid() == "paid")
+    assert paid.get_xydata()[0] == approx([15, 900])
+
+
 @pytest.mark.parametrize("game", [gn.Stackelberg(triangle(), "B"), gn.Conjectured(triangle(), 0)])
 def test_other_games_of_quantities_have_one_price_vector_too(game):
     result = gn.verify(game, {"A": 15, "B": 45})

@@ -14,6 +14,7 @@ from gridnash.solvers.simple_deviations import Family, families
 
 _GAP, _GAIN_SHARE = 0.2, 0.01  # a bound's slack, as a share of the regret allowed or of the regret found
 _REACH, _PRECISION = 1e-3, 1e-10  # of the climb from a best response to the very top
+_SIMPLE_PASSES = 20
 _BATCH = 64  # profiles that are cleared between two looks at the clock
 
 
@@ -22,12 +23,14 @@ def certify_mixture(game: Game, mixture: Mixture, solver: Solver, tolerance: flo
 
     `solver` answers a player whose rivals do not mix. Against a mixture, only a one-unit firm's response is proved.
     """
-    deadline = clock() + seconds
+    started = clock()
+    deadline = started + seconds
     prospects, (profiles, chances) = Prospects(game, lambda: deadline - clock()), mixture.scenarios()
     payoffs = np.zeros(len(game.players))
     for first in range(0, len(profiles), _BATCH):
         prospects.check_time()
         payoffs += chances[first : first + _BATCH] @ settled_payoffs(game, profiles[first : first + _BATCH])
+    pass_seconds = clock() - started
     gaps = np.maximum(_GAP * allowed_regret(game, payoffs, tolerance), np.finfo(float).tiny)
 
     def respond(_: Game, player: str, profile: Floats, seconds: float) -> Response:
@@ -40,7 +43,10 @@ def certify_mixture(game: Game, mixture: Mixture, solver: Solver, tolerance: flo
         return Response(peak, found.profit, found.bound, found.solver, found.note)
 
     against = AgainstMixture(game, mixture)
-    return certify_payoffs(against, mixture.likeliest, payoffs, respond, tolerance, deadline - clock(), "mixed-nash")
+    # Simple deviations clear every profile many times between two looks at the clock, so they need the time for that.
+    left = deadline - clock()
+    simple = _SIMPLE_PASSES * len(game.players) * pass_seconds < left
+    return certify_payoffs(against, mixture.likeliest, payoffs, respond, tolerance, left, "mixed-nash", simple=simple)
 
 
 @deviation_premiums.register

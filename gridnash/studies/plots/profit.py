@@ -9,6 +9,7 @@ from gridnash.models.arrays import Floats
 from gridnash.models.conjectured import Conjectured
 from gridnash.models.game import Game, Strategies
 from gridnash.models.market_game import MarketGame
+from gridnash.models.premiums import deviation_premiums
 from gridnash.models.user_game import INFEASIBLE
 from gridnash.solvers.best_response import best_response
 from gridnash.solvers.certificate import DEFAULT_TOLERANCE
@@ -81,6 +82,8 @@ def profit_curve(
     _mark_peaks(ax, peaks, y[np.searchsorted(x, peaks)], bound)
     for value in now:
         ax.axvline(value, color=GREY, linestyle=":", linewidth=1.2, label="Played", zorder=1)
+    if len(now) == 1 and not (isinstance(strategies, Result) and strategies.mixed):
+        _mark_paid(ax, game, firm, plays[0][1], now[0], y[np.searchsorted(x, now[0])])
     ax.margins(x=0.02, y=0.12)
     kind = "Conjectured profit" if isinstance(game, Conjectured) else "Expected profit" if len(plays) > 1 else "Profit"
     words = f"{kind} of {short(firm)}"
@@ -123,6 +126,13 @@ def _view(x: Floats, y: Floats, peaks: Floats, now: Floats) -> Span:
     high_enough = x[y >= valley - depth] if depth else x
     margin = 0.02 * (x[-1] - x[0])
     return max(min(high_enough[0], first - margin), x[0]), min(max(high_enough[-1], last + margin), x[-1])
+
+
+def _mark_paid(ax: Axes, game: Game, firm: str, profile: Floats, played: float, height: float) -> None:
+    """At a jump in price the curve shows the side that the firm favours, and the market may pay it the other."""
+    premium = deviation_premiums(game, firm, profile[game.players[firm]][None], profile)[0]
+    if premium > DEFAULT_TOLERANCE * abs(height) + game.rounding:
+        ax.plot(played, height - premium, "s", color=GREY, ms=6, label="Paid at the reported prices", gid="paid")
 
 
 def _mark_peaks(ax: Axes, x: Floats, y: Floats, bound: float) -> None:

@@ -64,5 +64,8 @@ def _of_game(game: Game, result: Result) -> Iterator[tuple[str, Drawing]]:
             yield caption, partial(plots.profit_curve, game, firm, result, variable=variable)
     duopoly = len(game.players) == len(game.variables) == 2
     if duopoly and game.solvers[0] in _QUICK_SOLVERS and not isinstance(game, Conjectured):
-        caption = "Best responses. A pure equilibrium is where they cross; a dotted line is a jump."
+        caption = (
+            "Best responses. A pure equilibrium is where they cross, if one price vector suits both firms there. "
+            "A dotted line is a jump."
+        )
         yield caption, partial(plots.best_responses, game, result)
