@@ -11,7 +11,7 @@ setup: .venv/installed
 	touch $@
 
 demo: setup
-	$(BIN)/gridnash solve ieee30 --game cournot
+	$(BIN)/gridnash solve four_firms --game cournot
 
 test: setup
 	$(BIN)/python -m pytest -q -n 2

@@ -1,38 +1,29 @@
-"""Branching on complementarity, against solvers that share none of its method."""
+"""A monopolist's best response, against solvers that share none of its method."""
 
 import numpy as np
 import pytest
-from markets import market, named, random_market, random_profile
+from markets import market, named, random_market
 from pytest import approx
 
 import gridnash as gn
-from gridnash.solvers.branching import branching_response
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_monopolists_response_agrees_with_scip(seed):
     game = gn.Monopoly(random_market(seed, degenerate=seed % 2, hedged=seed % 3 == 0))
     ours, scip = (gn.best_response(game, "monopoly", named(game, game.start()), solver=s) for s in (None, "scip"))
+    assert ours.solver == "portfolio"
     assert (ours.profit, ours.bound) == approx((scip.profit, scip.profit), abs=2e-3)
     assert game.payoffs(ours.strategy[None])[0, 0] == approx(ours.profit, abs=1e-4)
     samples = np.random.default_rng(seed).uniform(game.lower, game.upper, (300, 3))
     assert game.payoffs(samples).max() <= ours.bound + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_a_one_unit_firms_response_agrees_with_path(seed):
-    game = gn.Cournot(random_market(seed, degenerate=seed % 3))
-    profile = random_profile(game, seed, rounded=seed % 2)
-    exact = gn.best_response(game, "G0", named(game, profile)).profit
-    response = branching_response(game, "G0", profile)
-    assert (response.profit, response.bound) == approx((exact, exact), abs=1e-4)
-
-
 def test_a_firms_own_fringe_and_least_outputs_count():
     units = random_market(4).generators.assign(firm=["A", "A", "B", "A"], p_min=2.0)
     game = gn.Cournot(random_market(4).replace(generators=units))
     ours, scip = (gn.best_response(game, "A", named(game, game.start()), solver=s) for s in (None, "scip"))
-    assert (ours.solver, ours.profit) == ("branching", approx(scip.profit, abs=1e-3))
+    assert (ours.solver, ours.profit) == ("portfolio", approx(scip.profit, abs=1e-3))
 
 
 def test_the_monopolist_leaves_out_a_market_that_would_lower_its_price():
@@ -44,6 +35,6 @@ def test_the_monopolist_leaves_out_a_market_that_would_lower_its_price():
 
 def test_at_the_time_limit_the_bound_still_holds():
     game = gn.Monopoly(gn.load("ieee30"))
-    response = branching_response(game, "monopoly", game.start(), 0.0)
+    response = gn.best_response(game, "monopoly", named(game, game.start()), time_limit=0)
     assert response.profit < 9602.979 < response.bound
     assert "time limit" in response.note

@@ -50,11 +50,11 @@ def test_a_portfolio_with_no_limit_on_capacity(parameter):
     units = [("A", 1, 10, 0, 1e9, {"firm": "F"}), ("B", 1, 20, 0.1, 1e9, {"firm": "F"}), ("C", 1, 30, 0.5, 1e9)]
     game = gn.SupplyFunction(market(units, [("D", 1, 100, 1)]), parameter)
     response = gn.best_response(game, "F", named(game, game.start()))
-    assert response.solver == "regions"
+    assert response.solver == "portfolio"
     assert (response.profit, response.bound) == approx((65**2 / 3, 65**2 / 3))
 
 
-def test_a_portfolio_whose_best_output_is_too_large_to_search_is_passed_on():
+def test_a_portfolio_whose_best_output_is_far_above_the_markets_typical_size():
     small = [(f"S{g}", 1, 5, 0, 1, {"strategic": False}) for g in range(5)]
     units = [("A", 1, 10, 0, 1e9, {"firm": "F"}), ("B", 1, 20, 0, 1, {"firm": "F"}), *small]
     game = gn.SupplyFunction(market(units, [("D", 1, 50, 1e-3)]))

@@ -1,17 +1,20 @@
-"""Firms with several units: `regions` against SCIP and a brute-force search."""
+"""Firms with many units: the portfolio solver against SCIP, brute force and closed forms."""
 
 from itertools import product
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from markets import market, named, random_market, random_profile
 from oracle import Oracle
+from portfolios import portfolio_problem, stepped_market
 from pytest import approx
 from scipy.optimize import minimize
 
 import gridnash as gn
 from gridnash.models.games import make_game
-from gridnash.solvers.portfolio import polytope
+from gridnash.solvers.portfolio import portfolio_response
+from gridnash.solvers.portfolio.mixing import problem_against
 
 
 def merged(case, names):
@@ -20,44 +23,146 @@ def merged(case, names):
     return case.replace(generators=units.assign(strategic=True))
 
 
-def brute_force(game, strategies):
-    """The best Cournot profit from a grid over the firm's outputs, refined from its best points."""
-    oracle, own = Oracle(game.case), game.players["F"]
-    offers, (a, b), capacity = oracle.offers("cournot", strategies), oracle.costs[own, :2].T, game.upper[own]
+def brute_force(game, plays, points):
+    """The best expected Cournot profit from a grid over F's output at each bus, refined from its best points.
 
-    def profit(outputs):
-        offers[own, 3] = outputs = np.clip(outputs, 0, capacity)
-        prices = np.maximum(oracle.clear(offers)[1][oracle.unit_bus[own]], game.case.price_floor)
-        return (prices - a - b / 2 * outputs) @ outputs
+    `plays` are (chance, strategies). At a bus, flat blocks fill in the order of their cost.
+    """
+    oracle, own = Oracle(game.case), game.columns[game.players["F"]]
+    (a, b, _, capacity), bus = oracle.costs[own].T, oracle.unit_bus[own]
+    group = np.unique(bus, return_inverse=True)[1] if not b.any() else np.arange(len(own))
+    cheaper = [(capacity * (group == group[i]))[np.argsort(a, kind="stable")[:n]].sum() for i, n in enumerate(rank(a))]
+    sizes, offers = np.bincount(group, capacity), [oracle.offers("cournot", strategies) for _, strategies in plays]
 
-    grid = np.array(list(product(np.linspace(0.003, 0.997, 30 if len(own) == 2 else 11), repeat=len(own)))) * capacity
+    def profit(totals):
+        outputs, expected = np.clip(totals[group] - cheaper, 0, capacity), 0.0
+        for (chance, _), offer in zip(plays, offers, strict=True):
+            offer[own, 3] = outputs
+            if (cleared := oracle.clear(offer)) is None:
+                return -1e9
+            expected += chance * (np.maximum(cleared[1][bus], game.case.price_floor) - a - b / 2 * outputs) @ outputs
+        return expected
+
+    grid = np.array(list(product(np.linspace(0.003, 0.997, points[len(sizes) - 1]), repeat=len(sizes)))) * sizes
     starts = grid[np.argsort([-profit(point) for point in grid])[:4]]
     options = {"xatol": 1e-7, "fatol": 1e-9}
     return max(-minimize(lambda q: -profit(q), start, method="Nelder-Mead", options=options).fun for start in starts)
 
 
+def rank(values):
+    return np.argsort(np.argsort(values, kind="stable"))
+
+
+def plain_steps(seed):
+    """F has two plants of three flat blocks, all strategic and with no least output."""
+    case = stepped_market(4 * seed, buses=2 + seed % 3)
+    units = case.generators
+    return gn.Cournot(case.replace(generators=units.assign(p_min=0.0, strategic=units.firm != "X")))
+
+
+def assert_agrees_with_scip(game, firm, profile):
+    ours, scip = (gn.best_response(game, firm, named(game, profile), solver=s, time_limit=30) for s in (None, "scip"))
+    assert ours.solver == "portfolio", ours.note
+    assert (ours.profit, ours.bound) == approx((scip.profit, scip.bound), rel=1e-6, abs=1e-4)
+    assert game.deviation_payoffs(firm, ours.strategy[None], profile)[0] == approx(ours.profit, rel=1e-6, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(140))
+def test_stepped_portfolios_agree_with_scip(seed):
+    """Every kind of game, with contracts, rights, least outputs, limits on bids and units that bid their cost."""
+    game, profile = portfolio_problem(seed)
+    assert_agrees_with_scip(game, "F", profile)
+
+
 @pytest.mark.parametrize("seed", range(60))
-def test_agrees_with_scip(seed):
+def test_a_few_units_agree_with_scip(seed):
     name, degenerate = ["cournot", "sfe-intercept", "sfe-k"][seed % 3], seed % 2 == 1
-    case = random_market(seed, degenerate, hedged=seed % 5 == 0).replace(rights=None)
-    game = make_game(name, merged(case, ["G0", "G1", "G2"][: 2 + seed // 2 % 2]))
-    strategies = named(game, random_profile(game, seed, degenerate))
-    fast, scip = (gn.best_response(game, "F", strategies, solver=solver) for solver in (None, "scip"))
-    assert fast.profit == approx(scip.profit, rel=1e-6, abs=1e-4)
-    if scip.bound is None:  # it has sold forward more than it can deliver, and gains without limit from a low price
-        assert "unbounded" in scip.note and fast.bound is None
-    else:
-        assert fast.bound == approx(scip.bound, rel=1e-6, abs=1e-4)
-    assert fast.solver == "regions" or "does not apply" in fast.note
+    case = random_market(seed, degenerate, hedged=seed % 5 == 0)
+    rights = case.rights.assign(firm="F")
+    game = make_game(
+        name, merged(case.replace(rights=None), ["G0", "G1", "G2"][: 2 + seed // 2 % 2]).replace(rights=rights)
+    )
+    assert_agrees_with_scip(game, "F", random_profile(game, seed, degenerate))
 
 
 @pytest.mark.parametrize("seed", range(100, 112))
-def test_agrees_with_brute_force(seed):
+def test_sloped_units_agree_with_brute_force(seed):
     game = gn.Cournot(merged(random_market(seed), ["G0", "G1", "G2"][: 2 + seed % 2]))
     strategies = named(game, random_profile(game, seed))
     response = gn.best_response(game, "F", strategies)
-    assert response.solver == "regions"
-    assert response.profit == approx(brute_force(game, strategies), rel=1e-6, abs=1e-6)
+    assert response.solver == "portfolio"
+    assert response.profit == approx(brute_force(game, [(1, strategies)], [0, 30, 11]), rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(110))
+def test_stepped_plants_agree_with_brute_force(seed):
+    """Against one profile of round numbers, or for the last seeds against a mixture of two or three."""
+    game, rng = plain_steps(seed), np.random.default_rng(seed)
+    count = 1 if seed < 90 else 2 + seed % 2
+    profiles = np.round(game.upper * rng.random((count, len(game.upper))), -1).clip(0, game.upper)
+    profiles[:, game.players["F"]], chances = 0.0, np.arange(1, count + 1) / (count * (count + 1) / 2)
+    problem = problem_against(game, "F", profiles, chances, 1e-8)
+    assert problem.search(np.inf)
+    response = problem.response()
+    found = brute_force(game, [(c, named(game, p)) for c, p in zip(chances, profiles, strict=True)], [60, 14])
+    paid = chances @ [game.deviation_payoffs("F", response.strategy[None], profile)[0] for profile in profiles]
+    assert (response.bound, paid) == approx((response.profit, response.profit), rel=1e-6, abs=1e-4)
+    assert found <= response.bound + 1e-4
+    assert found == approx(response.profit, rel=2e-3)  # a simplex search stops short on a ridge
+
+
+@pytest.mark.parametrize("name", ["cournot", "sfe-k"])
+def test_a_mixture_that_is_divided_still_has_a_true_bound(name):
+    game, rng = make_game(name, plain_steps(1).case), np.random.default_rng(0)
+    profiles = game.start() * rng.uniform(*((0, 1) if name == "cournot" else (1, 2)), (15, len(game.variables)))
+    problem = problem_against(game, "F", profiles, np.full(15, 1 / 15), 1e-8)
+    assert problem.search(np.inf)
+    response, own = problem.response(), game.players["F"]
+    tried = np.vstack([response.strategy, rng.uniform(*game.search_range(), (100, len(game.variables)))[:, own]])
+    paid = np.mean([game.deviation_payoffs("F", tried, profile) for profile in profiles], axis=0)
+    assert paid[0] == approx(response.profit)
+    assert paid.max() <= response.bound < 1.5 * response.profit
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_one_unit_firm_agrees_with_path(seed):
+    game = gn.Cournot(random_market(seed, degenerate=seed % 3))
+    profile = random_profile(game, seed, rounded=seed % 2)
+    exact, response = gn.best_response(game, "G0", named(game, profile)), portfolio_response(game, "G0", profile)
+    assert exact.solver == "path"
+    assert (response.profit, response.bound) == approx((exact.profit, exact.profit), rel=1e-7, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_modelers_constraints_reach_the_solver(seed):
+    def emissions(m):
+        m.allowances = pyo.Var(bounds=(0, 20))
+        dirty = [g for g in m.generators if g.endswith((".0", ".1"))]
+        m.cap = pyo.Constraint(expr=sum((1 + int(g[1]) % 2) * m.dispatch[g] for g in dirty) <= 120 + m.allowances)
+
+    case = stepped_market(seed)
+    case = case.replace(generators=case.generators.assign(p_min=0.0))
+    game = make_game(["cournot", "sfe-k"][seed // 8], case, constraints=emissions)
+    assert_agrees_with_scip(game, "F", game.start())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_splitting_blocks_and_reordering_rows_change_nothing(seed):
+    game = plain_steps(seed)
+    units = game.case.generators
+    split = units.loc[units.index.repeat(10)].assign(p_max=units.p_max.to_numpy().repeat(10) / 10)
+    split.index = [f"{name}/{k}" for name in units.index for k in range(10)]
+    finer = gn.Cournot(game.case.replace(generators=split.rename_axis("name").sample(frac=1, random_state=seed)))
+    coarse, fine = (gn.best_response(g, "F", named(g, g.upper / 2)) for g in (game, finer))
+    assert (fine.solver, fine.bound) == ("portfolio", approx(coarse.bound))
+
+
+def test_a_limit_that_binds_on_a_sloping_offer_still_gets_the_right_answer():
+    """Both units bid their most, 20, and so sell 2 (p - 20) into 100 - p: 160 / 3 MW at 140 / 3."""
+    units = [(name, 1, 10, 1, 100, {"firm": "F", "bid_max": 20}) for name in "AB"]
+    game = gn.SupplyFunction(market(units, [("D", 1, 100, 1)]))
+    response = gn.best_response(game, "F", {"A": 10, "B": 10})
+    assert (response.profit, response.bound) == approx([160 / 3 * (140 / 3 - 10 - 40 / 3)] * 2)
 
 
 def test_a_firm_that_gains_only_by_moving_two_units_together():
@@ -92,24 +197,6 @@ def test_a_unit_that_bids_its_cost_counts_in_its_owners_profit():
     result = gn.solve(gn.Cournot(market(units, [("D", 1, 100, 1)])), method="diagonalization")
     assert result.verdict == "nash"
     assert result.profits["F"] == approx(55 * 45 - 250)
-
-
-@pytest.mark.parametrize("size", [1, 2, 3, 4])
-def test_cuts_lose_no_point_even_through_vertices(size):
-    rng, cells = np.random.default_rng(size), [(polytope.box(np.zeros(size), np.ones(size)), [])]
-    for _ in range(4):
-        normal, level = rng.integers(-1, 2, size).astype(float), rng.integers(0, 3) / 2
-        cells = [
-            (part, [*sides, (sign * normal, sign * level)])
-            for cell, sides in cells
-            for sign, part in zip((1, -1), polytope.cut(cell, normal, level), strict=True)
-            if len(part.vertices)
-        ]
-    for point in rng.random((30, size)):
-        [cell] = [cell for cell, sides in cells if all(normal @ point <= level for normal, level in sides)]
-        nearest, _, bound = polytope.maximize(cell.vertices, point, -np.eye(size), -np.inf)
-        assert nearest == approx(point, abs=1e-6)
-        assert bound == approx(point @ point / 2, abs=1e-9)
 
 
 def test_a_slope_bid_can_withdraw_a_unit():

@@ -41,8 +41,8 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _number("fixed_cost", "$/h", "cost whatever the output", 0.0),
         _number("contract_mw", "MW", "sold forward, and settled against the price at its bus", 0.0),
         _number("contract_price", "$/MWh", "price of that contract", 0.0),
-        _number("bid_min", "", "lowest bid in a supply-function game", -inf),
-        _number("bid_max", "", "highest bid in a supply-function game", inf),
+        _number("bid_min", "", "lowest bid in a supply-function or markup game", -inf),
+        _number("bid_max", "", "highest bid in a supply-function or markup game", inf),
     ),
     "demands": (
         _name("demand"),

@@ -76,4 +76,4 @@ def _market(result: Result) -> list[str]:
 
 
 def _variable(result: Result) -> str:
-    return "generator" if result.outcome else "variable"
+    return "firm" if result.game == "markup" else "generator" if result.outcome else "variable"

@@ -18,6 +18,8 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     game, strategies = game_from(args), assignments("--at", args.at)
-    result = verify(game, strategies, solver=args.solver, time_limit=args.time_limit, tolerance=args.tolerance)
+    result = verify(
+        game, strategies, solver=args.solver, time_limit=args.time_limit, tolerance=args.tolerance, interruptible=True
+    )
     write_report(args, result, game)
     print_result(result, args.json)

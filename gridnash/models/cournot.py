@@ -20,7 +20,6 @@ class Cournot(MarketGame):
     """
 
     name, unit, fixed_output = "cournot", "MW", True
-    solvers: tuple[str, ...] = ("path", "regions", "branching", "scip")
 
     def offer(self, unit: Any, bid: Any) -> Offer:
         return Offer(intercept=self.case.price_floor, slope=0.0, minimum=np.zeros_like(unit.p_max), maximum=bid)

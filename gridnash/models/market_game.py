@@ -30,7 +30,7 @@ class MarketGame(Game):
     clearing, the MPECs and every solver.
     """
 
-    solvers: tuple[str, ...] = ("path", "regions", "scip")
+    solvers: tuple[str, ...] = ("path", "portfolio", "scip")
     fixed_output = False  # whether a bid is a quantity, which is produced whether or not the market can take it
 
     def __init__(self, case: Case, *, constraints: Constraints | None = None) -> None:

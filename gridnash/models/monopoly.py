@@ -16,7 +16,7 @@ class Monopoly(Cournot):
     Firms without a strategic unit remain as its fringe.
     """
 
-    name, solvers = "monopoly", ("branching", "scip")
+    name = "monopoly"
 
     def __init__(self, case: Case, *, constraints: Constraints | None = None) -> None:
         generators, rights = require_case(case).generators, case.rights

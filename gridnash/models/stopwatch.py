@@ -22,10 +22,17 @@ class _CompileClock(event.Listener):
             self.seconds += perf_counter() - self._since
 
 
+FOREVER = 1e8  # seconds: longer than any time limit need be
+_SKIPPED = [0.0]
 _COMPILING = _CompileClock()
 event.register("numba:compiler_lock", _COMPILING)
 
 
 def clock() -> float:
     """Seconds on a clock that stands still while Numba compiles."""
-    return perf_counter() - _COMPILING.seconds
+    return perf_counter() - _COMPILING.seconds + _SKIPPED[0]
+
+
+def skip_ahead(seconds: float) -> None:
+    """Set the clock ahead of true time by so much. With `FOREVER`, every deadline that was set before has passed."""
+    _SKIPPED[0] = seconds

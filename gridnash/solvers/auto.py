@@ -1,11 +1,18 @@
 """The methods that chain others. Each imports what it needs only once it gets there, so easy games start at once."""
 
+from collections.abc import Callable
+
 from gridnash.models.game import Game
 from gridnash.models.market_game import MarketGame
+from gridnash.models.markup import Markup
+from gridnash.solvers.best_response import default_solver
 from gridnash.solvers.diagonalization import Diagonalization
 from gridnash.solvers.search import Findings, Search
+from gridnash.solvers.side_by_side import portfolios_in
+from gridnash.solvers.small_moves import has_many_bids
 
 _ROUNDS, _GENERATIONS = 200, 20
+_CLOSE = 1e-3  # as a share of profit: with less regret, evolving a few genes for many bids will not do better
 
 
 def auto(search: Search) -> Findings:
@@ -13,21 +20,44 @@ def auto(search: Search) -> Findings:
 
     A stage may take its share of the time that is left, which matters only where best responses are slow.
     """
-    stages = ((_diagonalize, 0.6), (_damp, 0.3), (_enumerate, 0.4), (_evolve, 0.25), (_mix, 1.0), (_persevere, 1.0))
-    for stage, share in stages:
+    for stage, share in _stages(search):
         if search.concluded or search.seconds_left <= 0:
             break
         with search.limited_to(share):
             stage(search)
+    if _has_portfolios(search):
+        from gridnash.solvers.portfolio_search.offers import note_offers_below_cost
+
+        note_offers_below_cost(search)
     return Findings([])
+
+
+def _stages(search: Search) -> list[tuple[Callable[[Search], None], float]]:
+    first = [(_diagonalize, 0.6), (_damp, 0.3), (_enumerate, 0.4)]
+    last = [(_evolve, 0.25), (_mix, 1.0), (_persevere, 1.0)]
+    if isinstance(search.game, Markup) and search.game.has_flat_blocks and len(search.game.players) > 1:
+        # Best responses undercut each other in steps too small to end, and damping and co-evolution do no better.
+        return [(_diagonalize, 0.05), (_mix, 1.0)]
+    if not _has_portfolios(search):
+        return first + last
+    if has_many_bids(search.game):
+        return [(_iterate_portfolios, 0.4), (_reduce_regret, 0.9), (_evolve, 1.0)]
+    return [(_iterate_portfolios, 0.4), (_reduce_regret, 0.6), (_damp, 0.2), *last]
+
+
+def _has_portfolios(search: Search) -> bool:
+    """Whether the stages for portfolios apply. They bring their own responses, and so yield to a chosen solver."""
+    game = search.game
+    return search.solver is default_solver and bool(portfolios_in(game)) and len(game.variables) > len(game.players)
 
 
 def mixed(search: Search) -> Findings:
     """A mixed equilibrium, unless diagonalization finds a pure one first."""
+    many_bids = _has_portfolios(search) and has_many_bids(search.game)
     with search.limited_to(0.3):
-        _diagonalize(search)
+        (_iterate_portfolios if many_bids else _diagonalize)(search)
     if not search.concluded:
-        _mix(search)
+        (_reduce_regret if many_bids else _mix)(search)
     return Findings([])
 
 
@@ -53,6 +83,27 @@ def _diagonalize(search: Search) -> None:
     search.submit(Diagonalization(max_rounds=_ROUNDS)(search).profiles)
 
 
+def _iterate_portfolios(search: Search) -> None:
+    from gridnash.solvers.portfolio_search.iteration import iterate
+
+    iterate(search)
+
+
+def _reduce_regret(search: Search) -> None:
+    from gridnash.solvers.portfolio_search.averaging import average
+    from gridnash.solvers.portfolio_search.offers import descend
+
+    game = search.game
+    assert isinstance(game, MarketGame)
+    reason = _against_mixing(game) or ("" if game.fixed_output else "the firms have too many bids")
+    if reason and has_many_bids(game):
+        search.note(f"Mixed strategies were not tried: {reason}.")
+    if game.fixed_output:
+        average(search, mixing=not reason)
+    else:
+        descend(search)
+
+
 def _damp(search: Search) -> None:
     for damping, rounds in ((0.3, _ROUNDS // 2), (0.7, _ROUNDS)):
         if not search.concluded and search.seconds_left > 0:
@@ -76,7 +127,8 @@ def _enumerate(search: Search) -> None:
 def _evolve(search: Search) -> None:
     from gridnash.solvers.coevolution import Coevolution
 
-    if search.pure_equilibrium_exists is not False:
+    close = search.best and search.best.certificate.rank[0] < _CLOSE and has_many_bids(search.game)
+    if search.pure_equilibrium_exists is not False and not close:
         search.submit(Coevolution(generations=_GENERATIONS)(search).profiles)
 
 

@@ -35,7 +35,7 @@ def default_solver(game: Game, player: str, profile: Floats, seconds: float) -> 
         except NotApplicable as reason:
             reasons.append(f"{name} does not apply ({reason})")
             continue
-        if not reasons or name == "regions":  # which is to a firm with several units what `path` is to the others
+        if not reasons or name == "portfolio":  # which is to a firm with several units what `path` is to the others
             return response
         return replace(response, note=f"{player} was solved by {name}: {reasons[-1]}. {response.note}".strip())
     raise InputError(f"no solver takes {player}'s problem: {'; '.join(reasons)}")

@@ -11,7 +11,9 @@ from gridnash.models.arrays import Flags, Floats
 from gridnash.models.game import Game
 from gridnash.models.premiums import Deviation, best_paid, deviation_premiums, settled_payoffs
 from gridnash.models.stopwatch import clock
+from gridnash.solvers.best_response import default_solver
 from gridnash.solvers.response import Response, Solver
+from gridnash.solvers.side_by_side import SideBySide
 from gridnash.solvers.simple_deviations import best_simple_deviation
 from gridnash.solvers.small_moves import neighbours, small_moves_help
 
@@ -75,6 +77,8 @@ def certify(
     With `simple`, as for anything that is reported, simple deviations are tried wherever a bound leaves room for more.
     """
     payoffs = settled_payoffs(game, profile[None])[0]
+    if solver is default_solver:
+        solver = SideBySide(game, lambda _: (profile[None], np.ones(1)), solver, tolerance)
     certificate = certify_payoffs(game, profile, payoffs, solver, tolerance, seconds, simple=simple)
     if certificate.verdict == "not-equilibrium" and _is_trap(game, profile, certificate):
         return replace(certificate, verdict="local-trap")

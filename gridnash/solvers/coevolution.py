@@ -1,6 +1,7 @@
 """Co-evolution, simple and hybrid (Son, 2003, section 2.3): each player's strategies evolve as a population."""
 
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral, Real
 
 import numpy as np
@@ -8,11 +9,15 @@ import numpy as np
 from gridnash.errors import InputError
 from gridnash.models.arrays import Floats
 from gridnash.models.game import Game
+from gridnash.models.market_game import MarketGame
+from gridnash.solvers.best_response import default_solver
 from gridnash.solvers.certificate import Certificate, certify
 from gridnash.solvers.diagonalization import Diagonalization
 from gridnash.solvers.genetic import arithmetic_crossover, next_generation, random_population
-from gridnash.solvers.local import climb
+from gridnash.solvers.local import climb, in_time
+from gridnash.solvers.portfolio_search.genes import Condensed
 from gridnash.solvers.search import Findings, Search
+from gridnash.solvers.small_moves import has_many_bids
 
 _TUNING_STEPS = 12
 _CANDIDATES = 5
@@ -51,12 +56,17 @@ class Coevolution:
         return "hybrid" if self.tuning_rate else "coevolution"
 
     def __call__(self, search: Search) -> Findings:
+        if has_many_bids(search.game) and search.solver is default_solver:
+            from gridnash.solvers.portfolio_search.responses import rough_response
+
+            with search.using(rough_response):
+                return self(search)
         populations, generation, quiet_checks = _Populations(self, search), 0, 0
         judged: list[tuple[Floats, Certificate]] = []
         while generation < self.generations and search.seconds_left > 0 and quiet_checks < _PATIENCE:
             generation += 1
             gain = populations.advance()
-            search.record(self.name, generation, populations.best, gain)
+            search.record(self.name, generation, populations.profile, gain)
             if generation % self.check_interval and generation < self.generations:
                 continue
             if not (checked := self._check(search, populations)):
@@ -71,13 +81,14 @@ class Coevolution:
             judged += reversed(checked)
         ending = "reached the time limit" if search.seconds_left <= 0 else "stood still" if quiet_checks else "ended"
         search.note(f"Co-evolution {ending} after {generation} generations.")
-        return Findings([*_most_promising(search.game, judged), populations.best, search.start])
+        return Findings([*_most_promising(search.game, judged), populations.profile, search.start])
 
     def _check(self, search: Search, populations: "_Populations") -> list[tuple[Floats, Certificate]]:
         """Judge the best individuals, or what diagonalization makes of them, while time lasts. The best is first."""
-        profiles = [populations.best.copy()]
+        profiles = [populations.profile]
         if self.seeding_rounds:
-            profiles, _ = Diagonalization(max_rounds=self.seeding_rounds).iterate(search, profiles[0])
+            patience = _PATIENCE if has_many_bids(search.game) else np.inf
+            profiles, _ = Diagonalization(max_rounds=self.seeding_rounds).iterate(search, profiles[0], patience)
         checked = [
             (profile, certify(search.game, profile, search.solver, search.tolerance, search.seconds_left))
             for profile in profiles
@@ -90,23 +101,36 @@ class Coevolution:
 
 
 class _Populations:
-    """Every player's population, side by side: a player's individuals are the rows of its columns of `genes`."""
+    """Every player's population, side by side: a player's individuals are the rows of its columns of `genes`.
+
+    Genes are the game's own variables, unless its firms have many bids.
+    """
 
     def __init__(self, settings: Coevolution, search: Search) -> None:
         self.settings, self.search, self.game, self.rng = settings, search, search.game, search.rng
+        if isinstance(self.game, MarketGame) and has_many_bids(self.game):
+            self.game = Condensed(self.game)
         self.low, self.high = self.game.search_range()
         self.genes = random_population(settings.population_size, self.low, self.high, self.rng)
         self.admit([search.start])
 
+    @property
+    def profile(self) -> Floats:
+        """The strategies of the best individuals."""
+        return self.game.expand(self.best) if isinstance(self.game, Condensed) else self.best.copy()
+
     def admit(self, profiles: list[Floats]) -> None:
         """Let profiles take the last places, up to half of all. The first of them becomes the best."""
+        if isinstance(self.game, Condensed):
+            profiles = [self.game.condense(profile) for profile in profiles]
         newcomers = np.array(profiles[: len(self.genes) // 2])
         self.genes[-len(newcomers) :], self.best = newcomers, newcomers[0].copy()
         self.low, self.high = np.minimum(self.low, newcomers.min(axis=0)), np.maximum(self.high, newcomers.max(axis=0))
 
     def advance(self) -> float:
         """One generation. Gives what the players gained by changing their best individuals, each in its turn."""
-        self._breed(self._match_at_random())
+        if len(fitness := self._match_at_random()) == len(self.genes):
+            self._breed(fitness)
         gain = 0.0
         for player, own in self.game.players.items():
             if self.search.seconds_left <= 0:
@@ -117,10 +141,10 @@ class _Populations:
         return gain
 
     def _match_at_random(self) -> Floats:
-        """Shuffle each population, so that every row is a match, and play all the matches in one batch."""
+        """Shuffle each population, so that every row is a match, and play the matches while time lasts."""
         for own in self.game.players.values():
             self.genes[:, own] = self.rng.permutation(self.genes[:, own])
-        return self.game.payoffs(self.genes)
+        return in_time(self.game.payoffs, self.genes, self.search.deadline)
 
     def _breed(self, fitness: Floats) -> None:
         """Selection, crossover and mutation. Each population's fittest individual survives, in the first row."""
@@ -146,7 +170,8 @@ class _Populations:
             self.game, player, population[chosen], self.best, _TUNING_STEPS, self.rng, self.search.deadline
         )
         self.genes[:, own] = population
-        return population[self.game.deviation_payoffs(player, population, self.best).argmax()]
+        payoffs = partial(self.game.deviation_payoffs, player, profile=self.best)
+        return population[in_time(payoffs, population, self.search.deadline).argmax()]
 
 
 def _most_promising(game: Game, judged: list[tuple[Floats, Certificate]]) -> list[Floats]:

@@ -41,11 +41,14 @@ class Diagonalization:
         search.note(f"Diagonalization {ending}.")
         return Findings(profiles)
 
-    def iterate(self, search: Search, start: Floats) -> tuple[list[Floats], str]:
-        """The last profile if it settled, else those at which players gained least; and in words how it ended."""
+    def iterate(self, search: Search, start: Floats, patience: float = np.inf) -> tuple[list[Floats], str]:
+        """The last profile if it settled, else those at which players gained least; and in words how it ended.
+
+        It gives up after `patience` rounds in which the players' gain has not clearly fallen.
+        """
         game, (low, high) = search.game, search.game.search_range()
         width = np.where(high > low, high - low, 1.0)
-        visited, gains, move, idle_rounds = [start], [], np.inf, 0
+        visited, gains, move, idle_rounds, stale = [start], [], np.inf, 0, 0
         ending = f"did not settle in {self.max_rounds} rounds"
         for step in range(1, self.max_rounds + 1):
             if search.seconds_left <= 0:
@@ -64,6 +67,10 @@ class Diagonalization:
             move = distances[-1]
             if len(returns := np.flatnonzero(distances <= 1e-6 * move)):
                 ending = f"fell into a cycle of {step - returns[-1]} rounds"
+                break
+            stale = 0 if idle or gains[-1] < 0.95 * min(gains[:-1], default=np.inf) else stale + 1
+            if stale >= patience:
+                ending = f"did not settle in {step} rounds"
                 break
         # A round's gains measure the profile that it began with, roughly; the certificate decides among these.
         return [visited[-1], *(visited[i] for i in np.argsort(gains, kind="stable")[:_CANDIDATES])], ending

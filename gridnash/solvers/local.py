@@ -1,5 +1,7 @@
 """Hill climbing on a player's payoff. It needs no derivatives, evaluates in batches, and proves nothing."""
 
+from collections.abc import Callable
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -13,6 +15,7 @@ from gridnash.solvers.response import Response
 # Steps are shares of a variable's range.
 _LONGEST_STEP, _SHORTEST_STEP, _DIFFERENCE_STEP = 0.02, 1e-10, 1e-6
 _MOST_STEPS = 400
+_FIRST_BATCH, _BATCH_SECONDS = 32, 0.1
 
 
 def local_response(game: Game, player: str, profile: Floats, seconds: float = inf) -> Response:
@@ -42,7 +45,9 @@ def climb(
     Its step doubles after a gain, and otherwise shrinks to a quarter.
     """
     own, width = game.players[player], _width(game, player)
-    strategies, payoffs = starts.copy(), game.deviation_payoffs(player, starts, profile).copy()
+    evaluate, payoffs = partial(game.deviation_payoffs, player, profile=profile), np.full(len(starts), -inf)
+    strategies, known = starts.copy(), in_time(evaluate, starts, deadline)
+    payoffs[: len(known)] = known
     step, axes = np.full(len(starts), _LONGEST_STEP / 2), np.eye(len(own))
     for _ in range(steps):
         active = np.flatnonzero(step >= _SHORTEST_STEP)
@@ -51,12 +56,23 @@ def climb(
         directions = np.vstack([axes, rng.uniform(-1, 1, axes.shape)]) if len(own) > 1 else axes
         moves = step[active, None, None] * np.vstack([directions, -directions]) * width
         trials = np.clip(strategies[active, None] + moves, game.lower[own], game.upper[own])
-        reached = game.deviation_payoffs(player, trials.reshape(-1, len(own)), profile).reshape(len(active), -1)
+        reached, known = np.full(trials.shape[:2], -inf), in_time(evaluate, trials.reshape(-1, len(own)), deadline)
+        reached.flat[: len(known)] = known
         best, highest = reached.argmax(axis=1), reached.max(axis=1)
         gained = highest > payoffs[active]
         strategies[active[gained]], payoffs[active[gained]] = trials[gained, best[gained]], highest[gained]
         step[active] = np.minimum(step[active] * np.where(gained, 2.0, 0.25), _LONGEST_STEP)
     return strategies, payoffs
+
+
+def in_time(evaluate: Callable[[Floats], Floats], rows: Floats, deadline: float) -> Floats:
+    """Evaluate a stack of rows in batches. A deadline leaves only the first ones, but never none."""
+    found, done, size = [], 0, _FIRST_BATCH
+    while done < len(rows) and (not found or clock() < deadline):
+        started = clock()
+        found.append(evaluate(rows[done : done + size]))
+        done, size = done + size, size * (2 if clock() - started < _BATCH_SECONDS else 1)
+    return np.concatenate(found)
 
 
 def _follow_ridge(game: Game, player: str, start: Floats, scale: float, profile: Floats, deadline: float) -> Floats:
@@ -68,7 +84,9 @@ def _follow_ridge(game: Game, player: str, start: Floats, scale: float, profile:
     def loss(move: Floats) -> tuple[float, Floats]:
         at = start + move * unit
         points = np.clip(np.vstack([at, at + offsets, at - offsets]), lower, upper)
-        losses = -game.deviation_payoffs(player, points, profile) / scale
+        losses = -in_time(partial(game.deviation_payoffs, player, profile=profile), points, deadline) / scale
+        if len(losses) < len(points):
+            return losses[0], 0 * move
         (ahead, behind), spans = np.split(losses[1:], 2), np.diag(np.subtract(*np.split(points[1:], 2)))
         return losses[0], (ahead - behind) / np.where(spans > 0, spans, 1.0) * unit
 

@@ -20,6 +20,7 @@ from gridnash.solvers.response import Response, Solver
 from gridnash.solvers.result import Result, pure_result
 
 _LEADING = 5
+_MOMENT = 0.5  # seconds
 
 
 class Judged(NamedTuple):
@@ -66,7 +67,7 @@ class Search:
 
     @property
     def seconds_to_judge(self) -> float:
-        return max(self.seconds_left + self._held_back, 0.0) + self.reserve
+        return max(self.seconds_left + self._held_back + self.reserve, min(self.reserve, _MOMENT))
 
     @property
     def concluded(self) -> bool:
@@ -77,23 +78,35 @@ class Search:
     def limited_to(self, share: float) -> Iterator[None]:
         """Bring the deadline forward for a while, to leave this share of the time that is left."""
         held = (1 - share) * self.seconds_left if 0 < self.seconds_left < inf else 0.0
-        self.deadline, self._held_back = self.deadline - held, held
+        self.deadline, self._held_back = self.deadline - held, self._held_back + held
         try:
             yield
         finally:
-            self.deadline, self._held_back = self.deadline + self._held_back, 0.0
+            if not self.interrupted:
+                self.deadline, self._held_back = self.deadline + held, self._held_back - held
+
+    @contextmanager
+    def using(self, solver: Solver) -> Iterator[None]:
+        """Respond with another solver for a while."""
+        usual, self.solver = self.solver, solver
+        try:
+            yield
+        finally:
+            self.solver = usual
 
     def interrupt(self) -> None:
-        """Let the time run out now."""
-        self.interrupted, self.deadline, self._held_back = True, min(self.deadline, clock()), 0.0
+        """Let the time run out now, but for a moment in which to certify what has been found."""
+        self.interrupted, self.deadline, self._held_back = True, clock(), 0.0
+        self.reserve = min(self.reserve, _MOMENT)
 
     def submit(self, profiles: list[Floats]) -> None:
         """Certify profiles in turn, until one is an equilibrium or the time is up, and keep the best."""
-        deadline = clock() + self.seconds_to_judge
         for profile in profiles:
-            certificate = certify(self.game, profile, self.judge, self.tolerance, deadline - clock(), simple=True)
+            if self.best and self.seconds_left + self._held_back + self.reserve < self.best.certificate.seconds / 4:
+                break
+            certificate = certify(self.game, profile, self.judge, self.tolerance, self.seconds_to_judge, simple=True)
             self.keep(profile, certificate, partial(pure_result, self.game, profile, certificate, self.tolerance))
-            if certificate.verdict == "nash" or clock() >= min(deadline, self.deadline + self.reserve):
+            if certificate.verdict == "nash" or clock() >= self.deadline + self.reserve:
                 break
 
     def keep(self, profile: Floats, certificate: Certificate, result: Callable[[], Result]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from math import inf
-from threading import current_thread, main_thread
+from threading import Event, current_thread, main_thread
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import pandas as pd
 from gridnash.errors import InputError, unknown
 from gridnash.models.arguments import require_seed, require_time_limit, require_tolerance
 from gridnash.models.game import Game, Strategies
-from gridnash.models.stopwatch import clock
+from gridnash.models.stopwatch import FOREVER, clock, skip_ahead
 from gridnash.solvers import auto
 from gridnash.solvers.best_response import LOCAL_SOLVERS, default_solver, find_solver, solver_name
 from gridnash.solvers.certificate import DEFAULT_TOLERANCE, certify
@@ -60,11 +60,12 @@ def solve(
         raise InputError(unknown("method", method, METHODS))
     require_seed(seed)
     first, respond = game.profile({} if start is None else start, game.start()), find_solver(solver)
+    time_limit = min(time_limit, FOREVER)
     deadline = started + time_limit * (1 - _CERTIFICATE_SHARE)
     judge = respond if isinstance(solver, str) and solver not in LOCAL_SOLVERS else default_solver
     rng, reserve = np.random.default_rng(seed), time_limit * _CERTIFICATE_SHARE
     search = Search(game, respond, first, rng, tolerance, deadline, progress, judge=judge, reserve=reserve)
-    with _stopping_at_ctrl_c(search) if interruptible else nullcontext():
+    with _stopping_at_ctrl_c(search.interrupt) if interruptible else nullcontext():
         result = _conclude(search, (METHODS[method] if isinstance(method, str) else method)(search))
         if result.equilibria is None:
             result = with_price_range(search, result)
@@ -96,8 +97,8 @@ def _conclude(search: Search, findings: Findings) -> Result:
 
 
 @contextmanager
-def _stopping_at_ctrl_c(search: Search) -> Iterator[None]:
-    """The first Ctrl-C ends the search as its time limit would, and a second one raises as usual.
+def _stopping_at_ctrl_c(on_stop: Callable[[], None]) -> Iterator[None]:
+    """The first Ctrl-C ends all work as its time limit would, and a second one raises as usual.
 
     An exception at an arbitrary moment could leave the compiled solver's state half changed.
     """
@@ -106,7 +107,8 @@ def _stopping_at_ctrl_c(search: Search) -> Iterator[None]:
         return
 
     def stop(*_: Any) -> None:
-        search.interrupt()
+        skip_ahead(2 * FOREVER)
+        on_stop()
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
     signal.signal(signal.SIGINT, stop)
@@ -114,6 +116,7 @@ def _stopping_at_ctrl_c(search: Search) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        skip_ahead(0.0)
 
 
 def verify(
@@ -123,12 +126,23 @@ def verify(
     solver: str | Solver | None = None,
     time_limit: float = inf,
     tolerance: float = DEFAULT_TOLERANCE,
+    interruptible: bool = False,
 ) -> Result:
-    """Certify the given strategies. A local solver such as `ipopt` can find a gain, but never prove `nash`."""
-    started, profile = _begin(game, time_limit, tolerance), game.profile(strategies)
-    certificate = certify(game, profile, find_solver(solver), tolerance, time_limit, simple=True)
+    """Certify the given strategies. A local solver such as `ipopt` can find a gain, but never prove `nash`.
+
+    If `interruptible`, Ctrl-C gives the gains and bounds found so far, as the time limit does.
+    """
+    started, profile, stop = _begin(game, time_limit, tolerance), game.profile(strategies), Event()
+    with _stopping_at_ctrl_c(stop.set) if interruptible else nullcontext():
+        certificate = certify(game, profile, find_solver(solver), tolerance, min(time_limit, FOREVER), simple=True)
     result = pure_result(game, profile, certificate, tolerance)
-    return replace(result, solver=solver_name(solver, game), seconds=clock() - started)
+    notes = (
+        *result.notes,
+        *["The check was interrupted. These are the gains and bounds found so far."] * stop.is_set(),
+    )
+    return replace(
+        result, solver=solver_name(solver, game), seconds=clock() - started, notes=notes, interrupted=stop.is_set()
+    )
 
 
 def _begin(game: Game, time_limit: float, tolerance: float) -> float:

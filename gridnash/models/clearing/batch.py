@@ -12,13 +12,18 @@ from gridnash.models.clearing.ties import share
 
 
 @kernel
+def felt_slope(slope: float, lower: float, upper: float) -> float:
+    """The slope, or zero where the offer's two ends count as equal: dividing by it would amplify rounding."""
+    return 0.0 if slope * min(max(-lower, upper, 1.0), 1e3) < TIED else slope
+
+
+@kernel
 def post_offers(problem: Problem, side: Ints, offers: Floats, scale: Floats) -> None:
     """Write the units' offers into the first columns of `problem`, and release any bound that has vanished."""
     for j in range(len(offers)):
-        problem.cost[j], problem.curvature[j] = offers[j, 0] * scale[0], offers[j, 1] * scale[1]
         problem.lower[j], problem.upper[j] = offers[j, 2] * scale[2], offers[j, 3] * scale[3]
-        if problem.curvature[j] * min(max(-problem.lower[j], problem.upper[j], 1.0), 1e3) < TIED:
-            problem.curvature[j] = 0.0  # its two ends count as equal, and dividing by it would amplify rounding
+        problem.cost[j] = offers[j, 0] * scale[0]
+        problem.curvature[j] = felt_slope(offers[j, 1] * scale[1], problem.lower[j], problem.upper[j])
         if np.isinf(problem.lower[j] if side[j] == LOWER else problem.upper[j]):
             side[j] = FREE
 

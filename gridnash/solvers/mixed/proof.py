@@ -10,6 +10,7 @@ from gridnash.solvers.certificate import Certificate, allowed_regret, certify_pa
 from gridnash.solvers.mixed.mixture import AgainstMixture, Mixture
 from gridnash.solvers.mixed.prospects import Prospects
 from gridnash.solvers.response import Response, Solver
+from gridnash.solvers.side_by_side import SideBySide
 from gridnash.solvers.simple_deviations import Family, families
 
 _GAP, _GAIN_SHARE = 0.2, 0.01  # a bound's slack, as a share of the regret allowed or of the regret found
@@ -21,7 +22,7 @@ _BATCH = 64  # profiles that are cleared between two looks at the clock
 def certify_mixture(game: Game, mixture: Mixture, solver: Solver, tolerance: float, seconds: float) -> Certificate:
     """Nothing is sampled, and nothing is taken over from the search. Raises OutOfTime if it cannot finish.
 
-    `solver` answers a player whose rivals do not mix. Against a mixture, only a one-unit firm's response is proved.
+    `solver` answers a player whose rivals do not mix. Against a mixture, only a market's firms have proved responses.
     """
     started = clock()
     deadline = started + seconds
@@ -42,11 +43,16 @@ def certify_mixture(game: Game, mixture: Mixture, solver: Solver, tolerance: flo
         (peak,), _height = prospect.climb(found.strategy[None], _REACH, _PRECISION)
         return Response(peak, found.profit, found.bound, found.solver, found.note)
 
-    against = AgainstMixture(game, mixture)
+    def rivals_of(player: str) -> tuple[Floats, Floats]:
+        profiles, chances = mixture.scenarios(prospects.players.index(player))
+        profiles[:, game.players[player]] = mixture.likeliest[game.players[player]]
+        return profiles, chances
+
+    against, judge = AgainstMixture(game, mixture), SideBySide(game, rivals_of, respond, tolerance)
     # Simple deviations clear every profile many times between two looks at the clock, so they need the time for that.
     left = deadline - clock()
     simple = _SIMPLE_PASSES * len(game.players) * pass_seconds < left
-    return certify_payoffs(against, mixture.likeliest, payoffs, respond, tolerance, left, "mixed-nash", simple=simple)
+    return certify_payoffs(against, mixture.likeliest, payoffs, judge, tolerance, left, "mixed-nash", simple=simple)
 
 
 @deviation_premiums.register

@@ -1,1 +1,3 @@
-"""The compiled parts of `solvers.regions`: polytopes, and the work done on each."""
+"""The global best response of a firm with any number of units and buses. docs/methods.md gives the method."""
+
+from gridnash.solvers.portfolio.response import portfolio_response as portfolio_response
