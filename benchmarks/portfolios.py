@@ -105,7 +105,8 @@ def search(args, name):
         bound = result.regret_bound.sum(skipna=False) / result.profits[result.regret.index].abs().sum()
         print(
             f"  {market:<14} {result.verdict:<16} {'mixed' if result.mixed else 'pure':<6} "
-            f"regret {result.regret_share:.4%}, proved {bound:.4%}, price {result.average_price:.3f}, {result.seconds:.1f} s",
+            f"regret {result.regret_share:.4%}, proved {bound:.4%}, "
+            f"price {result.average_price:.3f}, {result.seconds:.1f} s",
             flush=True,
         )
 

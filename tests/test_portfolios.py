@@ -63,6 +63,9 @@ def plain_steps(seed):
 def assert_agrees_with_scip(game, firm, profile):
     ours, scip = (gn.best_response(game, firm, named(game, profile), solver=s, time_limit=30) for s in (None, "scip"))
     assert ours.solver == "portfolio", ours.note
+    if scip.bound is None:  # it has sold forward more than it can deliver, and gains without limit from a low price
+        assert "unbounded" in scip.note and ours.bound is None and "without limit" in ours.note
+        return
     assert (ours.profit, ours.bound) == approx((scip.profit, scip.bound), rel=1e-6, abs=1e-4)
     assert game.deviation_payoffs(firm, ours.strategy[None], profile)[0] == approx(ours.profit, rel=1e-6, abs=1e-4)
 

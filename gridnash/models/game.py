@@ -14,6 +14,7 @@ from gridnash.models.arrays import Floats, Ints
 from gridnash.models.outcome import Outcome
 
 Strategies: TypeAlias = Mapping[str, float] | pd.Series
+_NUMBER = float | Real  # float first, since it is far quicker to recognize
 _PAST_BOUND = 1e-9  # a strategy this far outside its range, relative to its bounds, is at the bound but for rounding
 
 
@@ -60,18 +61,22 @@ class Game(ABC):
         if not isinstance(strategies, Mapping | pd.Series):
             raise InputError(f"strategies must map names to numbers, such as {{'{self.variables[0]}': 50}}")
         profile = np.full(len(self.variables), np.nan) if defaults is None else defaults.copy()
-        position = {name: i for i, name in enumerate(self.variables)}
+        position, given, values = {name: i for i, name in enumerate(self.variables)}, [], []
         for name, value in strategies.items():
             if (i := position.get(str(name))) is None:
                 raise InputError(unknown("strategic generator or variable", name, self.variables))
-            if not isinstance(value, Real) or not isfinite(value):
+            if not isinstance(value, _NUMBER) or not isfinite(value):
                 raise InputError(f"the strategy of {name} must be a finite number, not {value!r}")
-            profile[i] = np.clip(float(value), self.lower[i], self.upper[i])
+            given.append(i)
+            values.append(float(value))
+        profile[given] = values
+        asked, profile = profile, np.minimum(np.maximum(profile, self.lower), self.upper)
+        for i in np.flatnonzero(abs(asked - profile) > 0):
             size = max((abs(bound) for bound in (self.lower[i], self.upper[i]) if isfinite(bound)), default=0.0)
-            if abs(profile[i] - value) > _PAST_BOUND * size:
-                bounds = f"{self.lower[i]:g} to {self.upper[i]:g} {self.unit}".rstrip()
-                raise InputError(f"the strategy of {name}, {float(value):.12g}, is outside its range of {bounds}")
-        if missing := [name for name, value in zip(self.variables, profile, strict=True) if np.isnan(value)]:
+            if abs(asked[i] - profile[i]) > _PAST_BOUND * size:
+                name, bounds = self.variables[i], f"{self.lower[i]:g} to {self.upper[i]:g} {self.unit}".rstrip()
+                raise InputError(f"the strategy of {name}, {asked[i]:.12g}, is outside its range of {bounds}")
+        if missing := [self.variables[i] for i in np.flatnonzero(np.isnan(profile))]:
             raise InputError(f"no strategy is given for {listing(missing)}")
         return profile
 

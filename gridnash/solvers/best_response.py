@@ -5,7 +5,7 @@ from functools import cache, partial
 from importlib import import_module
 from math import inf
 
-from gridnash.errors import InputError
+from gridnash.errors import InputError, plain_interrupts
 from gridnash.models.arguments import require_time_limit
 from gridnash.models.arrays import Floats
 from gridnash.models.game import Game, Strategies
@@ -13,11 +13,13 @@ from gridnash.solvers.response import NotApplicable, Response, Solver
 
 LOCAL_SOLVERS = ("ipopt", "local")  # a search may use these, but the certificate should not be left to them
 _NAMED = ("scip", "multistart", *LOCAL_SOLVERS)
+_RENAMED = {"regions": "portfolio", "branching": "portfolio"}  # a user's game may list these among its `solvers`
 
 
 @cache
 def _built_in(name: str) -> Solver:
     """The function `<name>_response` of the module `<name>`, which is imported only once it is needed."""
+    name = _RENAMED.get(name, name)
     return getattr(import_module(f"gridnash.solvers.{name}"), f"{name}_response")
 
 
@@ -71,6 +73,7 @@ def solver_name(solver: object, game: Game | None = None) -> str:
     return solver if isinstance(solver, str) else getattr(solver, "__name__", type(solver).__name__)
 
 
+@plain_interrupts()
 def best_response(
     game: Game, player: str, strategies: Strategies, *, solver: str | Solver | None = None, time_limit: float = inf
 ) -> Response:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridnash.errors import InputError, unknown
+from gridnash.errors import InputError, plain_interrupts, unknown
 from gridnash.models.arguments import require_seed, require_time_limit, require_tolerance
 from gridnash.models.game import Game, Strategies
 from gridnash.models.stopwatch import FOREVER, clock, skip_ahead
@@ -36,6 +36,7 @@ METHODS: dict[str, Method] = {
 _CERTIFICATE_SHARE = 0.1  # of the time limit
 
 
+@plain_interrupts()
 def solve(
     game: Game,
     *,
@@ -119,6 +120,7 @@ def _stopping_at_ctrl_c(on_stop: Callable[[], None]) -> Iterator[None]:
         skip_ahead(0.0)
 
 
+@plain_interrupts()
 def verify(
     game: Game,
     strategies: Strategies,

@@ -9,7 +9,7 @@ from gridnash.models.arrays import Flags, Floats, Ints
 from gridnash.models.clearing.batch import felt_slope
 from gridnash.models.clearing.pivoting import TIGHT
 from gridnash.solvers.portfolio.compiling import allocating, routine, subroutine
-from gridnash.solvers.portfolio.curves import Curves, point_at, position_of_output
+from gridnash.solvers.portfolio.curves import Curves
 
 
 class Blocks(NamedTuple):
@@ -170,15 +170,23 @@ def share_out(curves: Curves, blocks: Blocks, first: int, quantities: Floats, ou
     """Write the cheapest `outputs` of the blocks that give these quantities on the curves from number `first` on."""
     for k in range(quantities.size):
         c, rest, room = first + k, quantities[k], 0.0
-        cost = point_at(curves, c, position_of_output(curves, c, rest))[0]
+        cost = middle = 0.0  # on the marginal piece: at the quantity, and half way along, clear of other blocks' costs
+        for i in range(curves.first[c], curves.first[c + 1]):
+            if curves.quantity_rate[i]:
+                here, step = curves.price[i] + curves.quantity[i], (rest - curves.quantity[i]) / curves.quantity_rate[i]
+                back, ahead = curves.begin[i] - here, curves.end[i] - here
+                cost = curves.price[i] + curves.price_rate[i] * min(max(step, back), ahead)
+                middle = curves.price[i] + curves.price_rate[i] * (back + ahead) / 2
+                if step <= ahead:
+                    break
         for j in range(blocks.first[c], blocks.first[c + 1]):
             a, b, least, most = blocks.intercept[j], blocks.slope[j], blocks.least[j], blocks.most[j]
-            outputs[j] = min(max((cost - a) / b, least), most) if b > 0 else most if a < cost else least
+            outputs[j] = min(max((cost - a) / b, least), most) if b > 0 else most if a < middle else least
             rest -= outputs[j]
-            room += most - least if b == 0 and a == cost else 0.0
+            room += most - least if b == 0 and a == middle else 0.0
         for j in range(blocks.first[c], blocks.first[c + 1]):
             least, most = blocks.least[j], blocks.most[j]
-            if blocks.slope[j] == 0 and blocks.intercept[j] == cost and room > 0:
+            if blocks.slope[j] == 0 and blocks.intercept[j] == middle and room > 0:
                 outputs[j] += (most - least) * min(max(rest / room, 0.0), 1.0)
             if min(outputs[j] - least, most - outputs[j]) < TIGHT / 10:
                 outputs[j] = least if outputs[j] - least < most - outputs[j] else most
