@@ -103,16 +103,15 @@ def test_a_quantity_too_small_for_an_own_constraint_is_named(duopoly):
 
 
 @pytest.mark.parametrize("method", ["diagonalization", "auto"])
-def test_a_firm_with_no_limit_to_its_profit_is_never_at_an_equilibrium(method):
-    """A has sold forward more than the market takes, so each fall in the price is a gain."""
+def test_a_firm_that_gains_from_each_fall_in_price_stops_at_the_floor(method):
+    """A has sold forward more than the market takes."""
     units = [("A", 1, 10, 0.1, 100, {"contract_mw": 60, "contract_price": 30}), ("B", 1, 20, 0.1, 100)]
     result = gn.solve(gn.SupplyFunction(market(units, [("D", 1, 50)])), method=method, time_limit=3)
-    assert result.verdict not in ("nash", "mixed-nash")
-    assert np.isnan(result.regret_bound["A"])
+    assert (result.verdict, result.strategies["A"]) == ("nash", approx(-1000))
 
 
 @pytest.mark.parametrize("parameter", ["intercept", "slope", "k"])
-def test_nor_is_a_unit_that_must_run(parameter):
+def test_a_unit_that_must_run_has_no_limit_to_its_profit(parameter):
     def must_run(m):
         m.must_run = pyo.Constraint(expr=m.dispatch["G2"] >= 30)
 

@@ -22,7 +22,7 @@ class SupplyFunction(MarketGame):
     """Firms bid the `intercept` or the `slope` of marginal cost, or a multiple `k` of it, and keep the rest true.
 
     Bompard et al. (2009), table 1. Bids lie within a unit's `bid_min` and `bid_max`, if it has them; a slope or a
-    multiple is never negative.
+    multiple is never negative. No bid takes an offer below the price floor, or below a cost that is lower still.
     """
 
     def __init__(self, case: Case, parameter: str = "intercept", *, constraints: Constraints | None = None) -> None:
@@ -39,12 +39,20 @@ class SupplyFunction(MarketGame):
         return Offer(intercept, slope, unit.p_min, unit.p_max)
 
     def bid_range(self, units: pd.DataFrame) -> tuple[Any, Any]:
-        least = -inf if self.parameter == "intercept" else 0.0
-        for name in units.index[units.bid_max < least]:
-            raise InputError(
-                f"{self.case.locate('generators', name)}: bid_max is negative, and {self.parameter} cannot be"
-            )
-        return np.maximum(units.bid_min, least), units.bid_max
+        floor, cost = self.case.price_floor, units.cost_intercept.to_numpy()
+        least, most = np.zeros(len(units)), np.full(len(units), inf)
+        if self.parameter == "intercept":
+            least = np.minimum(floor, cost)
+        elif self.parameter == "k":  # the offer begins at k × cost
+            np.divide(np.minimum(max(floor, 0.0), cost), cost, out=least, where=cost > 0)
+            np.divide(np.minimum(floor, cost), cost, out=most, where=cost < 0)
+        lower, upper = np.maximum(units.bid_min, least), np.minimum(units.bid_max, most)
+        for name in units.index[lower > upper]:
+            cause = f"every bid from its bid_min to its bid_max offers below the price_floor of {floor:g}"
+            if self.parameter != "intercept" and units.bid_max[name] < 0:
+                cause = f"bid_max is negative, and {self.parameter} cannot be"
+            raise InputError(f"{self.case.locate('generators', name)}: {cause}")
+        return lower, upper
 
     def bid_for(self, variable: int, output: float, price: float) -> float:
         """A unit that wants to run at a limit bids its cost if that gets it there: a bid on the kink invites cycles."""
@@ -67,8 +75,6 @@ class SupplyFunction(MarketGame):
         block.output = pyo.Expression(expr=dispatch)
         lowest, highest, price_unit = self.lower[variable], self.upper[variable], block.model().price_unit
         (least, most), (base, rate) = self.offer_base[variable, 2:], self._asking_price(variable, dispatch)
-        if self.parameter == "intercept" and (lowest, highest) == (-inf, inf):
-            return  # every point of the residual demand curve is within reach
         excess = price - (base + bid * rate)
         at_capacity = add_bound(block, "at_capacity", most - dispatch, start=excess)
         at_minimum = add_bound(block, "at_minimum", dispatch - least, start=-excess)
