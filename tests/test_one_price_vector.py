@@ -13,7 +13,9 @@ import gridnash as gn
 from gridnash.solvers.best_response import default_solver
 from gridnash.solvers.mixed.mixture import Mixture
 from gridnash.solvers.mixed.proof import certify_mixture
+from gridnash.solvers.mixed.prospects import Prospects
 from gridnash.solvers.mixed.report import mixed_result
+from gridnash.solvers.mixed.standing import Standing
 
 
 def triangle():
@@ -95,6 +97,12 @@ def test_each_profile_of_a_mixture_has_one_price_vector():
     assert certificate.payoffs == approx(expected)
     assert mixed_result(game, mixture, certificate, 1e-6).profits.tolist() == approx(expected)
     assert certificate.regret[0] == approx(15 * 1130 - expected[0], abs=0.01)
+
+
+def test_the_search_for_a_mixture_sees_the_regret_at_a_jump():
+    game = gn.Cournot(triangle())
+    standing = Standing(Prospects(game, lambda: inf), Mixture.pure(game, np.array([15.0, 45.0])))
+    assert standing.regret == approx(15 * 1130 - 900)
 
 
 def test_a_profit_curve_marks_what_is_paid_at_a_jump():

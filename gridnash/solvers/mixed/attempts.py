@@ -17,6 +17,7 @@ import numpy as np
 
 from gridnash.models.arrays import Floats
 from gridnash.models.markup import Markup
+from gridnash.models.premiums import premiums
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.certificate import allowed_regret
 from gridnash.solvers.mixed.descent import descend
@@ -83,6 +84,9 @@ class _Attempts:
     def run(self) -> None:
         search, prospects, rng = self.search, self.prospects, self.search.rng
         start = search.best.profile if search.best else search.start
+        if premiums(self.game, start[None]).max() > self.game.rounding:
+            # At a jump in price each firm sees the side that it favours, so best responses would never leave.
+            start = rng.uniform(prospects.low, prospects.high)
         play = FictitiousPlay(prospects, start) if len(start) == len(self.game.players) else None
         for effort in _EFFORTS:
             before = self.best

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from gridnash.models.arrays import Floats
+from gridnash.models.premiums import premiums
 from gridnash.models.stopwatch import clock
 from gridnash.solvers.mixed.mixture import Mixture
 from gridnash.solvers.mixed.prospect import Prospect
@@ -32,7 +33,9 @@ class Standing:
     def __init__(self, prospects: Prospects, mixture: Mixture, share: float = 1e-3) -> None:
         """`share` is roughly the total regret to expect, which says how closely to look."""
         self.mixture, started, gap = mixture, clock(), min(max(_GAP * share, 1e-7), 1e-4)
-        self.positions = [_position(prospects.of(p, mixture), gap) for p in range(len(mixture.points))]
+        profiles, chances = mixture.scenarios()
+        unpaid = chances @ premiums(prospects.game, profiles)
+        self.positions = [_position(prospects.of(p, mixture), gap, unpaid[p]) for p in range(len(mixture.points))]
         self.regret = sum(position.regret for position in self.positions)
         self.seconds = clock() - started
 
@@ -42,6 +45,7 @@ class Standing:
         return self.regret / (sum(abs(position.payoff) for position in self.positions) or 1.0)
 
 
-def _position(prospect: Prospect, gap: float) -> Position:
+def _position(prospect: Prospect, gap: float, premium: float) -> Position:
+    """A prospect credits a firm with the prices that it favours, which are worth `premium` more than it is paid."""
     payoff = float(prospect.payoffs(prospect.mixture.points[prospect.p]) @ prospect.mixture.weights[prospect.p])
-    return Position(prospect, payoff, *prospect.peaks(abs(payoff), gap))
+    return Position(prospect, payoff - premium, *prospect.peaks(abs(payoff), gap))
