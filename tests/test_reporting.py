@@ -74,7 +74,7 @@ def test_a_solver_that_fails_leaves_its_firm_unproved_and_its_regret_unknown(cap
 def test_a_profile_with_bounds_ranks_ahead_of_one_whose_search_failed():
     game = duopoly()
     bounded = certify(game, np.array([35.0, 30.0]), default_solver, 1e-6)
-    failed = certify(game, np.array([10.0, 10.0]), failing, 1e-6)
+    failed = certify(game, np.array([10.0, 10.0]), failing, 1e-6, simple=False)
     assert failed.regret.sum() == 0 < bounded.regret.sum()
     assert bounded.rank < failed.rank and bounded.rank < replace(failed, regret_bound=np.array([900.0, 900.0])).rank
 

@@ -70,11 +70,11 @@ def allowed_regret(game: Game, payoffs: Floats, tolerance: float) -> Floats:
 
 
 def certify(
-    game: Game, profile: Floats, solver: Solver, tolerance: float, seconds: float = inf, *, simple: bool = False
+    game: Game, profile: Floats, solver: Solver, tolerance: float, seconds: float = inf, *, simple: bool = True
 ) -> Certificate:
     """Take every player's best response, and evaluate it afresh: a gain counts only if the game itself pays it.
 
-    With `simple`, as for anything that is reported, simple deviations are tried wherever a bound leaves room for more.
+    Simple deviations are tried wherever a bound leaves room for more. Without `simple`, the gains are the solver's own.
     """
     payoffs = settled_payoffs(game, profile[None])[0]
     if solver is default_solver:

@@ -90,7 +90,7 @@ class Coevolution:
             patience = _PATIENCE if has_many_bids(search.game) else np.inf
             profiles, _ = Diagonalization(max_rounds=self.seeding_rounds).iterate(search, profiles[0], patience)
         checked = [
-            (profile, certify(search.game, profile, search.solver, search.tolerance, search.seconds_left))
+            (profile, certify(search.game, profile, search.solver, search.tolerance, search.seconds_left, simple=False))
             for profile in profiles
             if search.seconds_left > 0
         ]

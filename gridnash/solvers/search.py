@@ -104,7 +104,7 @@ class Search:
         for profile in profiles:
             if self.best and self.seconds_left + self._held_back + self.reserve < self.best.certificate.seconds / 4:
                 break
-            certificate = certify(self.game, profile, self.judge, self.tolerance, self.seconds_to_judge, simple=True)
+            certificate = certify(self.game, profile, self.judge, self.tolerance, self.seconds_to_judge)
             self.keep(profile, certificate, partial(pure_result, self.game, profile, certificate, self.tolerance))
             if certificate.verdict == "nash" or clock() >= self.deadline + self.reserve:
                 break

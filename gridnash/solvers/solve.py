@@ -136,7 +136,7 @@ def verify(
     """
     started, profile, stop = _begin(game, time_limit, tolerance), game.profile(strategies), Event()
     with _stopping_at_ctrl_c(stop.set) if interruptible else nullcontext():
-        certificate = certify(game, profile, find_solver(solver), tolerance, min(time_limit, FOREVER), simple=True)
+        certificate = certify(game, profile, find_solver(solver), tolerance, min(time_limit, FOREVER))
     result = pure_result(game, profile, certificate, tolerance)
     notes = (
         *result.notes,

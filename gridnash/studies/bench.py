@@ -160,7 +160,7 @@ def _time_responses(build: Callable[[], Game], task: str, solver: str | Solver, 
     profile = game.start()
     verify(game, dict(zip(game.variables, profile, strict=True)), solver=timed)
     seconds, in_time = clock() - started, max(durations) < limit
-    found = certify(game, profile, lambda game, player, *_: responses[player], DEFAULT_TOLERANCE)
+    found = certify(game, profile, lambda game, player, *_: responses[player], DEFAULT_TOLERANCE, simple=False)
     if task == "response":
         if sum(durations) < _REPEAT_SECONDS:  # too quick to time once, and the first calls have warmed it up
             durations.clear()

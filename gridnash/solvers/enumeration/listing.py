@@ -37,7 +37,7 @@ class Listing:
         search, game = self.search, self.search.game
         profile = np.clip(profile, game.lower, game.upper)
         points = profile[None] if extent is None else np.clip(extent, game.lower, game.upper)
-        certificate = certify(game, profile, self.judge, search.tolerance, search.seconds_to_judge, simple=True)
+        certificate = certify(game, profile, self.judge, search.tolerance, search.seconds_to_judge)
         return Entry(profile, certificate, points.min(axis=0), points.max(axis=0))
 
     def add(self, entry: Entry) -> None:
