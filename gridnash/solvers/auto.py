@@ -1,6 +1,6 @@
 """The methods that chain others. Each imports what it needs only once it gets there, so easy games start at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from gridnash.models.game import Game
 from gridnash.models.market_game import MarketGame
@@ -32,7 +32,7 @@ def auto(search: Search) -> Findings:
     return Findings([])
 
 
-def _stages(search: Search) -> list[tuple[Callable[[Search], None], float]]:
+def _stages(search: Search) -> Sequence[tuple[Callable[[Search], None], float]]:
     first = [(_diagonalize, 0.6), (_damp, 0.3), (_enumerate, 0.4)]
     last = [(_evolve, 0.25), (_mix, 1.0), (_persevere, 1.0)]
     if isinstance(search.game, Markup) and search.game.has_flat_blocks and len(search.game.players) > 1:
@@ -120,7 +120,7 @@ def _enumerate(search: Search) -> None:
         listed = enumerate_equilibria(search, search.judge)
         search.pure_equilibrium_exists = listed.pure_equilibrium_exists
         if listed.pure_equilibrium_exists is False:
-            search.note("Enumeration proved that no pure equilibrium exists.")
+            search.note("Enumeration proved that no exact pure equilibrium exists.")
         search.submit([listed.strategies.to_numpy()])
 
 

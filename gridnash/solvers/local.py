@@ -67,7 +67,7 @@ def climb(
 
 def in_time(evaluate: Callable[[Floats], Floats], rows: Floats, deadline: float) -> Floats:
     """Evaluate a stack of rows in batches. A deadline leaves only the first ones, but never none."""
-    found, done, size = [], 0, _FIRST_BATCH
+    found, done, size = list[Floats](), 0, _FIRST_BATCH
     while done < len(rows) and (not found or clock() < deadline):
         started = clock()
         found.append(evaluate(rows[done : done + size]))

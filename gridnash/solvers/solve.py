@@ -138,13 +138,10 @@ def verify(
     with _stopping_at_ctrl_c(stop.set) if interruptible else nullcontext():
         certificate = certify(game, profile, find_solver(solver), tolerance, min(time_limit, FOREVER))
     result = pure_result(game, profile, certificate, tolerance)
-    notes = (
-        *result.notes,
-        *["The check was interrupted. These are the gains and bounds found so far."] * stop.is_set(),
-    )
-    return replace(
-        result, solver=solver_name(solver, game), seconds=clock() - started, notes=notes, interrupted=stop.is_set()
-    )
+    if stop.is_set():
+        note = "The check was interrupted. These are the gains and bounds found so far."
+        result = replace(result, notes=(*result.notes, note), interrupted=True)
+    return replace(result, solver=solver_name(solver, game), seconds=clock() - started)
 
 
 def _begin(game: Game, time_limit: float, tolerance: float) -> float:

@@ -3,9 +3,11 @@
 Numba otherwise counts references to every array at every call, and builds a Python entry point for every function.
 """
 
+from typing import Any
+
 from gridnash.compiled import kernel
 
-_FOR_KERNELS_ONLY = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_FOR_KERNELS_ONLY: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 routine = kernel(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)
 """It makes no new arrays."""

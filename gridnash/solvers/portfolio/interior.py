@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnash.compiled import kernel
 from gridnash.models.arrays import Flags, Floats, Ints
 from gridnash.solvers.portfolio.chains import FREE, Chains, Sensitivity, build, centre, factorize, locate
-from gridnash.solvers.portfolio.compiling import subroutine, vectorized
+from gridnash.solvers.portfolio.compiling import allocating, subroutine, vectorized
 from gridnash.solvers.portfolio.curves import Curves, Range
 from gridnash.solvers.portfolio.links import Links, clear, fill_factors
 from gridnash.solvers.portfolio.newton import assemble, restore, spread
@@ -32,7 +31,7 @@ class Iterate(NamedTuple):
     chosen: Ints
     priced: Floats  # 1, or 0 for the firm's own output
     factors: Floats  # of each working row on each column
-    spans: Ints
+    spans: Ints  # see `assemble`
     chains: Chains
     weight: Floats  # of each corner
     loss: Floats
@@ -47,37 +46,45 @@ class Iterate(NamedTuple):
     by_curve: Floats
 
 
-@kernel(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@allocating
 def begin(curves: Curves, links: Links, within: Range, start: Start, barrier: float, reach: float) -> Iterate:
     """The first iterate. The smaller the `barrier`, the more it trusts the guess."""
-    columns, chosen, count, room = links.decision.size, np.empty(start.working.size, np.int64), 0, 1
-    for c in range(chosen.size):
+    columns, size = links.decision.size, start.working.size
+    chosen, count, room = np.empty(size, np.int64), 0, 1
+    for c in range(size):
         if start.working[c]:
-            chosen[count], count, room = c, count + 1, room + curves.first[c + 1] - curves.first[c] + 3
-    chosen, rows, a, b = chosen[:count], count - columns, np.zeros((13, room)), np.zeros((11, count))
-    for k, c in enumerate(chosen):
-        b[0, k], b[1, k] = c >= columns or links.priced[c], start.position[c]
-        b[3, k], b[4, k] = start.on_quantity[c], start.on_price[c]
+            chosen[count], count = c, count + 1
+            room += curves.first[c + 1] - curves.first[c] + 3
+    chosen, rows = chosen[:count], count - columns
+
+    # Two allocations serve for all the vectors, which Numba compiles far faster than one for each.
+    corner, curve = np.zeros((13, room)), np.zeros((11, count))
+    weight, loss, used = corner[0], corner[1], corner[2]
+    priced, price, quantity, on_quantity, on_price = curve[0], curve[1], curve[2], curve[3], curve[4]
+    sensitivity = Sensitivity(corner[3], corner[4], corner[5], corner[6], corner[7], curve[5], curve[6], curve[7])
+    first, opens = np.zeros(count + 1, np.int64), np.empty(room, np.bool_)
     chains = Chains(
-        np.zeros(count + 1, np.int64), b[8], b[9], b[10], np.empty(room, np.bool_), a[8], a[9], a[10], a[11], a[12]
+        first, curve[8], curve[9], curve[10], opens, corner[8], corner[9], corner[10], corner[11], corner[12]
     )
-    build(curves, within, chosen, b[0], reach, chains)
-    sensitivity = Sensitivity(a[3], a[4], a[5], a[6], a[7], b[5], b[6], b[7])
     factors, system = np.zeros((rows, columns)), np.zeros((2 * rows, 2 * rows))
+
+    for k in range(count):
+        number = chosen[k]
+        priced[k], price[k] = number >= columns or links.priced[number], start.position[number]
+        on_quantity[k], on_price[k] = start.on_quantity[number], start.on_price[number]
     spans = np.empty((rows, 3), np.int64)
     for r in range(rows):
         scenario = (chosen[columns + r] - columns) // links.rows
         spans[r, 0], spans[r, 1] = scenario * links.nodes, (scenario + 1) * links.nodes
-        spans[r, 2] = (start.working.size - columns) // links.rows * links.nodes
+        spans[r, 2] = (size - columns) // links.rows * links.nodes
+    build(curves, within, chosen, priced, reach, chains)
+    fill_factors(links, chosen[columns:], np.empty(size), factors)
+    spread(factors, on_quantity)
+    centre(chains, price, on_quantity, on_price, barrier, weight, loss)
+    locate(chains, weight, used, price, quantity)
+    point = weight, loss, used, price, quantity, on_quantity, on_price
     work = np.zeros((4, room)), np.zeros((12, 2 * count))
-    it = Iterate(
-        chosen, b[0], factors, spans, chains, a[0], a[1], a[2], b[1], b[2], b[3], b[4], sensitivity, system, *work
-    )
-    fill_factors(links, chosen[columns:], np.empty(start.working.size), factors)
-    spread(factors, it.on_quantity)
-    centre(chains, it.price, it.on_quantity, it.on_price, barrier, it.weight, it.loss)
-    locate(chains, it.weight, it.used, it.price, it.quantity)
-    return it
+    return Iterate(chosen, priced, factors, spans, chains, *point, sensitivity, system, *work)
 
 
 @subroutine

@@ -138,13 +138,8 @@ class Layout:
             return Rules(spills, node, np.tile(sign, self.scenarios), zero - 1, zero, zero + self._floor, zero)
         threshold = np.concatenate([0 * least, least] if sets_output else [least, most])
         intercept, slope = np.vstack([lowest, highest]).T
-        both = Rules(
-            *(np.tile(part, 2) for part in (sites, node, sign)),
-            np.repeat([1.0, -1.0], count),
-            threshold,
-            intercept,
-            slope,
-        )
+        side = np.repeat([1.0, -1.0], count)
+        both = Rules(np.tile(sites, 2), np.tile(node, 2), np.tile(sign, 2), side, threshold, intercept, slope)
         return Rules(*(part[np.isfinite(intercept)] for part in both))
 
     def _own_blocks(self, sets_output: bool) -> tuple[Ints, Floats]:
@@ -203,14 +198,17 @@ class Layout:
         share_out(curves, blocks, self.sites.start, quantities, shares)
         return shares[self._unit_blocks] + self._given
 
-    def point(self, values: Floats, duals: Floats, outputs: Floats) -> tuple[Floats, Floats]:
+    def point(self, values: Floats, duals: Floats, outputs: Floats | None) -> tuple[Floats, Floats]:
         """The rows' prices and all quantities, from each scenario's solution of the market at these outputs."""
         price, decisions = np.zeros(self.size), len(self.nodes.of)
         price[self.first_row :] = duals[:, decisions:].ravel()
-        quantity = np.bincount(self._curve.ravel(), (values[:, self._others] * self._sign).ravel(), self.size)
+        quantity = np.bincount(self._curve.ravel(), (values[:, self._others] * self._sign).ravel(), self.size).astype(
+            float
+        )
         sales = np.array([np.bincount(self.site_of, value[self.units]) for value in values])
-        quantity[self.sites] = np.bincount(self.site_of, outputs) if self.scenarios > 1 else sales[0]
+        quantity[self.sites] = sales[0]
         if self.scenarios > 1:
+            quantity[self.sites] = np.bincount(self.site_of, outputs)
             quantity[self.sites.stop : self.first_row] = (sales - quantity[self.sites]).ravel()
         return price, quantity
 

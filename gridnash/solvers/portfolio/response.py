@@ -100,7 +100,7 @@ class FirmProblem:
         the firm.
         """
         own = self._game.players[self._firm]
-        tries = [(0.0, 0.0), (1e-9, 0.0), (1e-8, 0.0), (-1e-8, 0.0), (1e-7, 0.0)]
+        tries = [(0.0, 0.0), (1e-9, 0.0), (1e-8, 0.0), (-1e-8, 0.0), (1e-7, 0.0), (1e-6, 0.0), (1e-5, 0.0)]
         if not self._game.fixed_output:
             tries += [(0.0, 1e-7), (0.0, 1e-6), (1e-8, 1e-6), (0.0, 1e-5), (0.0, 1e-4), (1e-6, 1e-3)]
         best, reached = self._profiles[0, own], -inf

@@ -48,6 +48,7 @@ _MOST_SLOPED_SPLITS, _MOST_STALLS = 100, 20
 _FEW_FACTORS = 100_000  # with no more, prices are propagated in every branch
 _WORK_A_SECOND = 2e9  # multiplications; this only keeps one compiled call from overrunning a time limit
 _LONGEST_CALL = 1.0  # seconds
+_FIRST_BOUND = 0.4  # seconds that the first branch has, however late it is
 
 
 @dataclass(order=True)
@@ -127,6 +128,8 @@ class Tree:
         """Take the branch with the highest bound, and drop it, close it or split it."""
         branch, self.branches = heappop(self._queue), self.branches + 1
         within, start = _copy(branch.within), _copy(branch.start)
+        if self.branches == 1:
+            deadline = max(deadline, clock() + _FIRST_BOUND)
         relaxed, bound = self._solve(within, start, branch.bound, deadline)
         if bound <= self._enough:
             self._closed = max(self._closed, bound)
@@ -190,11 +193,11 @@ class Tree:
                 goal._replace(work=seconds * _WORK_A_SECOND),
             )
             bound, self.work = min(bound, relaxed.bound), self.work + relaxed.work
-            if relaxed.status != MORE_ROWS:
-                return relaxed._replace(bound=bound)
+            if relaxed.status != MORE_ROWS:  # rounding that leaves a point off a corner can lift its earnings
+                return relaxed._replace(bound=bound, earnings=min(relaxed.earnings, bound))
             rows = start.working[self.layout.first_row :].reshape(self.layout.scenarios, -1)
             rows |= rows.any(axis=0)  # what one scenario misses, the others are about to
-            if clock() >= deadline + _LONGEST_CALL / 10:
+            if clock() >= deadline:
                 return relaxed._replace(bound=bound, status=STALLED)
 
     def _propagate(self, within: Range, relaxed: Relaxed) -> bool:
@@ -299,4 +302,4 @@ class Tree:
 
 
 def _copy(arrays: _Arrays) -> _Arrays:
-    return type(arrays)(*(part.copy() for part in arrays))
+    return arrays._make([part.copy() for part in arrays])

@@ -27,7 +27,7 @@ class Condensed(Game):
             # The blocks at a bus fill in the order of their cost at half their range.
             order = np.lexsort((units.cost_intercept + units.cost_slope * (low + high) / 2, self._gene))
             self._base, self._size, self._before = low, high - low, np.empty(len(low))
-            totals = np.bincount(self._gene, self._size)
+            totals = np.bincount(self._gene, self._size).astype(float)
             self._before[order] = np.cumsum(self._size[order]) - self._size[order]
             self._before -= (np.cumsum(totals) - totals)[self._gene]
             self.lower, self.upper = 0 * totals, totals
