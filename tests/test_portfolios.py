@@ -26,8 +26,8 @@ def merged(case, names):
 def brute_force(game, plays, points, hint=None):
     """The best expected Cournot profit from a grid over F's output at each bus, refined from its best points.
 
-    `plays` are (chance, strategies). At a bus, flat blocks fill in the order of their cost. A simplex search stops short
-    on a ridge or beside a jump in price, so a `hint` of outputs is tried too, and a hair less.
+    `plays` are (chance, strategies). At a bus, flat blocks fill in the order of their cost.
+    A simplex search stops short beside a jump in price, so a `hint` of outputs is tried too, and a hair less.
     """
     oracle, own = Oracle(game.case), game.columns[game.players["F"]]
     (a, b, _, capacity), bus = oracle.costs[own].T, oracle.unit_bus[own]

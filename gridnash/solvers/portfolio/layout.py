@@ -136,7 +136,7 @@ class Layout:
             node = (node + len(self.nodes.decision) * np.arange(self.scenarios)[:, None]).ravel()
             zero = np.zeros(len(spills))
             return Rules(spills, node, np.tile(sign, self.scenarios), zero - 1, zero, zero + self._floor, zero)
-        threshold = np.concatenate([0 * least, least] if sets_output else [least, most])
+        threshold = np.concatenate([0 * least, least] if sets_output else [least, most], dtype=float)
         intercept, slope = np.vstack([lowest, highest]).T
         side = np.repeat([1.0, -1.0], count)
         both = Rules(np.tile(sites, 2), np.tile(node, 2), np.tile(sign, 2), side, threshold, intercept, slope)

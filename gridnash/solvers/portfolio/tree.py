@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -302,4 +302,5 @@ class Tree:
 
 
 def _copy(arrays: _Arrays) -> _Arrays:
-    return arrays._make([part.copy() for part in arrays])
+    parts: list[Any] = [part.copy() for part in arrays]
+    return type(arrays)(*parts)
