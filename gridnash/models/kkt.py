@@ -5,13 +5,14 @@ Multipliers are variables in the model's `price_unit`, so that solvers see the s
 """
 
 from collections.abc import Collection
-from math import isfinite
+from math import inf, isfinite
 from typing import Any
 
 import pyomo.environ as pyo
 
 from gridnash.models.arrays import Floats
 from gridnash.models.clearing.program import Program
+from gridnash.models.stopwatch import before
 
 
 def add_bound(block: Any, name: str, slack: Any, start: Any) -> Any:
@@ -32,21 +33,20 @@ class KKT:
     The variables start at `y`, and at the values that the model's variables already have.
     """
 
-    def __init__(self, m: Any, program: Program, given: Collection[int], y: Floats) -> None:
+    def __init__(self, m: Any, program: Program, given: Collection[int], y: Floats, deadline: float = inf) -> None:
         self._program, self._given = program, given
         m.kkt = pyo.Block()
         m.kkt.row = pyo.Block([constraint.name for constraint in program.constraints])
         m.kkt.column = pyo.Block([v.name for j, v in enumerate(program.variables) if j not in given])
         self._dual_objective: list[Any] = []
-        self.multipliers = [self._add_row(m.kkt.row[c.name], c, r, y[r]) for r, c in enumerate(program.constraints)]
+        rows, variables = (before(deadline, enumerate(part)) for part in (program.constraints, program.variables))
+        self.multipliers = [self._add_row(m.kkt.row[c.name], c, r, y[r]) for r, c in rows]
         columns = program.matrix.tocsc()
         self.prices = [
             sum(a * self.multipliers[r] for r, a in zip(columns.indices[i:k], columns.data[i:k].tolist(), strict=True))
             for i, k in zip(columns.indptr[:-1], columns.indptr[1:], strict=True)
         ]
-        self._earnings = {
-            j: self._add_column(m.kkt.column[v.name], v, j) for j, v in enumerate(program.variables) if j not in given
-        }
+        self._earnings = {j: self._add_column(m.kkt.column[v.name], v, j) for j, v in variables if j not in given}
 
     def revenue(self, columns: Collection[int]) -> Any:
         """Price × quantity over `columns`, which include the given ones, with no product of two variables.

@@ -1,6 +1,6 @@
 """A firm's bi-level problem: maximize profit subject to the KKT conditions of clearing (Bompard et al., eq. 6)."""
 
-from math import log10
+from math import inf, log10
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
@@ -10,6 +10,7 @@ from gridnash.models.arrays import Floats
 from gridnash.models.clearing.model import Offer, clearing_model
 from gridnash.models.clearing.program import extract
 from gridnash.models.kkt import KKT
+from gridnash.models.stopwatch import clock
 
 if TYPE_CHECKING:
     from gridnash.models.market_game import MarketGame
@@ -17,8 +18,13 @@ if TYPE_CHECKING:
 _ADDED = ("price_unit", "kkt", "price", "bid", "markup", "revenue", "cost", "hedges", "profit", "objective")
 
 
-def firm_mpec(game: "MarketGame", firm: str, profile: Floats) -> Any:
-    """The MPEC of `firm` against `profile`, with every variable starting where the market clears at `profile`."""
+def firm_mpec(game: "MarketGame", firm: str, profile: Floats, deadline: float = inf) -> Any:
+    """The MPEC of `firm` against `profile`, with every variable starting where the market clears at `profile`.
+
+    Raises TimeoutError at the `deadline`.
+    """
+    if clock() > deadline:
+        raise TimeoutError
     market, accounts, f = game.market, game.accounts, game.accounts.firms.index(firm)
     bids = {int(game.columns[i]): int(i) for i in game.units_of[firm]}
     owned = accounts.units[accounts.owner == f].tolist()
@@ -35,7 +41,7 @@ def firm_mpec(game: "MarketGame", firm: str, profile: Floats) -> Any:
     for variable, value in zip(program.variables, x.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
     m.welfare.deactivate()
-    kkt = KKT(m, program, bids, y)
+    kkt = KKT(m, program, bids, y, deadline)
     m.price = pyo.Expression(m.buses, initialize={b: kkt.multipliers[r] for b, r in program.rows_of(m.balance).items()})
 
     output, spilled, names = {j: program.variables[j] for j in owned}, 0.0, list(m.generators)

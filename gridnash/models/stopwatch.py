@@ -1,7 +1,8 @@
 """Timing that leaves out Numba's compiling, which happens once and says nothing about a market."""
 
+from collections.abc import Iterable, Iterator
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 from numba.core import event
 
@@ -22,6 +23,7 @@ class _CompileClock(event.Listener):
             self.seconds += perf_counter() - self._since
 
 
+_Item = TypeVar("_Item")
 FOREVER = 1e8  # seconds: longer than any time limit need be
 _SKIPPED = [0.0]
 _COMPILING = _CompileClock()
@@ -31,6 +33,14 @@ event.register("numba:compiler_lock", _COMPILING)
 def clock() -> float:
     """Seconds on a clock that stands still while Numba compiles."""
     return perf_counter() - _COMPILING.seconds + _SKIPPED[0]
+
+
+def before(deadline: float, items: Iterable[_Item]) -> Iterator[_Item]:
+    """The items in turn. Raises TimeoutError if the deadline passes before the last."""
+    for item in items:
+        if clock() > deadline:
+            raise TimeoutError
+        yield item
 
 
 def skip_ahead(seconds: float) -> None:

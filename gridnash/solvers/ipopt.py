@@ -15,18 +15,20 @@ from gridnash.errors import InputError
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.market_game import MarketGame
 from gridnash.models.stopwatch import clock
-from gridnash.solvers.quadratic import QuadraticProblem, mpec_of, response_in
+from gridnash.solvers.quadratic import QuadraticProblem, mpec_of, response_in, within_time
 from gridnash.solvers.response import Response
 
 _RELAXATIONS = (1e-2, 1e-5, 1e-8)
 _OPTIONS = {"print_level": 0, "sb": "yes", "tol": 1e-9, "max_iter": 500, "bound_relax_factor": 0.0}
 
 
+@within_time("ipopt")
 def ipopt_response(game: MarketGame, firm: str, profile: Floats, seconds: float = inf) -> Response:
     """The peak of the firm's profit that Ipopt reaches from its current strategy."""
-    deadline, m = clock() + seconds, mpec_of(game, firm, profile)
-    problem = QuadraticProblem(m)
-    callbacks, x, pairs = _Callbacks(problem), problem.start, np.ones(len(problem.pairs))
+    deadline = clock() + seconds
+    m = mpec_of(game, firm, profile, deadline)
+    problem = QuadraticProblem(m, deadline)
+    callbacks, x, pairs = _Callbacks(problem, deadline), problem.start, np.ones(len(problem.pairs))
     for relaxation in _RELAXATIONS:
         row_bounds = np.append(problem.row_lower, -inf * pairs), np.append(problem.row_upper, relaxation * pairs)
         nearby = {"mu_init": relaxation / 10, "bound_push": relaxation / 100, "bound_frac": relaxation / 100}
@@ -35,6 +37,8 @@ def ipopt_response(game: MarketGame, firm: str, profile: Floats, seconds: float 
         )
         if status in (0, 1):  # solved, or nearly
             x = found
+        if clock() >= deadline:
+            break
     problem.store(x)
     note = f"ipopt did not converge on {firm}'s problem." if x is problem.start else ""
     return response_in(m, game, firm, None, "ipopt", note)
@@ -69,7 +73,8 @@ class _Callbacks:
     Pyomo's own interface to cyipopt needs a compiled library that has no wheel.
     """
 
-    def __init__(self, problem: QuadraticProblem) -> None:
+    def __init__(self, problem: QuadraticProblem, deadline: float) -> None:
+        self._deadline = deadline
         one, negated = len(problem.variables), [(-weight, i, j) for weight, i, j in problem.objective]
         functions = [negated, *problem.rows, *([(1.0, i, j)] for i, j in problem.pairs)]
         terms = [(f, i, j, weight) for f, function in enumerate(functions) for weight, i, j in function]
@@ -85,6 +90,10 @@ class _Callbacks:
         self._gradient = [part[(f == 0) & (by < one)] for part in (by, other, weight)]
         self._jacobian = [part[(f > 0) & (by < one)] for part in (f - 1, by, other, weight)]
         self._hessian = [part[(by >= other) & (by < one)] for part in (f, by, other, weight)]
+
+    def intermediate(self, *_: Any) -> bool:
+        """Whether to go on after an iteration."""
+        return clock() < self._deadline
 
     def _functions(self, x: Floats) -> Floats:
         x = np.append(x, 1.0)

@@ -1,5 +1,7 @@
 """An MPEC as plain lists of terms, for the solvers that gridnash drives directly."""
 
+from collections.abc import Callable
+from functools import wraps
 from math import inf
 from typing import Any
 
@@ -12,7 +14,8 @@ from gridnash.models.arrays import Floats
 from gridnash.models.game import Game
 from gridnash.models.market_game import MarketGame
 from gridnash.models.mpec import firm_mpec
-from gridnash.solvers.response import NotApplicable, Response
+from gridnash.models.stopwatch import before
+from gridnash.solvers.response import NotApplicable, Response, Solver
 
 Terms = list[tuple[float, int, int]]
 
@@ -24,14 +27,15 @@ class QuadraticProblem:
     variable is always 1, and supplies the linear and constant terms.
     """
 
-    def __init__(self, m: Any) -> None:
+    def __init__(self, m: Any, deadline: float = inf) -> None:
         self.variables = [v for v in m.component_data_objects(pyo.Var) if not v.fixed]
         self._column = ComponentMap((v, j) for j, v in enumerate(self.variables))
         constraints = list(m.component_data_objects(pyo.Constraint, active=True))
         self.start = np.array([v.value for v in self.variables], dtype=float)
         self.lower, self.upper = _bounds([v.bounds for v in self.variables])
         self.row_lower, self.row_upper = _bounds([(row.lb, row.ub) for row in constraints])
-        self.objective, self.rows = self._terms(m.objective.expr), [self._terms(row.body) for row in constraints]
+        self.rows = [self._terms(row.body) for row in before(deadline, constraints)]
+        self.objective = self._terms(m.objective.expr)
         sets = m.component_data_objects(pyo.SOSConstraint, active=True)
         self.pairs = [[self._column[v] for v in pair.get_variables()] for pair in sets]
 
@@ -54,11 +58,29 @@ def _bounds(intervals: list[tuple[float | None, float | None]]) -> tuple[Floats,
     return np.where(np.isnan(lower), -inf, lower), np.where(np.isnan(upper), inf, upper)
 
 
-def mpec_of(game: Game, firm: str, profile: Floats) -> Any:
-    """The firm's MPEC, if the game has one."""
+def mpec_of(game: Game, firm: str, profile: Floats, deadline: float = inf) -> Any:
+    """The firm's MPEC, if the game has one. Raises TimeoutError if the deadline passes while it is being built."""
     if not isinstance(game, MarketGame):
         raise NotApplicable("the game has no MPEC")
-    return firm_mpec(game, firm, profile)
+    return firm_mpec(game, firm, profile, deadline)
+
+
+def within_time(solver: str) -> Callable[[Solver], Solver]:
+    """Let a solver of MPECs leave a firm where it is, with no bound, if its model cannot be built in the time."""
+
+    def guarded(respond: Solver) -> Solver:
+        @wraps(respond)
+        def in_time(game: Game, firm: str, profile: Floats, seconds: float = inf) -> Response:
+            try:
+                return respond(game, firm, profile, seconds)
+            except TimeoutError:
+                strategy = profile[game.players[firm]]
+                payoff = float(game.deviation_payoffs(firm, strategy[None], profile)[0])
+                return Response(strategy, payoff, None, solver, f"The time limit came before {firm}'s MPEC was built.")
+
+        return in_time
+
+    return guarded
 
 
 def response_in(m: Any, game: MarketGame, firm: str, bound: float | None, solver: str, note: str = "") -> Response:

@@ -18,7 +18,7 @@ import pyscipopt
 from gridnash.models.arrays import Floats
 from gridnash.models.market_game import MarketGame
 from gridnash.models.stopwatch import clock
-from gridnash.solvers.quadratic import QuadraticProblem, Terms, mpec_of, response_in
+from gridnash.solvers.quadratic import QuadraticProblem, Terms, mpec_of, response_in, within_time
 from gridnash.solvers.response import Response
 
 GAP = 1e-8
@@ -30,10 +30,12 @@ _OBJECTIVE_WEIGHT = 0.1
 _PARAMETERS = {"limits/gap": GAP, "constraints/nonlinear/tightenlpfeastol": False, "nlp/disable": True}
 
 
+@within_time("scip")
 def scip_response(game: MarketGame, firm: str, profile: Floats, seconds: float = inf) -> Response:
     """The best strategy that SCIP finds in the time, and the bound that it proves."""
-    m = mpec_of(game, firm, profile)
-    status, bound = maximize(QuadraticProblem(m), seconds, _ceiling(game, firm) / m.price_unit)
+    deadline = clock() + seconds
+    m = mpec_of(game, firm, profile, deadline)
+    status, bound = maximize(QuadraticProblem(m, deadline), deadline - clock(), _ceiling(game, firm) / m.price_unit)
     note = "" if status in ("optimal", "gaplimit") else f"scip ended on {firm}'s problem with the status '{status}'."
     return response_in(m, game, firm, bound, "scip", note)
 
@@ -66,6 +68,7 @@ def maximize(problem: QuadraticProblem, seconds: float, ceiling: float = inf) ->
         status, bound = model.getStatus(), model.getDualbound()
         if status == "userinterrupt":
             signal.raise_signal(signal.SIGINT)  # SCIP caught the Ctrl-C, which is Python's to handle
+            status = "timelimit"
         if status == "infeasible":  # the current profile is feasible, so this is rounding
             continue
         proved = status in ("optimal", "gaplimit", "timelimit") and not model.isInfinity(abs(bound))

@@ -81,7 +81,7 @@ class Tree:
         whole_range(curves, self._whole)
         self._order, self._closed, self._sloped_splits = count(), -inf, 0
         self.best, self.branches, self.work = Point(-inf, layout.costs[:, 2], np.zeros(layout.size)), 0, 0.0
-        self.endless, self._stalls = False, 0
+        self.endless, self._stalls, self._longest_call = False, 0, _LONGEST_CALL
         problem = engines[0].problem
         outputs = problem.upper[layout.units] if sets_output else None
         self._present = self._try(outputs) or self._start(np.zeros(layout.size), np.zeros(layout.size))
@@ -152,16 +152,16 @@ class Tree:
         if parts is None:
             self._closed = max(self._closed, bound)
             self.endless |= bound == inf and relaxed.status == CONVERGED
-        if parts:
-            self._drop_idle_rows(start, relaxed)
-        for part in parts or ():
+            return
+        self._drop_idle_rows(start, relaxed)
+        for part in parts:
             if np.all(part.low <= part.high):
                 heappush(self._queue, _Branch((-bound, next(self._order)), part, start))
 
     def _solve(self, within: Range, start: Start, bound: float, deadline: float) -> tuple[Relaxed, float]:
         """Relax a branch. If that neither bounds it nor shows where to split it, try again from further off."""
         reach, barrier = self.layout.reach, min(0.02 * (bound - self.best.earnings + 1e-3 * (1 + self._money)), 1.0)
-        for attempt in range(4):
+        for next_barrier in (1.0, 100.0, 1e4, 1e4):
             goal = Goal(self.best.earnings, self._enough, self._exact * self._money, 0.0)
             relaxed = self._relax(within, start, barrier, reach, goal, deadline)
             bound = min(bound, relaxed.bound)
@@ -175,23 +175,17 @@ class Tree:
                 if bound == inf and reach > self.layout.reach:
                     break  # the profit rises for as far as prices are followed
                 reach *= 100.0 if abs(start.position).max() > reach / 2 else 1.0
-            barrier = (1.0, 100.0, 1e4, 0.0)[attempt]
+            barrier = next_barrier
         return relaxed, bound
 
     def _relax(self, within: Range, start: Start, barrier: float, reach: float, goal: Goal, deadline: float) -> Relaxed:
         """Solve, and bring in rows, until none is missed."""
         bound = inf
         while True:
-            seconds = min(max(deadline - clock(), 0.2), _LONGEST_CALL)
-            relaxed = relax(
-                self.curves,
-                self._links,
-                within,
-                start,
-                barrier,
-                reach,
-                goal._replace(work=seconds * _WORK_A_SECOND),
-            )
+            work = min(max(deadline - clock(), 0.2), self._longest_call) * _WORK_A_SECOND
+            relaxed = relax(self.curves, self._links, within, start, barrier, reach, goal._replace(work=work))
+            if relaxed.status == STALLED and relaxed.work > work:  # a grid so large that one relaxation takes longer
+                self._longest_call *= 2
             bound, self.work = min(bound, relaxed.bound), self.work + relaxed.work
             if relaxed.status != MORE_ROWS:  # rounding that leaves a point off a corner can lift its earnings
                 return relaxed._replace(bound=bound, earnings=min(relaxed.earnings, bound))
