@@ -57,7 +57,7 @@ def test_they_agree_with_contracts_and_rights(seed):
     path = assert_path_agrees_with_scip(game, strategies)
     if seed % 2 == 0:  # elsewhere a right may be paid on a price that is not unique, which the scan does not choose
         assert scanned(game, strategies) == approx(path.profit, rel=1e-6, abs=1e-4)
-    assert path.solver == "path" or "does not apply" in path.note
+    assert path.solver in ("path", "portfolio")
 
 
 @pytest.mark.parametrize("solver", ["path", "scip"])
