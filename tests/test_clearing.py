@@ -141,7 +141,7 @@ def test_highs_answers_if_pivoting_fails(monkeypatch):
     monkeypatch.setattr(market_module.Engine, "settle", lambda self: FAILED)
     assert gn.clear(case).prices.tolist() == approx([10, 30])
     response = gn.best_response(gn.Cournot(case), "B", {"A": 40, "B": 10})
-    assert response.solver == "scip" and "does not apply" in response.note
+    assert response.solver == "portfolio"  # which needs no pivoting for its bound
     assert response.profit == approx((10000 - 30) * 40)
 
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from math import isfinite
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,6 @@ from gridnash.models.arrays import Floats, Ints
 from gridnash.models.outcome import Outcome
 
 Strategies: TypeAlias = Mapping[str, float] | pd.Series
-_NUMBER = float | Real  # float first, since it is far quicker to recognize
 _PAST_BOUND = 1e-9  # a strategy this far outside its range, relative to its bounds, is at the bound but for rounding
 
 
@@ -60,17 +59,8 @@ class Game(ABC):
         """Check a user's strategies and put them in order. Without `defaults`, all must be given."""
         if not isinstance(strategies, Mapping | pd.Series):
             raise InputError(f"strategies must map names to numbers, such as {{'{self.variables[0]}': 50}}")
-        profile = np.full(len(self.variables), np.nan) if defaults is None else defaults.copy()
-        position, given, values = {name: i for i, name in enumerate(self.variables)}, [], []
-        for name, value in strategies.items():
-            if (i := position.get(str(name))) is None:
-                raise InputError(unknown("strategic generator or variable", name, self.variables))
-            if not isinstance(value, _NUMBER) or not isfinite(value):
-                raise InputError(f"the strategy of {name} must be a finite number, not {value!r}")
-            given.append(i)
-            values.append(float(value))
-        profile[given] = values
-        asked, profile = profile, np.minimum(np.maximum(profile, self.lower), self.upper)
+        asked = self._in_order(dict(strategies.items()) if isinstance(strategies, pd.Series) else strategies, defaults)
+        profile = np.minimum(np.maximum(asked, self.lower), self.upper)
         for k in np.flatnonzero(abs(asked - profile) > 0):
             size = max((abs(bound) for bound in (self.lower[k], self.upper[k]) if isfinite(bound)), default=0.0)
             if abs(asked[k] - profile[k]) > _PAST_BOUND * size:
@@ -78,6 +68,22 @@ class Game(ABC):
                 raise InputError(f"the strategy of {name}, {asked[k]:.12g}, is outside its range of {bounds}")
         if missing := [self.variables[i] for i in np.flatnonzero(np.isnan(profile))]:
             raise InputError(f"no strategy is given for {listing(missing)}")
+        return profile
+
+    def _in_order(self, strategies: Mapping[Any, float], defaults: Floats | None) -> Floats:
+        values = list(strategies.values())
+        if list(strategies) == self.variables and set(map(type, values)) <= {float, np.float64}:
+            profile = np.array(values)  # the usual case, in which a check of each would outlast a best response
+            if np.isfinite(profile).all():
+                return profile
+        profile = np.full(len(self.variables), np.nan) if defaults is None else defaults.copy()
+        position = {name: i for i, name in enumerate(self.variables)}
+        for name, value in strategies.items():
+            if (i := position.get(str(name))) is None:
+                raise InputError(unknown("strategic generator or variable", name, self.variables))
+            if not isinstance(value, Real) or not isfinite(value):
+                raise InputError(f"the strategy of {name} must be a finite number, not {value!r}")
+            profile[i] = value
         return profile
 
     def require_player(self, player: str) -> str:
