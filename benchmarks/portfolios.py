@@ -127,6 +127,8 @@ def limits(args, name):
                 return gn.verify(game, start_of(game), time_limit=time_limit, interruptible=True, **options)
 
             label = options.get("solver") or options.get("method") or "default"
+            if args.runs and label not in args.runs:
+                continue
             late[label if "method" in options else f"verify {label}"] = run(2.0).seconds - 2.0, after_ctrl_c(run)
         print(f"  {market}:", ", ".join(f"{label} {a:+.1f}/{b:.1f}" for label, (a, b) in late.items()), flush=True)
 
@@ -147,6 +149,7 @@ def main():
     parser.add_argument("markets", type=Path)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--game", nargs="+", default=["cournot", "sfe-k"])
+    parser.add_argument("--runs", nargs="+", help="for limits: these methods and solvers, in place of all")
     parser.add_argument("--cases", nargs="+", help="for search and limits, in place of all")
     parser.add_argument("--firms", type=int, default=5, help="how many of each market to time beside SCIP")
     parser.add_argument("--owners", type=int, metavar="SEED", help="deal the plants out to other owners")

@@ -222,3 +222,29 @@ def test_a_portfolio_that_must_run_has_no_bound():
     response = gn.best_response(game, "F", {"A": 10, "B": 20})
     assert (response.solver, response.bound) == ("portfolio", None)
     assert "without limit" in response.note
+
+
+def tied_units(strategic=True):
+    """A's first unit must run 40 MW above its second."""
+
+    def tie(m):
+        m.tie = pyo.Constraint(expr=m.dispatch["A0"] - m.dispatch["A1"] == 40)
+
+    own = [("A0", 0, 43, 0, 100, {"firm": "A"}), ("A1", 1, 30, 0.2, 200, {"firm": "A", "strategic": strategic})]
+    demands = [("D0", 0, 100, 1), ("D1", 1, 150, 1)]
+    return market([*own, ("B", 1, 20, 0.2, 100)], demands, [("L", 0, 1, 0.1, 20)]), tie
+
+
+def test_a_constraint_that_forces_output_stops_neither_a_response_nor_a_search():
+    case, tie = tied_units()
+    game = gn.Cournot(case, constraints=tie)
+    response = gn.best_response(game, "A", named(game, game.start()), time_limit=2)
+    assert response.profit >= game.payoffs(game.start()[None])[0, 0]
+    assert gn.solve(game, time_limit=1).verdict != "nash"
+
+
+@pytest.mark.parametrize("solver", [None, "scip"])
+def test_no_solver_bounds_a_profit_that_a_constraint_makes_endless(solver):
+    case, tie = tied_units(strategic=False)
+    game = gn.SupplyFunction(case, constraints=tie)
+    assert gn.best_response(game, "A", named(game, game.start()), solver=solver, time_limit=5).bound is None

@@ -42,7 +42,7 @@ def _stages(search: Search) -> Sequence[tuple[Callable[[Search], None], float]]:
         return first + last
     if has_many_bids(search.game):
         return [(_iterate_portfolios, 0.4), (_reduce_regret, 0.9), (_evolve, 1.0)]
-    return [(_iterate_portfolios, 0.4), (_reduce_regret, 0.6), (_damp, 0.2), *last]
+    return [(_iterate_portfolios, 0.4), (_reduce_regret, 0.85), (_damp, 0.2), *last]
 
 
 def _has_portfolios(search: Search) -> bool:

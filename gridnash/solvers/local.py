@@ -15,7 +15,7 @@ from gridnash.solvers.response import Response
 # Steps are shares of a variable's range.
 _LONGEST_STEP, _SHORTEST_STEP, _DIFFERENCE_STEP = 0.02, 1e-10, 1e-6
 _MOST_STEPS = 400
-_FIRST_BATCH, _BATCH_SECONDS = 32, 0.1
+_FIRST_BATCH, _BATCH_SECONDS = 4, 0.05
 
 
 def local_response(game: Game, player: str, profile: Floats, seconds: float = inf) -> Response:
@@ -71,7 +71,8 @@ def in_time(evaluate: Callable[[Floats], Floats], rows: Floats, deadline: float)
     while done < len(rows) and (not found or clock() < deadline):
         started = clock()
         found.append(evaluate(rows[done : done + size]))
-        done, size = done + size, size * (2 if clock() - started < _BATCH_SECONDS else 1)
+        took, done = clock() - started, done + size
+        size *= 16 if took < _BATCH_SECONDS / 16 else 2 if took < _BATCH_SECONDS else 1
     return np.concatenate(found)
 
 

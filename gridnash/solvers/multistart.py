@@ -3,7 +3,7 @@
 It finds gains, but cannot rule them out, since a peak may be narrower than the gaps in the sample.
 """
 
-from functools import cache
+from functools import cache, partial
 from math import inf
 
 import numpy as np
@@ -12,10 +12,10 @@ from scipy.spatial import KDTree
 from gridnash.models.arrays import Floats, Ints
 from gridnash.models.game import Game
 from gridnash.models.stopwatch import clock
-from gridnash.solvers.local import summit
+from gridnash.solvers.local import in_time, summit
 from gridnash.solvers.response import Response
 
-_FEWEST_POINTS, _MOST_POINTS, _BATCH = 256, 2048, 64
+_FEWEST_POINTS, _MOST_POINTS = 256, 2048
 _CLIMBS = 6
 
 
@@ -39,11 +39,8 @@ def sample(game: Game, player: str, profile: Floats, deadline: float) -> tuple[F
     """Strategies spread over the player's range, and their payoffs. A deadline leaves fewer, but never none."""
     own, (low, high) = game.players[player], game.search_range()
     strategies = np.minimum(low[own] + _design(len(own))[0] * (high - low)[own], high[own])
-    payoffs: list[float] = []
-    while len(payoffs) < len(strategies) and (not payoffs or clock() < deadline):
-        count = min(max(len(payoffs), 4), _BATCH)  # start small, in case payoffs are slow
-        payoffs.extend(game.deviation_payoffs(player, strategies[len(payoffs) :][:count], profile))
-    return strategies[: len(payoffs)], np.array(payoffs)
+    payoffs = in_time(partial(game.deviation_payoffs, player, profile=profile), strategies, deadline)
+    return strategies[: len(payoffs)], payoffs
 
 
 @cache

@@ -41,9 +41,9 @@ def scip_response(game: MarketGame, firm: str, profile: Floats, seconds: float =
 
 
 def _ceiling(game: MarketGame, firm: str) -> float:
-    """Contracts and rights can make the relaxation unbounded, and SCIP then stalls. This profit stops it."""
+    """Hedges and own constraints can make the relaxation unbounded, and SCIP then stalls or errs. This stops it."""
     accounts, f = game.accounts, game.accounts.firms.index(firm)
-    if not accounts.positions[f]:
+    if not accounts.positions[f] and game.market.constraints is None:
         return inf
     megawatts = game.market.costs[accounts.units[accounts.owner == f], 3].sum()
     megawatts += sum(map(abs, accounts.positions[f].values()))

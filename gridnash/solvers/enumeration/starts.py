@@ -31,6 +31,8 @@ def list_from_starts(listing: Listing) -> int:
     while count < min(max(_FEWEST_STARTS, 2 * last_news), _MOST_STARTS) and search.seconds_left > 0:
         count += 1
         for solver in (search.solver, climb):
+            if search.seconds_left <= 0:
+                break
             profiles = _iterate(search, solver, start)
             if _add_if_new(listing, profiles[0], settled=len(profiles) == 1):
                 last_news = count
@@ -41,8 +43,9 @@ def list_from_starts(listing: Listing) -> int:
 def add_closest(listing: Listing) -> None:
     """Add the profile of least regret that best responses come across, so that empty lists still have a result."""
     search = listing.search
-    profiles = _iterate(search, search.solver, search.start)[: None if search.seconds_left > 0 else 1]
-    listing.add(min(map(listing.certified, profiles), key=lambda entry: entry.certificate.rank))
+    first, *others = _iterate(search, search.solver, search.start)
+    entries = [listing.certified(first), *(listing.certified(profile) for profile in others if search.seconds_left > 0)]
+    listing.add(min(entries, key=lambda entry: entry.certificate.rank))
 
 
 def _iterate(search: Search, solver: Solver, start: Floats) -> list[Floats]:
@@ -92,6 +95,7 @@ def climb(game: Game, player: str, profile: Floats, seconds: float = inf) -> Res
     """A local best response: go uphill along each of the player's variables in turn, never across a valley."""
     own, (low, high) = game.players[player], game.search_range()
     strategy, middle, profit = profile[own].copy(), len(_STRIDES) // 2, -inf
+    deadline = clock() + seconds
     for k, i in enumerate(own):
         stride = _FIRST_STRIDE
         for _ in range(int(2 / _FIRST_STRIDE)):
@@ -103,6 +107,8 @@ def climb(game: Game, player: str, profile: Floats, seconds: float = inf) -> Res
                 top += way
             strategy, profit = trials[top], payoffs[top]
             stride /= middle if abs(top - middle) < middle else 1
-            if stride < _LAST_STRIDE:
+            if stride < _LAST_STRIDE or clock() >= deadline:
                 break
+        if clock() >= deadline:
+            break
     return Response(strategy, float(profit), None, "climb")

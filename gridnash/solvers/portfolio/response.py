@@ -1,9 +1,11 @@
 """From a firm and its rivals' strategies to the tree that solves its problem, and from the best point back to bids."""
 
+from contextlib import suppress
 from math import inf
 
 import numpy as np
 
+from gridnash.errors import InputError, SolverError
 from gridnash.models.arrays import Floats
 from gridnash.models.game import Game
 from gridnash.models.market_game import MarketGame
@@ -106,8 +108,9 @@ class FirmProblem:
         best, reached = self._profiles[0, own], -inf
         for retreat, shading in tries if point.earnings > -inf else ():
             bids = self._bids(point, retreat, shading)
-            if (payoff := self.payoff(bids)) > reached:
-                best, reached = bids, payoff
+            with suppress(InputError, SolverError):  # a modeler's constraints may leave no dispatch a hair away
+                if (payoff := self.payoff(bids)) > reached:
+                    best, reached = bids, payoff
             if reached >= profit - _SHORTFALL * max(abs(profit), self._layout.money):
                 return best, reached
         stay = self.payoff(self._profiles[0, own])

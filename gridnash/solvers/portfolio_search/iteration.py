@@ -42,6 +42,8 @@ def _without_network(search: Search, game: MarketGame, start: Floats) -> Floats:
     market, profile, certain = game.market, start.copy(), np.ones(1)
     if market.network.rows == 1 or len(market.model.buses) - market.program.states > 1:
         raise NotApplicable("there is no network, or more than one")
+    if market.constraints is not None:
+        raise NotApplicable("own constraints may leave no dispatch at those outputs")
     if type(game).offers_seen_by is not MarketGame.offers_seen_by:
         raise NotApplicable("what the firms believe depends on the network")
     for _ in range(_ROUNDS_WITHOUT_NETWORK):
