@@ -51,10 +51,10 @@ class Diagonalization:
         visited, gains, move, idle_rounds, stale = [start], [], np.inf, 0, 0
         ending = f"did not settle in {self.max_rounds} rounds"
         for step in range(1, self.max_rounds + 1):
-            if search.seconds_left <= 0:
+            if (moved := self._round(search, visited[-1])) is None:
                 ending = f"reached the time limit after {step - 1} rounds"
                 break
-            profile, gain, payoffs = self._round(search, visited[-1])
+            profile, gain, payoffs = moved
             search.record(self.name, step, profile, gain.sum())
             distances = abs((profile - np.array(visited)) / width).max(axis=1)
             visited.append(profile)
@@ -75,11 +75,13 @@ class Diagonalization:
         # A round's gains measure the profile that it began with, roughly; the certificate decides among these.
         return [visited[-1], *(visited[i] for i in np.argsort(gains, kind="stable")[:_CANDIDATES])], ending
 
-    def _round(self, search: Search, before: Floats) -> tuple[Floats, Floats, Floats]:
-        """Let every player move once. Returns the new profile, and each player's gain and payoff."""
+    def _round(self, search: Search, before: Floats) -> tuple[Floats, Floats, Floats] | None:
+        """Let every player move once. Returns the new profile, and each player's gain and payoff, if time lasts."""
         game, after = search.game, before.copy()
         gains, payoffs = np.zeros((2, len(game.players)))
         for p, player in search.turns:
+            if search.seconds_left <= 0:
+                return None
             own = game.players[player]
             seen = before if self.update == "jacobi" else after
             response = search.respond(player, seen)

@@ -28,7 +28,7 @@ def iterate(search: Search) -> None:
         with search.using(nearest_peak), search.limited_to(0.5):
             profiles, ending = Diagonalization(max_rounds=_LOCAL_ROUNDS).iterate(search, start, _PATIENCE)
         start = profiles[0]
-        if len(profiles) == 1:
+        if ending.startswith("settled"):
             search.submit(profiles)
     if not search.concluded:
         with search.using(rough_response):
