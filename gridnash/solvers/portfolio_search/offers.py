@@ -31,10 +31,12 @@ class Style(NamedTuple):
 
 # An offer below cost is weakly dominated, so the styles that use them come last.
 _STYLES = (Style(full=False, idle=False), Style(full=True, idle=False), Style(full=True, idle=True))
-_STEPS = (12, 25, 50, 100, 200)  # for each style, in each pass
+_STEPS = (25, 40, 80, 160)  # for each style, in each pass
 _HOPELESS = 2.0  # a profile is given up at this multiple of its parent's regret
 _WEAR = 1.3  # each try from a profile makes it count as this much worse
-_WORTH_PROVING = 0.7  # of the least regret that has been certified
+_SAME = 0.01  # regrets that differ by less, as a share of their total, mark the same state of play
+_PATIENCE, _PROGRESS = 12, 0.95  # it starts afresh after so many steps that fail to bring regret down to this share
+_WORTH_PROVING = 0.35  # of the least regret that has been certified
 
 
 @dataclass(eq=False)
@@ -59,7 +61,7 @@ def descend(search: Search) -> None:
         for descent in descents:
             if search.concluded or search.seconds_left <= 0:
                 return
-            if steps == _STEPS[0] or descent.share <= 3 * min(other.share for other in descents):
+            if steps in _STEPS[:2] or descent.share <= 3 * min(other.share for other in descents):
                 with search.limited_to(1 / (len(descents) - descents.index(descent))):
                     descent.run(steps)
                 descent.submit(1.0)
@@ -81,34 +83,46 @@ def note_offers_below_cost(search: Search) -> None:
 class _Descent:
     def __init__(self, search: Search, game: MarketGame, style: Style, starts: list[Floats]) -> None:
         self._search, self._game, self._style, self._starts = search, game, style, list(starts)
-        self._visited: list[_Visited] = []
+        self._visited: list[_Visited] = []  # since the last fresh start
+        self._best: _Visited | None = None
         self._submitted: _Visited | None = None
-        self._steps = 0
+        self._steps = self._stale = 0
 
     @property
     def share(self) -> float:
         """The least total regret met, as a share of total profit."""
-        return min((each.share for each in self._visited), default=inf)
+        return self._best.share if self._best else inf
 
     def run(self, steps: int) -> None:
         search = self._search
         for _ in range(steps):
             if search.concluded or search.seconds_left <= 0:
                 return
-            if self._starts or not self._visited:
-                self._visit(self._starts.pop() if self._starts else search.start, None)
+            self._stale += 1
+            if self._stale > _PATIENCE or not self._visited:
+                self._visited, self._stale = [], 0
+                self._visit(self._starts.pop() if self._starts else self._fresh_start(), None)
             else:
                 parent = min(self._visited, key=lambda each: each.share * _WEAR**each.tries)
                 self._visit(self._move(parent), parent)
-            self.submit(_WORTH_PROVING / 2)
+            self.submit(_WORTH_PROVING)
 
     def submit(self, factor: float) -> None:
         """Have the best profile certified, if its regret is under this multiple of the least so far."""
-        search, best = self._search, min(self._visited, key=lambda each: each.share, default=None)
+        search, best = self._search, self._best
         least = search.best.certificate.rank[0] if search.best else inf
         if best and best is not self._submitted and (best.is_equilibrium or best.share < factor * least):
             self._submitted = best
             search.submit([best.profile])
+
+    def _fresh_start(self) -> Floats:
+        """From bids at cost, a few firms respond in a random order."""
+        search, game, profile = self._search, self._game, self._game.start()
+        for firm in search.rng.permutation(list(game.players))[: search.rng.integers(1, 4)].tolist():
+            response = attempt_response(rough_response, game, firm, profile, search.seconds_left)
+            profile[game.players[firm]] = response.strategy
+            profile = reposted(game, profile, self._style)
+        return profile
 
     def _move(self, parent: _Visited) -> Floats:
         """First the firm with most to gain responds. Later tries take a firm by chance, and part of its response."""
@@ -135,7 +149,14 @@ class _Descent:
             if search.seconds_left <= 0 or (parent and gains.sum() / total > _HOPELESS * parent.share):
                 return
         settled = bool(np.all(gains <= allowed_regret(game, payoffs, search.tolerance)))
-        self._visited.append(_Visited(profile, gains, responses, gains.sum() / total, settled))
+        visited = _Visited(profile, gains, responses, gains.sum() / total, settled)
+        if visited.share < _PROGRESS * min((each.share for each in self._visited), default=inf):
+            self._stale = 0
+        if visited.share < self.share:
+            self._best = visited
+        # A tiny undercut gives a new profile with the same regrets, and going on from it leads round again.
+        if not any(abs(each.gains - gains).sum() <= _SAME * gains.sum() for each in self._visited):
+            self._visited.append(visited)
         self._steps += 1
         search.record("descent", self._steps, profile, gains.sum())
 
