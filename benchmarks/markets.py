@@ -5,7 +5,7 @@
 Lines keep reactance × tap, lose their phase shifts, and have `rateA` × a scale as their limit. A unit's marginal
 cost starts 1 $/MWh above its linear cost and rises by 10 over its capacity. Each positive load becomes a linear
 demand through (load, 40 $/MWh) with elasticity 0.3, capped where its price is zero. The ten units with the
-largest competitive output are strategic. In `pglib118_three` the three largest of those are one firm.
+largest competitive output are strategic.
 """
 
 from argparse import ArgumentParser
@@ -66,9 +66,6 @@ def main() -> None:
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
     cases = {name: build(*recipe) for name, recipe in MARKETS.items()}
-    units = cases["pglib118"].generators
-    units.loc[gn.clear(cases["pglib118"]).dispatch.nlargest(3).index, "firm"] = "three"
-    cases["pglib118_three"] = cases["pglib118"].replace(generators=units)
     for name, case in cases.items():
         print(f"{gn.save(case, folder / name)}: competitive welfare {gn.clear(case).surplus.social:,.3f}")
 

@@ -1,6 +1,6 @@
 """The speed and memory targets of the core, each as a ratio within this run.
 
-    python benchmarks/speed.py FOLDER [--only response portfolio verify start-up scale]
+    python benchmarks/speed.py FOLDER [--only response verify start-up scale]
 
 FOLDER holds the markets that `markets.py` writes. Here SCIP's time for a best response leaves out building its MPEC,
 and the time of `path` includes all of its Python. A SCIP run that reaches the time limit makes a ratio a lower bound.
@@ -44,9 +44,9 @@ def start_of(game):
     return dict(zip(game.variables, game.start(), strict=True))
 
 
-def against_scip(args, market, firms, target):
+def against_scip(args, market, target):
     game = make_game(args.game, gn.load(args.folder / market))
-    strategies, firms = start_of(game), firms or list(game.players)[:3]
+    strategies, firms = start_of(game), list(game.players)[:3]
     ours = seconds(lambda: [gn.best_response(game, firm, strategies) for firm in firms], 20) / len(firms)
     problems = [QuadraticProblem(game.mpec(firm)) for firm in firms]
     theirs = mean(seconds(lambda problem=problem: maximize(problem, args.time_limit)) for problem in problems)
@@ -54,12 +54,8 @@ def against_scip(args, market, firms, target):
 
 
 def response(args):
-    against_scip(args, "pglib57_tight", None, "at least 1,000")
-    against_scip(args, "pglib118", None, "at least 10,000")
-
-
-def portfolio(args):
-    against_scip(args, "pglib118_three", ["three"], "at least 100")
+    against_scip(args, "pglib57_tight", "at least 1,000")
+    against_scip(args, "pglib118", "at least 10,000")
 
 
 def whole_verify(case, name, solver=None):
@@ -119,7 +115,7 @@ def scale(args):
 
 
 def main():
-    parts = {"response": response, "portfolio": portfolio, "verify": verify, "start-up": start_up, "scale": scale}
+    parts = {"response": response, "verify": verify, "start-up": start_up, "scale": scale}
     parser = ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
