@@ -15,7 +15,7 @@ from gridnash.solvers.response import Response
 # Steps are shares of a variable's range.
 _LONGEST_STEP, _SHORTEST_STEP, _DIFFERENCE_STEP = 0.02, 1e-10, 1e-6
 _MOST_STEPS = 400
-_FIRST_BATCH, _BATCH_SECONDS = 4, 0.05
+_FIRST_BATCH, _BATCH_SECONDS = 32, 0.05
 
 
 def local_response(game: Game, player: str, profile: Floats, seconds: float = inf) -> Response:
@@ -65,9 +65,9 @@ def climb(
     return strategies, payoffs
 
 
-def in_time(evaluate: Callable[[Floats], Floats], rows: Floats, deadline: float) -> Floats:
-    """Evaluate a stack of rows in batches. A deadline leaves only the first ones, but never none."""
-    found, done, size = list[Floats](), 0, _FIRST_BATCH
+def in_time(evaluate: Callable[[Floats], Floats], rows: Floats, deadline: float, size: int = _FIRST_BATCH) -> Floats:
+    """Evaluate a stack of rows in batches that grow from this `size`. A deadline leaves fewer, but never none."""
+    found, done = list[Floats](), 0
     while done < len(rows) and (not found or clock() < deadline):
         started = clock()
         found.append(evaluate(rows[done : done + size]))

@@ -39,7 +39,8 @@ def sample(game: Game, player: str, profile: Floats, deadline: float) -> tuple[F
     """Strategies spread over the player's range, and their payoffs. A deadline leaves fewer, but never none."""
     own, (low, high) = game.players[player], game.search_range()
     strategies = np.minimum(low[own] + _design(len(own))[0] * (high - low)[own], high[own])
-    payoffs = in_time(partial(game.deviation_payoffs, player, profile=profile), strategies, deadline)
+    evaluate = partial(game.deviation_payoffs, player, profile=profile)
+    payoffs = in_time(evaluate, strategies, deadline, size=4)  # start small, in case payoffs are slow
     return strategies[: len(payoffs)], payoffs
 
 
