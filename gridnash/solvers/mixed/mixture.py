@@ -59,6 +59,12 @@ class Mixture:
                 profiles[:, own], chances = points[choices], chances * weights[choices]
         return profiles, chances
 
+    def faced_by(self, p: int) -> tuple[Floats, Floats]:
+        """The profiles that player number `p` may meet while it plays its likeliest strategy, and their chances."""
+        profiles, chances = self.scenarios(p)
+        profiles[:, self.positions[p]] = self.points[p][self.weights[p].argmax()]
+        return profiles, chances
+
     def merged(self, p: int, a: int, b: int) -> "Mixture":
         """With two of a player's strategies replaced by their mean."""
         points, weights = self.points[p].copy(), self.weights[p].copy()

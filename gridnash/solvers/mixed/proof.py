@@ -44,9 +44,7 @@ def certify_mixture(game: Game, mixture: Mixture, solver: Solver, tolerance: flo
         return Response(peak, found.profit, found.bound, found.solver, found.note)
 
     def rivals_of(player: str) -> tuple[Floats, Floats]:
-        profiles, chances = mixture.scenarios(prospects.players.index(player))
-        profiles[:, game.players[player]] = mixture.likeliest[game.players[player]]
-        return profiles, chances
+        return mixture.faced_by(prospects.players.index(player))
 
     against, judge = AgainstMixture(game, mixture), SideBySide(game, rivals_of, respond, tolerance)
     # Simple deviations clear every profile many times between two looks at the clock, so they need the time for that.

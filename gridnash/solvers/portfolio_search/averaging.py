@@ -84,13 +84,11 @@ def _play(search: Search, game: MarketGame, mixture: Mixture, size: int, rounds:
 
 def _respond(search: Search, game: MarketGame, mixture: Mixture, p: int, firm: str) -> tuple[Floats, float]:
     """A rough best response to the mixture, and what it gains over the firm's likeliest strategy."""
-    profiles, chances = mixture.scenarios(p)
-    own = game.players[firm]
-    profiles[:, own] = mixture.likeliest[own]
+    profiles, chances = mixture.faced_by(p)
     problem = FirmProblem(game, firm, profiles, chances)
     problem.search(search.deadline, _WORK * len(profiles), _SHARE)
     response = problem.response()
-    return response.strategy, max(response.profit - problem.payoff(profiles[0, own]), 0.0)
+    return response.strategy, max(response.profit - problem.payoff(profiles[0, game.players[firm]]), 0.0)
 
 
 def _submit(search: Search, game: MarketGame, mixture: Mixture) -> None:
