@@ -10,9 +10,11 @@ import highspy
 import numpy as np
 from scipy.sparse import csr_array
 
+from gridnash._common import work
 from gridnash._common.arrays import Floats
 from gridnash.errors import SolverError
 
+_SETTING_UP = 50  # the iterations that take as long as to pass and presolve a problem
 _MODEL_OPTIONS = {"mip_feasibility_tolerance": 1e-9, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9, "output_flag": False}
 
 
@@ -55,6 +57,8 @@ def minimize(
     highs.setOptionValue("presolve", "choose" if presolve else "off")
     highs.passModel(model)
     highs.run()
+    steps = highs.getInfo()
+    work.LINEAR_PROGRAM.count(rows.nnz * (_SETTING_UP + max(steps.simplex_iteration_count, steps.qp_iteration_count)))
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     solution = highs.getSolution()

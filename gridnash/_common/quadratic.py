@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from gridnash._common import work
 from gridnash._common.arrays import Floats
 from gridnash._common.highs import Optimum
 
@@ -54,6 +55,7 @@ def solve_quadratic(program: QuadraticProgram) -> Optimum | None:
 
     Where there are many optima, or many multipliers, these lie in the middle of them and not at a vertex.
     """
+    work.QUADRATIC_PROGRAM.count(program.matrix.size)
     best = point = _interior_point(program)
     if not np.isfinite(point.x).all() or not np.isfinite(point.multipliers).all():
         return None

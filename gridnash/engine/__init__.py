@@ -21,6 +21,7 @@ Parts for other parametric methods
     `new_path` starts a `Path` of the data, and `advance` follows it by one pivot, `MOVING` until it ends or reaches
     `pivot_limit`. `solve_kkt`, `set_side`, `fill_schur`, `kkt_violation` and `reached_without_binding` work on a basis,
     `dot` and `add_multiple` on vectors. All but `new_path` are meant for kernels: Python would interpret them, slowly.
+    After a kernel, `count_work` puts its pivots on the clock.
 Tolerances
     Offers within `TIED` are equal, a bound within `TIGHT` is reached, and a KKT residual up to `TRUSTED` is accepted.
 """
@@ -32,6 +33,7 @@ from gridnash.engine.active_set import (
     Basis,
     Problem,
     add_multiple,
+    count_work,
     dot,
     fill_schur,
     kkt_violation,
@@ -93,6 +95,7 @@ __all__ = [
     "UnsharedPoint",
     "add_multiple",
     "advance",
+    "count_work",
     "dot",
     "effective_slope",
     "fill_schur",

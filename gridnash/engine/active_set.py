@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridnash._common import work
 from gridnash._common.arrays import Floats, Ints
 from gridnash._common.compiled import allocating, kernel, subroutine, vectorized
 from gridnash.engine.elimination import Tape, run_backward, run_forward
 
 LOWER, FREE, UPPER = -1, 0, 1
+_OVERHEAD = 20  # about the operations that a pivot spends on each variable, besides solving equations
 
 
 class Problem(NamedTuple):
@@ -37,6 +39,7 @@ class Basis(NamedTuple):
     rows: Ints
     factors: Floats  # each binding row's coefficient on every decision
     schur: Floats  # factors · diag(1 / curvature) · factorsᵀ, over the free decisions with a slope
+    multiplications: Floats  # one number: roughly those done since it was last read, by this basis and its copies
 
 
 def new_basis(tape: Tape, side: Ints, decisions: int, room: int) -> Basis:
@@ -47,7 +50,13 @@ def new_basis(tape: Tape, side: Ints, decisions: int, room: int) -> Basis:
     for row, coefficients in zip(binding.tolist(), factors, strict=False):
         shift_factors(tape, row, side.size, coefficients)
     value, dual, count = np.full(side.size, np.nan), np.zeros(side.size), np.array([binding.size], np.int64)
-    return Basis(side.copy(), value, dual, count, rows, factors, np.empty((room, room)))
+    return Basis(side.copy(), value, dual, count, rows, factors, np.empty((room, room)), np.zeros(1))
+
+
+def count_work(basis: Basis) -> None:
+    """Put on the clock one compiled call, with the pivots that it has made on this basis."""
+    work.PIVOTING.count(basis.multiplications.item())
+    basis.multiplications[0] = 0.0
 
 
 @allocating
@@ -67,9 +76,9 @@ def copy_of(array: Floats) -> Floats:
 
 @allocating
 def copy_basis(basis: Basis) -> Basis:
-    side, value, dual, binding, rows, factors, schur = basis
+    side, value, dual, binding, rows, factors, schur, multiplications = basis
     point = copy_of(side), copy_of(value), copy_of(dual)
-    return Basis(*point, copy_of(binding), copy_of(rows), copy_of(factors), copy_of(schur))
+    return Basis(*point, copy_of(binding), copy_of(rows), copy_of(factors), copy_of(schur), multiplications)
 
 
 @kernel
@@ -198,6 +207,7 @@ def solve_kkt(tape: Tape, basis: Basis, change: Problem, along_path: bool, value
         return np.nan
 
     size = count + marginal
+    basis.multiplications[0] += _OVERHEAD * (side.size + _OVERHEAD) + tape.weights.size + count * n + size**3 / 3
     system = np.empty((size, size + 1))
     for a in range(count):
         k = basis.rows[a]

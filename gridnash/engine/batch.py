@@ -4,7 +4,7 @@ import numpy as np
 
 from gridnash._common.arrays import Flags, Floats, Ints
 from gridnash._common.compiled import kernel, routine, subroutine
-from gridnash.engine.active_set import FREE, Basis, Problem, copy_of, dot
+from gridnash.engine.active_set import FREE, Basis, Problem, copy_of, count_work, dot
 from gridnash.engine.degeneracy import at_bounds, dual_directions, is_tied, may_trade_places
 from gridnash.engine.elimination import Tape
 from gridnash.engine.offers import post_offers
@@ -39,6 +39,7 @@ def settle_many(
         done, degenerate = _settle_from(0, None, tape, basis, problem, offers, scale, figures)
         if degenerate:
             done, _ = _settle_from(done, preference, tape, basis, problem, offers, scale, figures)
+    count_work(basis)
     if done == count:
         return dispatch, prices, payments, unique
     return dispatch[:done], prices[:done], payments[:done], unique[:done]

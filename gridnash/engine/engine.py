@@ -6,7 +6,7 @@ Any guess at which bounds bind leads to the same answer. A good one saves pivots
 import numpy as np
 
 from gridnash._common.arrays import Floats, Ints
-from gridnash.engine.active_set import FREE, LOWER, UPPER, Problem, new_basis
+from gridnash.engine.active_set import FREE, LOWER, UPPER, Problem, count_work, new_basis
 from gridnash.engine.elimination import Tape, run_backward, run_forward
 from gridnash.engine.pivoting import NO_ROOM, settle
 from gridnash.engine.price_set import Point
@@ -34,6 +34,7 @@ class Engine:
         side = self.basis.side.copy()
         while (status := settle(self.tape, self.basis, self.problem)) == NO_ROOM:
             self.restart(side, 2 * self.basis.rows.size)
+        count_work(self.basis)
         return status
 
     def point(self) -> Point:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridnash._common import work
 from gridnash._common.arrays import Floats, Ints
 from gridnash._common.highs import minimize
 from gridnash.engine.active_set import FREE, Problem
@@ -38,6 +39,7 @@ class PriceSet:
 
     def __init__(self, tape: Tape, point: Point, floor: float, ceiling: float, side: Ints | None = None) -> None:
         self._point, self._floor, self._ceiling = point, floor, ceiling
+        work.PRICING.count(point.value.size)
         at_lower, at_upper = bounds_reached(*point)
         unique = side is not None and not (at_lower | at_upper)[side == FREE].any()
         self.directions = np.empty((0, point.value.size)) if unique else dual_directions(tape, *point)

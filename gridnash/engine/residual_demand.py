@@ -10,7 +10,7 @@ import numpy as np
 
 from gridnash._common.arrays import Flags, Floats
 from gridnash._common.compiled import kernel, routine, subroutine
-from gridnash.engine.active_set import FREE, LOWER, Basis, Problem, copy_basis, dot, kkt_violation, set_side
+from gridnash.engine.active_set import FREE, LOWER, Basis, Problem, copy_basis, count_work, dot, kkt_violation, set_side
 from gridnash.engine.degeneracy import at_bounds, reached_without_binding
 from gridnash.engine.elimination import Tape
 from gridnash.engine.pivoting import (
@@ -115,6 +115,7 @@ def trace(tape: Tape, basis: Basis, problem: Problem, unit: int, exposure: Float
     most = pivot_limit(basis.side.size)
     corners = np.empty((2 * most + 1, 3))
     down, up, count, degenerate, below_floor = _trace_both_ways(tape, basis, problem, unit, exposure, span, corners)
+    count_work(basis)
     if max(down, up) > RAY:
         return max(down, up), Curve(np.empty((0, 3)), False, False, False)
     if below_floor:

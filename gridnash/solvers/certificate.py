@@ -39,7 +39,8 @@ class Certificate:
     allowed: Floats
     deviations: list[Floats]
     notes: tuple[str, ...]
-    seconds: float = 0.0
+    seconds: float = 0.0  # of counted work
+    cut_short: bool = False  # whether more time might have closed a bound
 
     def share(self, gains: Floats) -> float:
         """The total of some gains as a share of total payoff."""
@@ -124,13 +125,16 @@ def certify_payoffs(
     """Set what the players earn against their best responses to `profile`. `proved` is what to call `nash`."""
     started, allowed, count = clock(), allowed_regret(game, payoffs, tolerance), len(game.players)
     regret, bound, deviations, notes = np.zeros(count), np.full(count, np.nan), [], []
+    ran_out, all_closed = False, True
     for p, (player, own) in enumerate(game.players.items()):
         deadline = clock() + (started + seconds - clock()) / (count - p)
         response = attempt_response(solver, game, player, profile, deadline - clock())
+        ran_out |= clock() >= deadline
         best, limit = Deviation(profile[own], payoffs[p]), inf if response.bound is None else response.bound
         with suppress(SolverError):
             best = best.or_better(_realize(game, player, profile, response, allowed[p]))
         closed = abs(limit - best.payoff) <= max(allowed[p], _CLOSED * (best.payoff - payoffs[p]))
+        all_closed &= closed
         if simple and not closed:
             deadline = max(deadline, clock() + _GRACE / count)
             best = best_simple_deviation(game, player, profile, best, deadline)
@@ -144,7 +148,9 @@ def certify_payoffs(
         elif response.bound is not None:
             bound[p] = max(limit - payoffs[p], regret[p])
     verdict, told = verdict_of(regret, bound, allowed).replace("nash", proved), tuple(filter(None, notes))
-    return Certificate(verdict, payoffs, regret, bound, allowed, deviations, told, clock() - started)
+    return Certificate(
+        verdict, payoffs, regret, bound, allowed, deviations, told, clock() - started, bool(ran_out and not all_closed)
+    )
 
 
 def attempt_response(solver: Solver, game: Game, player: str, profile: Floats, seconds: float) -> Response:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._common.arrays import Floats
-from gridnash._common.clock import clock
+from gridnash._common.clock import TimeLimit, clock
 from gridnash._common.number_text import rounded
 from gridnash.errors import InputError, SolverError, listing
 from gridnash.models.games.base import Game
@@ -37,7 +37,7 @@ def search_seconds(game: Game, time_limit: float) -> float:
     return time_limit - min(_SHARE * time_limit, _LONGEST)
 
 
-def with_congestion_regret(game: Game, result: Result, deadline: float) -> Result:
+def with_congestion_regret(game: Game, result: Result, time_limit: float, seconds_left: float) -> Result:
     """The result of a game that takes price differences as given, with those regrets. Any other stays as it is."""
     if not isinstance(game, CournotBlind | BlindPeriods | BlindSchedules):
         return result
@@ -45,16 +45,15 @@ def with_congestion_regret(game: Game, result: Result, deadline: float) -> Resul
         result = replace(result, notes=(*result.notes, _PRICES))
     if game.congestion_check == "none":
         return result
-    if game.congestion_check == "sample":
-        deadline = min(deadline, clock() + _LONGEST)
-    if isinstance(game, BlindPeriods):
-        regret, bound, covered = _period_by_period(game, result, deadline)
-        coverage = float(np.average(covered, weights=game.hours))
-        scope = (
-            "" if covered.all() else f" in {covered.sum():,} of the {len(covered):,} periods, spread over the horizon"
-        )
-    else:
-        (regret, bound), coverage, scope = _all_at_once(game, result, deadline), 1.0, ""
+    allowed = min(time_limit, _LONGEST) if game.congestion_check == "sample" else time_limit
+    with TimeLimit(seconds_left, work=allowed) as limit:
+        if isinstance(game, BlindPeriods):
+            regret, bound, covered = _period_by_period(game, result, limit.deadline)
+        else:
+            regret, bound = _all_at_once(game, result, limit.deadline)
+            covered = np.ones(1, dtype=bool)
+    coverage = float(np.average(covered, weights=game.hours if isinstance(game, BlindPeriods) else None))
+    scope = "" if covered.all() else f" in {covered.sum():,} of the {len(covered):,} periods, spread over the horizon"
     if np.isnan(regret).all() or not coverage:
         regret, bound, coverage = regret * np.nan, bound * np.nan, 0.0
     result = replace(
@@ -62,6 +61,7 @@ def with_congestion_regret(game: Game, result: Result, deadline: float) -> Resul
         congestion_regret=pd.Series(regret, result.regret.index, name="congestion_regret"),
         congestion_regret_bound=pd.Series(bound, result.regret.index, name="congestion_regret_bound"),
         congestion_coverage=coverage,
+        cut_short=result.cut_short or limit.overtaken,
     )
     return replace(result, notes=(*result.notes, _note(game, result, scope)))
 

@@ -81,6 +81,8 @@ class Result(Presentable):
         and a proved limit on any such gain, or NaN. They have no say in the verdict.
     congestion_coverage : float or None
         The share of the hours that `congestion_regret` covers. Below 1, there is no bound.
+    cut_short : bool
+        Whether the time limit ended some of the work. If not, the same seed gives the same result on any machine.
 
     Examples
     --------
@@ -118,6 +120,7 @@ class Result(Presentable):
     congestion_regret: pd.Series | None = None
     congestion_regret_bound: pd.Series | None = None
     congestion_coverage: float | None = None
+    cut_short: bool = False
 
     @property
     def regret_share(self) -> float:

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from gridnash._common.arguments import require_seed, require_time_limit, require_tolerance
-from gridnash._common.clock import FOREVER, clock, skip_ahead
+from gridnash._common.arrays import Floats
+from gridnash._common.clock import FOREVER, TimeLimit, clock, real_time, skip_ahead
 from gridnash.errors import InputError, plain_interrupts, unknown
 from gridnash.models.games.base import Game, Strategies
 from gridnash.models.games.blind.over_time import BlindPeriods
@@ -96,45 +97,59 @@ def solve(
     require_seed(seed)
     name = method if isinstance(method, str) else getattr(method, "name", solver_name(method))
     start = {} if start is None else start
-    deadline, time_limit = started + time_limit, search_seconds(game, time_limit)
-    if isinstance(game, SeparatePeriods):
-        job = Job(game, method, solver, tolerance, seed)
-        if isinstance(game, BlindPeriods) and method == "auto":
-            from gridnash.solvers.search.blind.stages import in_one_of_many_periods
+    with TimeLimit(search_seconds(game, time_limit)) as limit:
+        if isinstance(game, SeparatePeriods):
+            job = Job(game, method, solver, tolerance, seed)
+            if isinstance(game, BlindPeriods) and method == "auto":
+                from gridnash.solvers.search.blind.stages import in_one_of_many_periods
 
-            job = replace(job, method=in_one_of_many_periods, counted=True)
-        result = _by_period(job, start, started, time_limit, progress, interruptible, workers, scheduler)
-        return _finished(game, replace(result, method=name, seed=int(seed)), started, deadline, interruptible)
-    first, rng = game.profile(start, game.start()), np.random.default_rng(seed)
-    seconds = min(time_limit, FOREVER) - (clock() - started)
-    search = timed_search(seconds, _CERTIFICATE_SHARE, game, solver, first, rng, tolerance)
-    search.progress = progress
-    with _stopping_at_ctrl_c(search.interrupt) if interruptible else nullcontext():
-        result = _conclude(search, (METHODS[method] if isinstance(method, str) else method)(search))
-        if result.equilibria is None:
-            result = with_price_range(search, result)
-        if method == "auto":
-            note_other_equilibrium(search, result, clock() - started)
-            result = with_existence(search, result)
+                job = replace(job, method=in_one_of_many_periods)
+            result = _by_period(
+                job, start, search_seconds(game, time_limit), progress, interruptible, workers, scheduler
+            )
+        else:
+            first = game.profile(start, game.start())
+            rng = np.random.default_rng(seed)
+            search = timed_search(limit.deadline - clock(), _CERTIFICATE_SHARE, game, solver, first, rng, tolerance)
+            search.progress = progress
+            with _stopping_at_ctrl_c(search.interrupt) if interruptible else nullcontext():
+                result = _searched(search, method)
+            result = replace(result, cut_short=result.cut_short or limit.overtaken)
+    result = replace(result, method=name, solver=solver_name(solver, game), seed=int(seed))
+    return _finished(game, result, started, time_limit, interruptible)
+
+
+def _searched(search: Search, method: str | Method) -> Result:
+    """Run the method, and add to its best result what the search has learnt on the way."""
+    started = clock()
+    result = _conclude(search, (METHODS[method] if isinstance(method, str) else method)(search))
+    if result.equilibria is None:
+        result = with_price_range(search, result)
+    if method == "auto":
+        note_other_equilibrium(search, result, clock() - started)
+        result = with_existence(search, result)
     if search.interrupted:
         search.note("The search was interrupted. This is the best result that it had found.")
-    result = replace(
+    is_done = result.verdict in ("nash", "mixed-nash") and result.equilibria is None
+    return replace(
         result,
-        method=name,
-        solver=solver_name(solver, game),
-        seed=int(seed),
         history=pd.json_normalize(search.history),
         notes=tuple(dict.fromkeys([*result.notes, *search.notes])),
         interrupted=search.interrupted,
+        cut_short=search.cut_short and not is_done,
     )
-    return _finished(game, result, started, deadline, interruptible)
 
 
-def _finished(game: Game, result: Result, started: float, deadline: float, interruptible: bool) -> Result:
+def _finished(game: Game, result: Result, started: float, time_limit: float, interruptible: bool) -> Result:
     """Add what has no say in the verdict, and the time that it all took."""
+    if result.interrupted:
+        result = replace(result, cut_short=False)
+    if result.cut_short:
+        note = f"The time limit of {time_limit:g} s cut the work short. A longer one may give another result."
+        result = replace(result, notes=(*result.notes, note))
     with _stopping_at_ctrl_c(lambda: None) if interruptible else nullcontext():
-        result = with_congestion_regret(game, result, min(deadline, started + FOREVER))
-    return replace(result, seconds=clock() - started)
+        result = with_congestion_regret(game, result, time_limit, time_limit - (real_time() - started))
+    return replace(result, seconds=real_time() - started)
 
 
 def _conclude(search: Search, findings: Findings) -> Result:
@@ -148,7 +163,6 @@ def _conclude(search: Search, findings: Findings) -> Result:
 def _by_period(
     job: Job,
     strategies: Any,
-    started: float,
     time_limit: float,
     progress: Callable[[dict[str, Any]], None] | None,
     interruptible: bool,
@@ -161,11 +175,10 @@ def _by_period(
     from gridnash.solvers.periods.running import work_through
 
     find_solver(job.solver)  # an unknown name is refused before any work
-    plan = Plan(job, job.game.stated(strategies), started + min(time_limit, FOREVER), progress)
+    plan = Plan(job, job.game.stated(strategies), min(time_limit, FOREVER), progress)
     with _stopping_at_ctrl_c(plan.interrupt) if interruptible else nullcontext():
         work_through(job, plan, workers, scheduler)
-    result = result_of(job.game, plan, job.tolerance)
-    return replace(result, solver=solver_name(job.solver, job.game))
+    return result_of(job.game, plan, job.tolerance)
 
 
 @contextmanager
@@ -240,19 +253,26 @@ def verify(
     ('local-trap', {'G1': 41.5, 'G2': 0.0})
     """
     started = _begin(game, time_limit, tolerance, scheduler)
-    deadline, time_limit = started + time_limit, search_seconds(game, time_limit)
+    seconds = search_seconds(game, time_limit)
     if isinstance(game, SeparatePeriods):
         job = Job(game, None, solver, tolerance)
-        result = _by_period(job, strategies, started, time_limit, progress, interruptible, workers, scheduler)
-        return _finished(game, result, started, deadline, interruptible)
-    profile, stop = game.profile(strategies), Event()
-    with _stopping_at_ctrl_c(stop.set) if interruptible else nullcontext():
-        certificate = certify(game, profile, find_solver(solver), tolerance, min(time_limit, FOREVER))
+        result = _by_period(job, strategies, seconds, progress, interruptible, workers, scheduler)
+    else:
+        result = _verified(game, game.profile(strategies), find_solver(solver), tolerance, seconds, interruptible)
+    return _finished(game, replace(result, solver=solver_name(solver, game)), started, time_limit, interruptible)
+
+
+def _verified(
+    game: Game, profile: Floats, solver: Solver, tolerance: float, seconds: float, interruptible: bool
+) -> Result:
+    stop = Event()
+    with TimeLimit(seconds) as limit, _stopping_at_ctrl_c(stop.set) if interruptible else nullcontext():
+        certificate = certify(game, profile, solver, tolerance, limit.deadline - clock())
     result = pure_result(game, profile, certificate, tolerance)
     if stop.is_set():
         note = "The check was interrupted. These are the gains and bounds found so far."
-        result = replace(result, notes=(*result.notes, note), interrupted=True)
-    return _finished(game, replace(result, solver=solver_name(solver, game)), started, deadline, interruptible)
+        return replace(result, notes=(*result.notes, note), interrupted=True)
+    return replace(result, cut_short=certificate.cut_short or limit.overtaken)
 
 
 def _begin(game: Game, time_limit: float, tolerance: float, scheduler: str | None) -> float:
@@ -264,4 +284,4 @@ def _begin(game: Game, time_limit: float, tolerance: float, scheduler: str | Non
     if scheduler is not None and not isinstance(game, SeparatePeriods):
         raise InputError("a scheduler takes periods that nothing couples, each as a game of its own; this game is one")
     game.forget()
-    return clock()
+    return real_time()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridnash._common.arguments import require_time_limit, require_tolerance
 from gridnash._common.arrays import Floats
-from gridnash._common.clock import clock
+from gridnash._common.clock import TimeLimit, clock, real_time
 from gridnash._common.display import Presentable, Table, View
 from gridnash._common.number_text import rounded
 from gridnash.cases.case import Case
@@ -146,11 +146,11 @@ def auction(
     >>> result.verdict, round(result.expected_payment)
     ('nash', 6500)
     """
-    started = clock()
+    started = real_time()
     require_time_limit(time_limit)
     game = Auction(one_period_case(case, "auction"), pricing, bids, ties, per_block)
     result = solve_auction(game, tolerance, progress, time_limit)
-    return replace(result, seconds=clock() - started)
+    return replace(result, seconds=real_time() - started)
 
 
 def solve_auction(
@@ -207,12 +207,12 @@ def solve_auction(
 
 def _mixed(game: Auction, payoffs: Floats, payment: Floats, tolerance: float, seconds: float) -> list[Certified]:
     """The equilibria found, with the cheapest and the dearest of them pushed as far as they go."""
-    deadline = clock() + seconds
-    found = mixed_equilibria(game, payoffs, tolerance, deadline)
-    found.sort(key=lambda one: float(expectation(payment, one.mix)))
-    for start in found[:: max(len(found) - 1, 1)]:
-        if clock() < deadline:
-            found += extremes(game, payoffs, start, payment, tolerance)
+    with TimeLimit(seconds) as limit:
+        found = mixed_equilibria(game, payoffs, tolerance, limit.deadline)
+        found.sort(key=lambda one: float(expectation(payment, one.mix)))
+        for start in found[:: max(len(found) - 1, 1)]:
+            if clock() < limit.deadline:
+                found += extremes(game, payoffs, start, payment, tolerance)
     return found
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._common.arguments import require_time_limit, whole_number
-from gridnash._common.clock import clock
+from gridnash._common.clock import real_time
 from gridnash._common.display import Presentable, Table, View
 from gridnash.cases.case import Case
 from gridnash.cases.load import load
@@ -172,9 +172,9 @@ def _run(build: Callable[[], Game], method: Any, solver: str | Solver, limit: fl
     try:
         if method in TASKS:
             return _time_responses(build, method, solver, limit)
-        started = clock()
+        started = real_time()
         result = solve(build(), method=method, solver=solver, time_limit=limit, seed=seed)
-        seconds, proved = clock() - started, result.verdict in ("nash", "mixed-nash")
+        seconds, proved = real_time() - started, result.verdict in ("nash", "mixed-nash")
         return _row(seconds, result.regret_share, result.verdict, proved and seconds <= limit)
     except Exception as fault:  # a user's own solver may raise anything
         return _row(np.nan, np.nan, "failed", False, f"{type(fault).__name__}: {fault}")
@@ -185,15 +185,15 @@ def _time_responses(build: Callable[[], Game], task: str, solver: str | Solver, 
     respond, responses, durations = find_solver(solver), {}, []
 
     def timed(game: Game, player: str, profile: Any, seconds: float) -> Response:
-        started = clock()
+        started = real_time()
         responses[player] = respond(game, player, profile, limit)
-        durations.append(clock() - started)
+        durations.append(real_time() - started)
         return responses[player]
 
-    started, game = clock(), build()
+    started, game = real_time(), build()
     profile = game.start()
     verify(game, dict(zip(game.variables, profile, strict=True)), solver=timed)
-    seconds, in_time = clock() - started, max(durations) < limit
+    seconds, in_time = real_time() - started, max(durations) < limit
     found = certify(game, profile, lambda game, player, *_: responses[player], DEFAULT_TOLERANCE, simple=False)
     if task == "response":
         if sum(durations) < _REPEAT_SECONDS:  # too quick to time once, and the first calls have warmed it up

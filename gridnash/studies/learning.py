@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridnash._common.arguments import number, whole_number
 from gridnash._common.arrays import Floats
-from gridnash._common.clock import clock
+from gridnash._common.clock import real_time
 from gridnash._common.display import Presentable, Table, View
 from gridnash._common.interruption import interruptibly
 from gridnash._common.number_text import rounded
@@ -166,7 +166,7 @@ def learn(
     >>> bool(result.mean_price > result.initial_price)
     True
     """
-    started, seed = clock(), whole_number("seed", seed, 0)
+    started, seed = real_time(), whole_number("seed", seed, 0)
     rounds, repeats = whole_number("rounds", rounds, 2, _MOST_ROUNDS), whole_number("repeats", repeats, 1)
     trace_every = whole_number("trace_every", trace_every, 1)
     window = rounds if window is None else min(whole_number("window", window, 1), rounds)
@@ -221,7 +221,7 @@ def learn(
         repeats=repeats,
         seed=seed,
         notes=_notes(case),
-        seconds=clock() - started,
+        seconds=real_time() - started,
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridnash._common.clock import clock
+from gridnash._common.clock import real_time
 from gridnash._common.display import Table, View
 from gridnash.cases.case import Case
 from gridnash.cases.requirements import one_period_case
@@ -82,12 +82,12 @@ def pool(
     >>> gn.pool(gn.load("zonal_pool"), bids="10:100:30").pivotal["City"]
     ['Peaker']
     """
-    started, case = clock(), one_period_case(case, "pool")
+    started, case = real_time(), one_period_case(case, "pool")
     result = solve_auction(
         Auction(case, bids=bids, per_block=per_block, highest_prices=True), tolerance, progress, None
     )
     needs = must_run(case)
     pivotal = {zone: rows.firm[rows.pivotal].tolist() for zone, rows in needs.groupby("zone", sort=False)}
     competitive = clear(case).prices[result.prices.index].rename("competitive_prices")
-    fields: dict[str, Any] = vars(result) | {"seconds": clock() - started}
+    fields: dict[str, Any] = vars(result) | {"seconds": real_time() - started}
     return PoolResult(**fields, competitive_prices=competitive, must_run=needs, pivotal=pivotal)

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from math import isfinite
 from typing import Any
 
-from gridnash._common.clock import clock
+from gridnash._common.clock import real_time
 from gridnash.cli.game_options import add_game_options, add_strategies, game_from, strategies_from
 from gridnash.cli.output import add_report_option, show
 from gridnash.cli.progress import period_progress, progress_bar
@@ -41,7 +41,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    game, method, started = game_from(args), _method(args), clock()
+    game, method, started = game_from(args), _method(args), real_time()
     with progress_bar("searching") as update:
         on_period = period_progress(update, game, args.time_limit)
 
@@ -49,7 +49,7 @@ def run(args: Namespace) -> None:
             if "period" in row:
                 return on_period(row)
             text = f"{row['method']}, step {row['step']}: firms gain {row['gain']:.3g}. Ctrl-C gives the best so far."
-            update(clock() - started, args.time_limit if isfinite(args.time_limit) else None, text)
+            update(real_time() - started, args.time_limit if isfinite(args.time_limit) else None, text)
 
         result = solve(
             game,

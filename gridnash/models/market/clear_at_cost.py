@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridnash._common.clock import clock
+from gridnash._common.clock import real_time
 from gridnash.cases.case import Case, require_case
 from gridnash.cases.periods import coupling, period_count
 from gridnash.errors import plain_interrupts
@@ -55,7 +55,7 @@ def clear(case: Case, *, constraints: Constraints | None = None) -> Outcome:
     >>> gn.clear(day).by_period.prices["A"].round(6).to_dict()
     {'night': 20.0, 'day': 50.0}
     """
-    started = clock()
+    started = real_time()
     if not period_count(require_case(case)):
         outcome = _clear_one_period(case, constraints)
     elif coupling(case) or constraints is not None:
@@ -64,7 +64,7 @@ def clear(case: Case, *, constraints: Constraints | None = None) -> Outcome:
         outcome = clear_coupled(case, constraints)
     else:
         outcome = _clear_in_turn(case)
-    return replace(outcome, seconds=clock() - started)
+    return replace(outcome, seconds=real_time() - started)
 
 
 def _clear_one_period(case: Case, constraints: Constraints | None) -> Outcome:

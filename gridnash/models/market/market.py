@@ -6,11 +6,11 @@ from contextvars import ContextVar
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from gridnash._common import work
 from gridnash._common.arrays import Floats, Ints
 from gridnash._common.highs import minimize
 from gridnash.cases.case import Case
@@ -43,7 +43,7 @@ from gridnash.models.market.infeasibility import describe_conflict
 from gridnash.models.market.matrices import Program, extract
 from gridnash.models.market.scale import scale_of
 
-_CALL_SECONDS = 0.05  # for one compiled call, during which Ctrl-C waits
+_BATCH_COEFFICIENTS = 200_000  # of all the clearings in one compiled call, during which Ctrl-C waits
 CARRIES = np.inf  # the preference, in sharing ties, of a link
 _AT_HAND: ContextVar["Market | None"] = ContextVar("market at hand", default=None)
 
@@ -103,6 +103,7 @@ class Market:
         self.case, self.constraints, self.model = case, constraints, model
         self._price_floor, self._price_cap = case.price_floor, case.price_cap
         self.program = program = extract(model)
+        work.BUILDING.count(len(program.variables))
         self.network = Network(program.matrix, program.row_lower[: program.states], self._row_scale())
         self.islands = len(model.buses) - program.states
         families = [v.parent_component() for v in program.variables[: self.network.decisions]]
@@ -111,7 +112,6 @@ class Market:
         # Between equal prices, trade as much as can be, and shed load last. Links carry what that takes.
         preferences = {id(model.purchase): -3.0, id(model.shed): 3.0, id(links): CARRIES}
         self._preference = np.array([preferences.get(id(family), 0.0) for family in families])
-        self._batch_size = 8
         self._load(data, None)
 
     def _sides(self) -> Ints | None:
@@ -121,6 +121,7 @@ class Market:
         """Scale the program's numbers, and give them to a solver that starts from these sides, if any."""
         program, network = self.program, self.network
         n, rows = network.decisions, slice(program.states, None)
+        work.LOADING.count(len(program.variables))
         self.data, self.costs = data, data.costs
         self.megawatts, self.price, self.ceiling, self.usable = scale_of(data, self._price_cap)
         self.offer_scale = 1 / np.array([self.price, self.price / self.megawatts, self.megawatts, self.megawatts])
@@ -182,15 +183,15 @@ class Market:
         if not done:
             dispatch, prices = np.zeros((2, count, len(units)))
             payments, final = np.zeros((count, len(exposures))), np.zeros(count, dtype=bool)
+        batch_size = 1 + _BATCH_COEFFICIENTS // (len(engine.tape.weights) + len(engine.basis.side))
         while done < count:
             if stalled and not self._settle(offers[done]):
                 done += 1
                 continue
-            batch, started = offers[done : done + self._batch_size], perf_counter()
+            batch = offers[done : done + batch_size]
             found = settle_many(
                 engine.tape, engine.basis, engine.problem, batch, self.offer_scale, units, exposures, preference
             )
-            self._batch_size = 1 + int(len(found[0]) * _CALL_SECONDS / (perf_counter() - started + 1e-6))
             for whole, part in zip((dispatch, prices, payments, final), found, strict=True):
                 whole[done : done + len(part)] = part
             done, stalled = done + max(len(found[0]), stalled), len(found[0]) < len(batch)

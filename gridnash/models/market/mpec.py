@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
+from gridnash._common import work
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.models.market.accounts import Accounts
@@ -16,6 +17,8 @@ from gridnash.models.market.market import Market
 from gridnash.models.market.matrices import extract
 
 _ADDED = ("form", "price_unit", "kkt", "price", "bid", "markup", "revenue", "cost", "hedges", "profit", "objective")
+
+_CONDITIONS = 5  # about the components that an MPEC has for each variable or row of the clearing
 
 
 def lower_level(
@@ -29,6 +32,7 @@ def lower_level(
     """
     if clock() > deadline:
         raise TimeoutError
+    work.BUILDING.count(_CONDITIONS * (len(market.program.variables) + len(market.program.constraints)))
     x, y = market.expand(market.clear(offers))
     offers = offers.copy()
     offers[list(ranges), RANGE] = list(ranges.values())  # the present bids must not limit the choice of new ones

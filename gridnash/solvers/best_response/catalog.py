@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from gridnash._common.arguments import require_time_limit
 from gridnash._common.arrays import Floats
+from gridnash._common.clock import TimeLimit, real_seconds_left
 from gridnash.errors import InputError, plain_interrupts, unknown
 from gridnash.models.games.base import Game, Strategies
 from gridnash.models.games.over_time.uncoupled import SameBids, SeparatePeriods
@@ -170,10 +171,11 @@ def find_solver(solver: str | Solver | None) -> Solver:
     if solver is None or solver == "path":
         return default_solver
     chosen = solver if callable(solver) else _solver_named(str(solver))
+    is_counted = any(chosen is entry.respond for entry in SOLVERS.values())  # any other goes by real time
 
     def only(game: Game, player: str, profile: Floats, seconds: float) -> Response:
         try:
-            return chosen(game, player, profile, seconds)
+            return chosen(game, player, profile, seconds if is_counted else min(seconds, real_seconds_left()))
         except NotApplicable as reason:
             hint = "`local` and `multistart` take any game"
             raise InputError(f"{solver_name(solver)} cannot solve {player}'s problem: {reason}; {hint}") from None
@@ -223,4 +225,5 @@ def best_response(
     respond = find_solver(solver)
     if isinstance(game, SeparatePeriods):
         respond = partial(separate_response, respond)
-    return respond(game, game.require_player(player), game.profile(strategies), float(time_limit))
+    with TimeLimit(time_limit):
+        return respond(game, game.require_player(player), game.profile(strategies), float(time_limit))

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from gridnash._common import work
 from gridnash._common.arrays import Floats, Ints
-from gridnash._common.clock import clock
+from gridnash._common.clock import clock, real_seconds_left
 from gridnash.errors import InputError
 from gridnash.models.games.market_game import MarketGame
 from gridnash.solvers.best_response.mpec_terms import QuadraticProblem, mpec_of, response_in, within_time
@@ -33,7 +34,7 @@ def ipopt_response(game: MarketGame, firm: str, profile: Floats, seconds: float 
         row_bounds = np.append(problem.row_lower, -inf * pairs), np.append(problem.row_upper, relaxation * pairs)
         nearby = {"mu_init": relaxation / 10, "bound_push": relaxation / 100, "bound_frac": relaxation / 100}
         found, status = run_ipopt(
-            callbacks, x, (problem.lower, problem.upper), row_bounds, deadline - clock(), **nearby
+            callbacks, x, (problem.lower, problem.upper), row_bounds, real_seconds_left(), **nearby
         )
         if status in (0, 1):  # solved, or nearly
             x = found
@@ -93,6 +94,7 @@ class _Callbacks:
 
     def intermediate(self, *_: Any) -> bool:
         """Whether to go on after an iteration."""
+        work.IPOPT_STEP.count(len(self._weight))
         return clock() < self._deadline
 
     def _functions(self, x: Floats) -> Floats:

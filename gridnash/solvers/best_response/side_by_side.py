@@ -1,14 +1,13 @@
 """The best responses of several portfolios to one profile or mixture, on all cores, for the certificate."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridnash._common.arrays import Floats
-from gridnash._common.clock import clock
+from gridnash._common.clock import USUAL_CORES, clock, in_threads
 from gridnash._common.workers import cores
 from gridnash.errors import SolverError
 from gridnash.models.games.base import Game
@@ -78,19 +77,16 @@ class SideBySide:
         """Search for each of these firms for its part of the time, and return those that are not finished."""
         if not firms:
             return []
-        workers = min(cores(), len(firms))
+        seconds = (deadline - clock()) / -(-len(firms) // USUAL_CORES)
 
-        def search(turn: int) -> bool:
-            turns_left = -(-(len(firms) - turn) // workers)
-            return self._search(firms[turn], clock() + (deadline - clock()) / turns_left, work, share)
+        def search(firm: str) -> bool:
+            return self._search(firm, clock() + seconds, work, share)
 
-        with ThreadPoolExecutor(workers) as pool:
-            try:
-                finished = list(pool.map(search, range(len(firms))))
-            except BaseException:  # such as Ctrl-C, which reaches only this thread
-                for problem in list((self._problems or {}).values()):
-                    problem.cancel()
-                raise
+        def cancel() -> None:
+            for problem in list((self._problems or {}).values()):
+                problem.cancel()
+
+        finished = in_threads(search, firms, min(cores(), len(firms)), cancel)
         return [firm for firm, done in zip(firms, finished, strict=True) if not done]
 
     def _search(self, firm: str, deadline: float, work: float, share: float) -> bool:

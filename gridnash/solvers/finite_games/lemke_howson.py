@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from gridnash._common import work
 from gridnash._common.arrays import Floats, Ints
 from gridnash._common.clock import clock
 from gridnash._common.compiled import kernel
 
+_RATIONAL = 20_000  # times the work of a floating-point number
 _NOISE = 1e-11
 
 
@@ -39,6 +41,7 @@ def lemke_howson(
         if row < 0 or clock() > deadline:
             return None
         pivot(tableaux[side], row, column)
+        work.DENSE_ALGEBRA.count(tableaux[side].size * (_RATIONAL if exact else 1))
         entering, basic[side][row] = basic[side][row], entering
         nonbasic[side][column], side = entering, 1 - side
         if entering == label:

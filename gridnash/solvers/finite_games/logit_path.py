@@ -11,6 +11,7 @@ from math import inf
 
 import numpy as np
 
+from gridnash._common import work
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 
@@ -92,6 +93,7 @@ class FiniteGame:
 
     def slopes(self, mix: Floats) -> Floats:
         """The derivatives of `values`."""
+        work.DENSE_ALGEBRA.count(len(mix) ** 3 / 3 + len(self.tables) ** 2 * self.tables[0].size)  # with their solve
         slopes, mixes = np.zeros((len(mix), len(mix))), self.split(mix)
         for p, r in combinations(range(len(mixes)), 2):
             slopes[self.parts[p], self.parts[r]] = _average(self.tables[p], mixes, (p, r))

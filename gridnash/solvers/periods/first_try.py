@@ -73,7 +73,7 @@ class _Turns:
                 if len(rounds) >= 3 and (limit := _limit_of(*rounds[-3:])) is not None:
                     self._profile, self._problems = limit.clip(self._game.lower, self._game.upper), {}
                     rounds = []
-            if search.seconds_left <= 0:
+            if search.work_left <= 0:
                 break
             problem = FirmProblem(self._game, firm, self._profile[None].copy(), gap=gap_for(search.tolerance))
             problem.climb(search.deadline)

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from gridnash._common.arrays import Floats
-from gridnash._common.clock import clock
+from gridnash._common.clock import TimeLimit, clock, real_time
 from gridnash.errors import SolverError
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.uncoupled import SeparatePeriods
@@ -27,13 +27,14 @@ Effort = Literal["none", "verify", "quick", "full"]
 
 
 class Task(NamedTuple):
-    """What to do for period number `t`, and for how long."""
+    """What to do for period number `t`, with so many `seconds` of counted work."""
 
     t: int
     effort: Effort
     seconds: float
     stated: Floats  # the user's strategies, with NaN for those left out
     nearby: Floats | None = None  # where a search starts otherwise: the best profile of this period or its neighbour
+    real_seconds: float = inf  # that are left of the whole time limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,10 @@ class Solved:
     notes: tuple[str, ...] = ()
     mixed: dict[str, list[dict[str, Any]]] | None = None
     pure_equilibrium_exists: bool | None = None
-    seconds: float = 0.0
+    cut_short: bool = False  # whether the task's seconds ran out
+    overtaken: bool = False  # whether the real ones did
+    work: float = 0.0  # the counted seconds that it took
+    seconds: float = 0.0  # and the real ones
     set_up_seconds: float = 0.0
 
 
@@ -60,19 +64,27 @@ class Job:
     solver: str | Solver | None
     tolerance: float
     seed: int = 0
-    counted: bool = False  # whether the method does a fixed amount of work, unless all its time runs out
 
     def __call__(self, task: Task) -> Solved:
         if task.effort == "none":
             return self._unsearched(task)
-        started, game = clock(), self.game.new_game(task.t)
-        set_up_seconds = clock() - started
+        started = real_time()
+        game = self.game.new_game(task.t)
+        set_up_seconds = real_time() - started
+        work_before = clock()
+        limit = TimeLimit(task.real_seconds - set_up_seconds, work=task.seconds)
         try:
-            with naming_period(self.game.periods[task.t]):
-                solved = self._work(game, task, self._start(game, task), task.seconds - set_up_seconds)
+            with limit, naming_period(self.game.periods[task.t]):
+                solved = self._work(game, task, self._start(game, task), task.seconds)
         except SolverError as fault:
             solved = self.failed(task, str(fault.__cause__))
-        return replace(solved, seconds=clock() - started, set_up_seconds=set_up_seconds)
+        return replace(
+            solved,
+            overtaken=limit.overtaken,
+            work=clock() - work_before,
+            seconds=real_time() - started,
+            set_up_seconds=set_up_seconds,
+        )
 
     def failed(self, task: Task, cause: str) -> Solved:
         """The market at the start of a search that failed. It is not worth another try."""
@@ -112,7 +124,7 @@ class Job:
         method = METHODS[self.method] if isinstance(self.method, str) else self.method
         findings = first_try(search) if task.effort == "quick" else method(search)
         if findings.listed is not None:
-            return _from_result(game, task, findings.listed)
+            return replace(_from_result(game, task, findings.listed), cut_short=search.cut_short)
         best = conclude(search, findings)
         solved = (
             _pure(game, task, best.profile, best.certificate)
@@ -123,6 +135,7 @@ class Job:
             solved,
             notes=solved.notes if search.concluded else (*solved.notes, *search.notes),
             pure_equilibrium_exists=solved.pure_equilibrium_exists or search.pure_equilibrium_exists,
+            cut_short=search.cut_short,
         )
 
 
@@ -133,9 +146,8 @@ def _at_one_price_vector(figures: dict[str, Any]) -> dict[str, Any]:
 def _pure(game: MarketGame, task: Task, profile: Floats, certificate: Certificate) -> Solved:
     figures = _at_one_price_vector(game.settlement.figures(game.offers(profile)))
     notes = (*certificate.notes, *floor_cautions(game, profile, certificate))
-    return Solved(
-        task, profile, certificate, figures, notes, pure_equilibrium_exists=is_exact(game, certificate) or None
-    )
+    exists = is_exact(game, certificate) or None
+    return Solved(task, profile, certificate, figures, notes, None, exists, certificate.cut_short)
 
 
 def _from_result(game: MarketGame, task: Task, result: Result) -> Solved:

@@ -3,6 +3,9 @@
 A first pass gives every period a certificate. It goes through stretches of consecutive periods, in which each starts
 from the profile of the one before. The stretches depend only on the horizon's length, and so the result does not depend
 on the number of workers. Further passes spend the time that is left on the periods with most regret.
+
+A task's seconds are counted work, and follow from the time limit and from the passes before. Real time decides only
+where the plan ends.
 """
 
 from collections import deque
@@ -13,15 +16,12 @@ from typing import Any
 import numpy as np
 
 from gridnash._common.arrays import Floats
-from gridnash._common.clock import clock
+from gridnash._common.clock import USUAL_CORES, real_time
 from gridnash.solvers.periods.one_period import Effort, Job, Solved, Task
 
 _STRETCHES, _SHORTEST_STRETCH, _LONGEST_STRETCH = 16, 12, 48
-_MOST_SHARES = 4.0  # in the first pass, a period may take this many equal shares of the time if the others need less
-_FIRST_SECONDS = 1.5  # or this long: a search that is cut shorter costs more to certify than it would to finish
+_FIRST_SECONDS = 1.5  # at least, in the first pass: a search that is cut shorter costs more to certify than to finish
 _FURTHER_SECONDS = 1.0  # the least that is worth giving to a period again
-_ALL_USED = 0.7  # of a period's time; the rest is the certificate's
-_CUT_SHORT = 0.25  # a method's stages have shares of its time, so one that took this much may have been stopped
 # A period that is not searched costs this multiple of setting up its game, if it can do without one and if not.
 _CLEARING_COST = {True: 0.25, False: 1.5}
 _RECENT = 25
@@ -31,9 +31,13 @@ class Plan:
     """Hands out tasks with `take`, and keeps the best answer for each period in `solved`."""
 
     def __init__(
-        self, job: Job, stated: Floats, deadline: float, progress: Callable[[dict[str, Any]], None] | None
+        self, job: Job, stated: Floats, time_limit: float, progress: Callable[[dict[str, Any]], None] | None
     ) -> None:
-        self._job, self._stated, self.deadline, self._progress = job, stated, deadline, progress
+        self._job = job
+        self._stated = stated
+        self._time_limit = time_limit
+        self._progress = progress
+        self.deadline = real_time() + time_limit
         self.count = len(stated)
         self.solved: dict[int, Solved] = {}
         self.history: list[dict[str, Any]] = []
@@ -48,14 +52,22 @@ class Plan:
         self._in_hand: set[int] = set()
         self._latest: dict[int, Solved] = {}
         self._recent: deque[Solved] = deque(maxlen=_RECENT)
-        self._pass, self._first_pass_seconds, self._doubt_ahead = 1, 0.0, 0.0
+        self._pass = 1
+        self._work = np.zeros(self.count)  # the counted seconds that each period has taken
+        self._allowed: dict[int, float] = {}  # and those that it has in this pass
+        self._overtaken = False
 
     def interrupt(self) -> None:
         self.interrupted = True
 
     @property
     def seconds_left(self) -> float:
-        return 0.0 if self.interrupted else self.deadline - clock()
+        return 0.0 if self.interrupted else self.deadline - real_time()
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether the time limit has ended some of the work."""
+        return self._overtaken or any(map(self._may_improve, range(self.count)))
 
     def work_ahead(self) -> float:
         """Roughly the seconds that one worker would need for the rest of this pass."""
@@ -87,9 +99,11 @@ class Plan:
         self._in_hand.remove(t)
         self._latest[t] = answer
         self.seconds[t] += answer.seconds
+        self._work[t] += answer.work
+        had_less = answer.task.seconds == answer.task.real_seconds
+        self._overtaken |= answer.overtaken or (had_less and answer.cut_short)
         if t not in self.solved:
             self._recent.extend([answer] if answer.task.effort != "none" else [])
-            self._first_pass_seconds += answer.seconds
             if (t + 1) % self._stretch and t + 1 < self.count:
                 self._ready.appendleft(t + 1)
         best = self.solved.get(t)
@@ -104,41 +118,46 @@ class Plan:
         clearing = _CLEARING_COST[self._job.game.offers_alike] * set_up
         if self.seconds_left <= waiting * clearing / self.workers_to_come:
             return Task(t, "none", 0.0, self._stated[t])
-        budget = self.seconds_left * min(self.workers, waiting)
-        usual = self._first_pass_seconds / len(self.solved) if self.solved else 0.0
-        spare = (budget - (waiting - 1) * usual) / 2
-        share = float(np.clip(spare, budget / waiting, _MOST_SHARES * budget / waiting))
-        seconds = min(max(share, _FIRST_SECONDS), self.seconds_left)
-        return Task(t, self._first, seconds, self._stated[t], self.solved[t - 1].profile if t % self._stretch else None)
+        seconds = min(max(self._time_limit / self.count, _FIRST_SECONDS), self._time_limit)
+        nearby = self.solved[t - 1].profile if t % self._stretch else None
+        return self._task(t, self._first, seconds, self._stated[t], nearby)
+
+    def _task(self, t: int, effort: Effort, seconds: float, stated: Floats, nearby: Floats | None) -> Task:
+        left = self.seconds_left
+        return Task(t, effort, min(seconds, left), stated, nearby, real_seconds=left)
 
     def _begin_pass(self) -> None:
-        open_periods = [t for t in range(self.count) if self._may_improve(t)]
-        self._ready = deque(sorted(open_periods, key=self._doubt, reverse=True))
-        self._pass, self._doubt_ahead = self._pass + 1, sum(map(self._doubt, open_periods))
+        """The periods that may improve share the work that is left, in proportion to their regret."""
+        regrets = {t: self._regret(t) for t in range(self.count) if self._may_improve(t)}
+        for_each_dollar = (USUAL_CORES * self._time_limit - self._work.sum()) / (sum(regrets.values()) or 1.0)
+        self._allowed = {t: max(regrets[t] * for_each_dollar, self._needs(t), _FURTHER_SECONDS) for t in regrets}
+        self._ready = deque(sorted(regrets, key=lambda t: -regrets[t]))
+        self._pass += 1
 
     def _further_task(self) -> Task | None:
-        """A period's time is in proportion to its regret. A second try with the same method needs twice the time."""
         while self._ready and self.seconds_left > 0:
             t = self._ready.popleft()
-            doubt, last = self._doubt(t), self._latest[t]
-            share = doubt / self._doubt_ahead if doubt < self._doubt_ahead else 1.0
-            self._doubt_ahead -= doubt
-            needed = 2 * last.task.seconds if last.task.effort == self._full else last.seconds
-            seconds = min(max(share * self.workers * self.seconds_left, needed, _FURTHER_SECONDS), self.seconds_left)
-            if seconds >= needed:
+            if self._needs(t) <= self.seconds_left:
                 stated = self._stated[t] if self._full == "verify" else np.full_like(self._stated[t], np.nan)
-                return Task(t, self._full, seconds, stated, self.solved[t].profile)
+                return self._task(
+                    t, self._full, min(self._allowed[t], self._time_limit), stated, self.solved[t].profile
+                )
         self._ready.clear()
         return None
 
+    def _needs(self, t: int) -> float:
+        """The seconds without which another try is pointless. With the same method, that is twice the last's."""
+        last = self._latest[t]
+        return 2 * last.task.seconds if last.task.effort == self._full else last.work
+
     def _may_improve(self, t: int) -> bool:
-        verdict, last = self.solved[t].certificate.verdict, self._latest[t]
+        verdict = self.solved[t].certificate.verdict
+        last = self._latest[t]
         if verdict in ("nash", "mixed-nash"):
             return False
-        cut_short = last.seconds >= (_ALL_USED if self._job.counted else _CUT_SHORT) * last.task.seconds
-        return cut_short or (last.task.effort == "quick" and verdict != "unproven")
+        return last.cut_short or last.task.effort == "none" or (last.task.effort == "quick" and verdict != "unproven")
 
-    def _doubt(self, t: int) -> float:
+    def _regret(self, t: int) -> float:
         """The period's total regret in $, taken to lie between the gain found and its bound."""
         certificate = self.solved[t].certificate
         return float(self._job.game.hours[t] * certificate.rank[0] * (abs(certificate.payoffs).sum() or 1.0))

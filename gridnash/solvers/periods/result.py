@@ -42,6 +42,7 @@ def result_of(game: SeparatePeriods, plan: Plan, tolerance: float) -> Result:
         history=pd.DataFrame(sorted(plan.history, key=lambda row: (len(row["method"]), row["method"], row["step"]))),
         notes=(*result.notes, *_unreached(game, plan, solved), *_common_notes(game, solved)),
         interrupted=plan.interrupted,
+        cut_short=plan.cut_short,
     )
 
 

@@ -7,7 +7,7 @@ from contextlib import closing
 from typing import Any
 
 from gridnash._common.arguments import whole_number
-from gridnash._common.clock import clock
+from gridnash._common.clock import real_time
 from gridnash._common.workers import Died, cores
 from gridnash._common.workers.cluster import ClusterError, connected, on_cluster, threads_of
 from gridnash._common.workers.processes import NoWorkersError, in_processes
@@ -53,8 +53,8 @@ def _on_this_machine(job: Job, plan: Plan, count: int, *, at_once: bool) -> None
         if at_once:
             warnings.warn(f"the periods are taken in one process: for workers, {_NOT_PORTABLE}", stacklevel=2)
         return
-    plan.workers_to_come, soonest = count, clock() + _FIRST_SECONDS
-    while not (at_once or (clock() > soonest and min(plan.work_ahead(), plan.seconds_left) > _WORTH_WORKERS)):
+    plan.workers_to_come, soonest = count, real_time() + _FIRST_SECONDS
+    while not (at_once or (real_time() > soonest and min(plan.work_ahead(), plan.seconds_left) > _WORTH_WORKERS)):
         if (task := plan.take()) is None:
             return
         plan.put(job(task))
@@ -75,16 +75,16 @@ class _Patience:
     """Workers are waited for until Ctrl-C, or until the time is up and they have been silent for a while."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self.last_heard = plan, clock()
+        self._plan, self.last_heard = plan, real_time()
 
     def is_over(self) -> bool:
-        return self._plan.interrupted or clock() > max(self._plan.deadline, self.last_heard) + _GRACE
+        return self._plan.interrupted or real_time() > max(self._plan.deadline, self.last_heard) + _GRACE
 
 
 def _collect(answers: Generator[tuple[Task, Any], None, None], job: Job, plan: Plan, patience: _Patience) -> None:
     with closing(answers):
         for task, answer in answers:
-            patience.last_heard = clock()
+            patience.last_heard = real_time()
             if isinstance(answer, Died):
                 answer = job.failed(task, answer.cause)
             plan.put(answer)

@@ -25,7 +25,7 @@ def auto(search: Search) -> Findings:
     A stage may take its share of the time that is left, which matters only where best responses are slow.
     """
     for stage, share in _stages(search):
-        if search.concluded or search.seconds_left <= 0:
+        if search.concluded or search.work_left <= 0:
             break
         with search.limited_to(share):
             stage(search)
@@ -129,7 +129,7 @@ def _reduce_regret(search: Search) -> None:
 
 def _damp(search: Search) -> None:
     for damping, rounds in ((0.3, _ROUNDS // 2), (0.7, _ROUNDS)):
-        if not search.concluded and search.seconds_left > 0:
+        if not search.concluded and search.work_left > 0:
             start = search.best_profile if damping > 0.5 else search.start
             iteration = Diagonalization(damping=damping, max_rounds=rounds).iterate(search, start)
             search.note(f"With damping {damping}, diagonalization {iteration.ending}.")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gridnash._common.arrays import Floats
-from gridnash._common.clock import clock
+from gridnash._common.clock import clock, real_seconds_left
 from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.schedules import Schedules
@@ -65,6 +65,10 @@ class Search:
         Whether the user has pressed Ctrl-C.
     seconds_left, seconds_to_judge : float
         The time that is left for searching, and for a certificate.
+    work_left : float
+        The part of the time limit that counted work has left. Unlike `seconds_left`, it is the same on any machine.
+    cut_short : bool
+        Whether the search, or a stage of it, has run out of time.
 
     Examples
     --------
@@ -89,6 +93,7 @@ class Search:
     pure_equilibrium_exists: bool | None = None
     interrupted: bool = False
     leading: list[Judged] = field(default_factory=list, init=False)  # the best few distinct profiles, in order
+    cut_short: bool = field(default=False, init=False)
     _held_back: float = field(default=0.0, init=False)
 
     @cached_property
@@ -103,12 +108,16 @@ class Search:
         return sorted(players, key=lambda turn: _natural(turn[1])) if isinstance(self.game, MarketGame) else players
 
     @property
-    def seconds_left(self) -> float:
+    def work_left(self) -> float:
         return self.deadline - clock()
 
     @property
+    def seconds_left(self) -> float:
+        return min(self.work_left, real_seconds_left() - (self.reserve if self.reserve < inf else 0.0))
+
+    @property
     def seconds_to_judge(self) -> float:
-        return max(self.seconds_left + self._held_back + self.reserve, min(self.reserve, _MOMENT))
+        return max(self.work_left + self._held_back + self.reserve, min(self.reserve, _MOMENT))
 
     @property
     def concluded(self) -> bool:
@@ -146,11 +155,12 @@ class Search:
         >>> gn.solve(gn.Cournot(gn.load("two_bus")), method=method).verdict
         'nash'
         """
-        held = (1 - share) * self.seconds_left if 0 < self.seconds_left < inf else 0.0
+        held = (1 - share) * self.work_left if 0 < self.work_left < inf else 0.0
         self.deadline, self._held_back = self.deadline - held, self._held_back + held
         try:
             yield
         finally:
+            self.cut_short |= self.work_left <= 0
             if not self.interrupted:
                 self.deadline, self._held_back = self.deadline + held, self._held_back - held
 
@@ -213,7 +223,7 @@ class Search:
         False
         """
         for profile in profiles:
-            if self.best and self.seconds_left + self._held_back + self.reserve < self.best.certificate.seconds / 4:
+            if self.best and self.work_left + self._held_back + self.reserve < self.best.certificate.seconds / 4:
                 break
             certificate = certify(self.game, profile, self.judge, self.tolerance, self.seconds_to_judge)
             result = partial(pure_result, self.game, profile, certificate, self.tolerance)
@@ -277,7 +287,7 @@ class Search:
         >>> result = gn.solve(gn.Cournot(gn.load("two_bus")), method=method)
         path
         """
-        seconds = self.seconds_left / len(self.game.players)
+        seconds = self.work_left / len(self.game.players)
         response = attempt_response(self.solver, self.game, player, profile, seconds)
         self.note(response.note)
         return response
@@ -381,6 +391,8 @@ def timed_search(
 
 def conclude(search: Search, findings: Findings) -> Judged:
     """The best that the certificate has seen, once it has seen the findings."""
+    search.cut_short |= search.work_left <= 0
     search.submit(findings.profiles or ([] if search.best else [search.start]))
     assert search.best is not None
+    search.cut_short |= search.best.certificate.cut_short
     return search.best

@@ -83,7 +83,7 @@ class Coevolution:
                 return self(search)
         populations, generation, quiet_checks = _Populations(self, search), 0, 0
         judged: list[tuple[Floats, Certificate]] = []
-        while generation < self.generations and search.seconds_left > 0 and quiet_checks < _PATIENCE:
+        while generation < self.generations and search.work_left > 0 and quiet_checks < _PATIENCE:
             generation += 1
             gain = populations.advance()
             search.record(self.name, generation, populations.profile, gain)
@@ -99,7 +99,7 @@ class Coevolution:
             unmoved = bool(judged) and _alike(search.game, profile, judged[-1][0])
             quiet_checks = quiet_checks + 1 if unmoved and certificate.verdict == "unproven" else 0
             judged += reversed(checked)
-        ending = "reached the time limit" if search.seconds_left <= 0 else "stood still" if quiet_checks else "ended"
+        ending = "reached the time limit" if search.work_left <= 0 else "stood still" if quiet_checks else "ended"
         search.note(f"Co-evolution {ending} after {generation} generations.")
         return Findings([*_most_promising(search.game, judged), populations.profile, search.start])
 
@@ -110,9 +110,9 @@ class Coevolution:
             patience = _PATIENCE if has_many_bids(search.game) else np.inf
             profiles = Diagonalization(max_rounds=self.seeding_rounds).iterate(search, profiles[0], patience).profiles
         checked = [
-            (profile, certify(search.game, profile, search.solver, search.tolerance, search.seconds_left, simple=False))
+            (profile, certify(search.game, profile, search.solver, search.tolerance, search.work_left, simple=False))
             for profile in profiles
-            if search.seconds_left > 0
+            if search.work_left > 0
         ]
         checked.sort(key=lambda pair: pair[1].rank)
         if self.seeding_rounds:
@@ -153,7 +153,7 @@ class _Populations:
             self._breed(fitness)
         gain = 0.0
         for player, own in self.game.players.items():
-            if self.search.seconds_left <= 0:
+            if self.search.work_left <= 0:
                 break
             leader = self._fine_tune(player) if self.settings.tuning_rate else self.genes[0, own]
             before, after = self.game.deviation_payoffs(player, np.array([self.best[own], leader]), self.best)

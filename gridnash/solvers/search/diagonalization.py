@@ -129,7 +129,7 @@ class Diagonalization:
         game, after = search.game, before.copy()
         gains, payoffs = np.full((2, len(game.players)), np.nan)
         for p, player in search.turns:
-            if search.seconds_left <= 0:
+            if search.work_left <= 0:
                 break
             own = game.players[player]
             seen = before if self.update == "jacobi" else after

@@ -88,4 +88,4 @@ class _FurtherStarts:
         return bool(np.all(gains <= allowed_regret(game, payoffs, search.tolerance)))
 
     def _seconds_left(self) -> float:
-        return min(self.deadline - clock(), self.search.seconds_left)
+        return min(self.deadline - clock(), self.search.work_left)

@@ -29,20 +29,23 @@ def search_schedules(search: Search) -> None:
     passes += [(rough_response if own_responses else search.solver, damping) for damping in _DAMPINGS]
     for solver, damping in passes:
         judging = search.best.certificate.seconds if search.best else 0.0
-        if search.concluded or search.seconds_left <= 2 * judging:
+        if search.concluded:
+            break
+        if search.work_left <= 2 * judging:
+            search.cut_short = True
             break
         rounds, began = len(search.history), clock()
         with search.using(solver), search.limited_to(_SEARCH_SHARE):
             iterated = Diagonalization(damping=damping, max_rounds=_ROUNDS).iterate(search, start, _PATIENCE)
         start, round_seconds = iterated.profiles[0], (clock() - began) / max(len(search.history) - rounds, 0.5)
-        if search.seconds_left < _WORTH_A_PASS * round_seconds:
+        if search.work_left < _WORTH_A_PASS * round_seconds:
             search.submit([start])
         elif iterated.settled or solver is not nearest_peak:
-            _judge(search, iterated.profiles[:2], search.seconds_left / 2)
+            _judge(search, iterated.profiles[:2], search.work_left / 2)
         if search.best and not search.concluded and search.best.certificate.verdict == "local-trap":
             start = _out_of_the_trap(search)
     best = search.best.certificate if search.best else None
-    if best and best.verdict == "unproven" and search.seconds_left > best.seconds:
+    if best and best.verdict == "unproven" and search.work_left > best.seconds:
         search.submit([search.best_profile])  # with all the time that is left, its bounds may close
     if not search.concluded and len(search.game.players) > 1:
         search.note("Mixed strategies were not tried: the periods are coupled.")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._common.arguments import fraction, number, whole_number
-from gridnash._common.clock import clock
+from gridnash._common.clock import real_time
 from gridnash._common.display import Presentable, Table, View
 from gridnash._common.number_text import rounded
 from gridnash.cases.case import Case
@@ -194,7 +194,7 @@ def bilateral(
     >>> list(result.members.index.unique(0))
     ['A', 'B', 'C']
     """
-    started, repeats = clock(), whole_number("repeats", repeats, 1)
+    started, repeats = real_time(), whole_number("repeats", repeats, 1)
     case = load(DEFAULT_CASE) if case is None else one_period_case(case, "bilateral")
     if pricing not in PRICINGS:
         raise InputError(unknown("pricing", pricing, PRICINGS))
@@ -254,7 +254,7 @@ def bilateral(
         repeats=repeats,
         seed=experiment.seed,
         notes=_notes(case, tables["summary"]),
-        seconds=clock() - started,
+        seconds=real_time() - started,
     )
 
 

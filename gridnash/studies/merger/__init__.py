@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash._common.arguments import fraction, is_number, positive, require_time_limit, whole_number
-from gridnash._common.clock import FOREVER, clock
+from gridnash._common.clock import FOREVER, real_time
 from gridnash.cases.case import Case, require_case
 from gridnash.cases.periods import period_count
 from gridnash.cases.requirements import has_network
@@ -99,7 +99,7 @@ def merger(
     >>> study.verdict, round(study.change.hhi)
     ('nash', 5000)
     """
-    started, deal = clock(), read_deal(require_case(case), firms, divest)
+    started, deal = real_time(), read_deal(require_case(case), firms, divest)
     factors = _numbers("elasticity_factors", elasticity_factors, lambda x: positive("a factor of the elasticity", x))
     covers = _numbers("covers", covers, lambda x: fraction("the cover", x))
     whole_number("the sample", sample, 1)
@@ -132,7 +132,7 @@ def merger(
         study = replace(study, equilibria=probe.other_equilibria(schedule, share, *shown))
         if factors or covers:
             study = replace(study, sensitivity=probe.sensitivity(schedule, share, variants, *shown))
-    return replace(study, interrupted=schedule.interrupted, seconds=clock() - started)
+    return replace(study, interrupted=schedule.interrupted, seconds=real_time() - started)
 
 
 def _numbers(name: str, values: Any, check: Callable[[Any], float]) -> list[float]:

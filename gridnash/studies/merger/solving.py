@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gridnash._common.clock import clock
+from gridnash._common.clock import real_time
 from gridnash.cases.case import Case
 from gridnash.errors import InputError
 from gridnash.models.games.base import Game
@@ -63,7 +63,7 @@ class Schedule:
 
     @property
     def seconds_left(self) -> float:
-        return self.deadline - clock()
+        return self.deadline - real_time()
 
     @property
     def is_over(self) -> bool:
@@ -73,10 +73,10 @@ class Schedule:
         """A solve that `needs` more seconds than its share may take them from those that follow."""
         fair = self.seconds_left * share / max(1 - self.done, share)
         seconds = max(min(max(fair, needs), self.seconds_left, self.longest), _LEAST_SECONDS)
-        started, seen = clock(), set[str]()
+        started, seen = real_time(), set[str]()
 
         def on_step(row: dict[str, Any]) -> None:
-            part, text = (clock() - started) / seconds, label
+            part, text = (real_time() - started) / seconds, label
             if isinstance(game, SeparatePeriods):
                 seen.add(row["period"])
                 text = f"{label}: {len(seen):,} of {len(game.periods):,} periods"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from gridnash._common.arguments import fraction, named, require_time_limit
-from gridnash._common.clock import clock
+from gridnash._common.clock import real_time
 from gridnash._common.display import Presentable, Table, View
 from gridnash._common.number_text import rounded
 from gridnash.cases.case import Case
@@ -102,7 +102,7 @@ def screen(
     >>> result.vulnerable, round(result.residual_overflow)
     (True, 83)
     """
-    started, case = clock(), one_period_case(case, "screen")
+    started, case = real_time(), one_period_case(case, "screen")
     members = named_firms(case, firms)
     sources = named("bus", case.buses.index if import_from is None else import_from, case.buses.index)
     if not members or not sources:
@@ -110,7 +110,7 @@ def screen(
     fraction("the share", share)
     require_time_limit(time_limit)
     base = BaseSchedule(case, members)
-    search = OverflowSearch(base, sources, clock() + time_limit)
+    search = OverflowSearch(base, sources, real_time() + time_limit)
     strategy, critical = search.worst(share), search.critical_share()
 
     routes = [(*route, mw) for route, mw in strategy.imports.items() if mw > base.dust]
@@ -135,7 +135,7 @@ def screen(
         balancing=(change - bought).rename("balancing"),
         residual=_overflow(base, change.sub(strategy.withheld, fill_value=0.0)).rename("residual"),
         notes=_notes(base, sources, search.proved),
-        seconds=clock() - started,
+        seconds=real_time() - started,
     )
 
 

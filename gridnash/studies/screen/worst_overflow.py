@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 from scipy.spatial import QhullError
 
 from gridnash._common.arrays import Floats
-from gridnash._common.clock import clock
+from gridnash._common.clock import real_time
 from gridnash._common.highs import Highs
 from gridnash.models.designs.rights.base_schedule import BaseSchedule
 from gridnash.models.designs.rights.screening import balancing_model, import_model, worst_case_model
@@ -75,7 +75,7 @@ class OverflowSearch:
     def _vertices(self) -> Iterator[Strategy]:
         try:
             for _ in vertices(self._farthest, len(self._imports.withheld), self._dust):
-                if clock() > self._deadline:
+                if real_time() > self._deadline:
                     self.proved = False
                     return
                 yield self._answer(self._imports)
@@ -88,7 +88,7 @@ class OverflowSearch:
             yield (start := better)
         m, highs = worst_case_model(self._base, self._sources), Highs()
         m.share.setub(share)
-        self.proved &= highs.solve(m, max(self._deadline - clock(), 0.0))
+        self.proved &= highs.solve(m, max(self._deadline - real_time(), 0.0))
         if highs.results.incumbent_objective is not None:
             yield self._best_along(self._answer(m).slopes)
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gridnash._common.clock import clock
+from gridnash._common.clock import real_time
 from gridnash.errors import InputError, SolverError
 from gridnash.studies.json_codec import decode, encode
 from gridnash.studies.stored_results import result_text
@@ -33,11 +33,11 @@ def execute(study: Study, number: int) -> Finished:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
         try:
-            started, case = clock(), study.case(run.settings)
+            started, case = real_time(), study.case(run.settings)
             changes = case_settings(study.command, run.settings)
             subject = subject_of(study.command, case and changed(case, changes), run.settings)
             result = compute(study.command, subject, run.settings)
-            seconds = clock() - started
+            seconds = real_time() - started
             about = {"inputs_hash": study.inputs_hash, "run": number}
             text, found = result_text(result, **about), figures(result, subject)
         except (InputError, SolverError) as fault:

@@ -6,7 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from gridnash._common.arrays import Floats
-from gridnash.engine import DONE, FAILED, MOVING, NO_ROOM, TIED, Basis, Engine, new_path, pivot_limit, post_offers
+from gridnash.engine import (
+    DONE,
+    FAILED,
+    MOVING,
+    NO_ROOM,
+    TIED,
+    Basis,
+    Engine,
+    count_work,
+    new_path,
+    pivot_limit,
+    post_offers,
+)
 from gridnash.models.games.markup import Markup
 from gridnash.models.market.clearing import PRICE_LINE
 from gridnash.solvers.best_response.markup.pieces import BEND, SLOPE, START, VALUE
@@ -115,6 +127,7 @@ class MarkupFirm:
         basis, path, met = Basis._make(part.copy() for part in engine.basis), new_path(engine.problem), []
         for _ in range(_MOST_CALLS):
             status, multiple, pieces = walk(engine.tape, basis, path, self._portfolio, multiple, end, wary)
+            count_work(basis)
             met.append(pieces)
             if status != MOVING or path.last[2] > 10 * pivot_limit(basis.side.size):
                 break

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridnash._common import work
 from gridnash._common.arrays import Flags, Floats, Ints
 from gridnash._common.compiled import allocating, kernel, routine, subroutine
 from gridnash.engine import INTERCEPT, MAXIMUM, MINIMUM, SLOPE, TIGHT, effective_slope
@@ -40,6 +41,7 @@ def pool(blocks: Blocks, exposure: Floats, weight: Floats) -> Curves:
     profits of its own offers, and `exposure` × price. `weight` is the probability of the curve's scenario.
     """
     count = len(weight)
+    work.POOLING.count(len(blocks.slope))
     curves = Curves(np.zeros(count + 1, np.int64), *np.empty((9, 4 * len(blocks.slope) + 2 * count)))
     fill_curves(curves, blocks, exposure, weight)
     return curves

@@ -15,6 +15,7 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
+from gridnash._common.work import RELAXING
 from gridnash.engine import DONE, Engine, plain_sides
 from gridnash.models.market.clearing import MINIMUM
 from gridnash.solvers.best_response.portfolio.curves import Curves, Range, position_of, whole_range
@@ -45,8 +46,7 @@ _MOST_CLIMBS = 30
 _FEW_ROWS, _NEAR_LIMIT = 12, 0.08  # the second is a share of the span between a row's limits
 _MOST_SLOPED_SPLITS, _MOST_STALLS = 100, 20
 _FEW_FACTORS = 100_000  # with no more, prices are propagated in every branch
-_WORK_A_SECOND = 2e9  # multiplications; this only keeps one compiled call from overrunning a time limit
-_LONGEST_CALL = 1.0  # seconds
+_SHORTEST_CALL, _LONGEST_CALL = 0.2, 1.0  # seconds for one compiled call, which cannot look at the clock
 _FIRST_BOUND = 0.4  # seconds that the first branch has, however late it is
 
 
@@ -181,9 +181,10 @@ class Tree:
         """Solve, and bring in rows, until none is missed."""
         bound = inf
         while True:
-            work = min(max(deadline - clock(), 0.2), self._longest_call) * _WORK_A_SECOND
-            relaxed = relax(self.curves, self._links, within, start, barrier, reach, goal._replace(work=work))
-            if relaxed.status == STALLED and relaxed.work > work:  # a grid so large that one relaxation takes longer
+            allowed = min(max(deadline - clock(), _SHORTEST_CALL), self._longest_call) / RELAXING.each
+            relaxed = relax(self.curves, self._links, within, start, barrier, reach, goal._replace(work=allowed))
+            RELAXING.count(relaxed.work)
+            if relaxed.status == STALLED and relaxed.work > allowed:  # a grid so large that one relaxation takes longer
                 self._longest_call *= 2
             bound, self.work = min(bound, relaxed.bound), self.work + relaxed.work
             if relaxed.status != MORE_ROWS:  # rounding that leaves a point off a corner can lift its earnings

@@ -57,7 +57,7 @@ def _first_order(search: Search, effort: int) -> bool:
     """Submit the best solution. False if the firms' gains there were foreseen."""
     assert isinstance(search.game, CournotBlind)
     with suppress(InputError, SolverError):  # a modeler's constraints may leave no dispatch at those outputs
-        slopes = SlopeSearch(search.game, search.tolerance, lambda: search.seconds_left > 0, effort)
+        slopes = SlopeSearch(search.game, search.tolerance, lambda: search.work_left > 0, effort)
         slopes.run()
         _submit(search, slopes.profile)
         return slopes.settled
@@ -88,7 +88,7 @@ def _all_periods(search: Search) -> None:
             agreed = [
                 bracket.agrees(true) for bracket, true in zip(brackets, conditions.slopes().tolist(), strict=True)
             ]
-            if all(agreed) or search.seconds_left <= 0:
+            if all(agreed) or search.work_left <= 0:
                 break
         _submit(search, conditions.profile(conditions.value))
 

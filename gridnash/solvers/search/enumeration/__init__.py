@@ -27,12 +27,13 @@ def enumerate_equilibria(search: Search, judge: Solver) -> Result:
     doubt = _fill(listing)
     if not listing.entries:
         add_closest(listing)
+    search.cut_short |= search.work_left <= 0
     return listing.result(doubt)
 
 
 def exact_equilibrium_exists(search: Search) -> bool | None:
     """What a complete enumeration says, off the search's record; None unless one applies and is cheap."""
-    if search.seconds_left <= 0 or not is_enumerable(search.game):
+    if search.work_left <= 0 or not is_enumerable(search.game):
         return None
     listing = Listing(replace(search, progress=None, history=[], notes=[]), search.judge)
     return listing.exact_equilibrium_exists(complete=_list_regimes(listing) is None)
@@ -65,10 +66,11 @@ def _fill(listing: Listing) -> str | None:
 def _list_regimes(listing: Listing) -> str | None:
     """Go through every regime. Returns why that could not be finished, or None if it was."""
     search = listing.search
-    reserve = _STARTS_SHARE * max(search.seconds_left, 0.0) if isfinite(search.deadline) else 0.0
+    reserve = _STARTS_SHARE * max(search.work_left, 0.0) if isfinite(search.deadline) else 0.0
 
     def check() -> None:
-        if search.seconds_left <= reserve:
+        if search.work_left <= reserve:
+            search.cut_short = True
             cause = "the search was interrupted" if search.interrupted else "the time limit was reached"
             raise Unresolved(f"{cause} before every regime had been examined")
 

@@ -28,10 +28,10 @@ def list_from_starts(listing: Listing) -> int:
     search, game = listing.search, listing.search.game
     low, high = game.search_range()
     start, count, last_news = search.start, 0, 0
-    while count < min(max(_FEWEST_STARTS, 2 * last_news), _MOST_STARTS) and search.seconds_left > 0:
+    while count < min(max(_FEWEST_STARTS, 2 * last_news), _MOST_STARTS) and search.work_left > 0:
         count += 1
         for solver in (search.solver, climb):
-            if search.seconds_left <= 0:
+            if search.work_left <= 0:
                 break
             profiles = _iterate(search, solver, start)
             if _add_if_new(listing, profiles[0], settled=len(profiles) == 1):
@@ -44,13 +44,13 @@ def add_closest(listing: Listing) -> None:
     """Add the profile of least regret that best responses come across, so that empty lists still have a result."""
     search = listing.search
     first, *others = _iterate(search, search.solver, search.start)
-    entries = [listing.certified(first), *(listing.certified(profile) for profile in others if search.seconds_left > 0)]
+    entries = [listing.certified(first), *(listing.certified(profile) for profile in others if search.work_left > 0)]
     listing.add(min(entries, key=lambda entry: entry.certificate.rank))
 
 
 def _iterate(search: Search, solver: Solver, start: Floats) -> list[Floats]:
     """Diagonalize, off the record, and leave most of the time for other starts and for the certificate."""
-    run = replace(search, solver=solver, deadline=clock() + search.seconds_left / 4, progress=None, history=[])
+    run = replace(search, solver=solver, deadline=clock() + search.work_left / 4, progress=None, history=[])
     return Diagonalization(max_rounds=_ROUNDS).iterate(run, start)[0]
 
 

@@ -69,6 +69,7 @@ def search_mixtures(search: Search) -> None:
         else:
             attempts.run()
     except OutOfTime:
+        search.cut_short = True
         search.note("The search for a mixed equilibrium was cut short.")
     attempts.submit()
 
@@ -187,7 +188,7 @@ class _Attempts:
     def _seconds_left(self) -> float:
         """The time for searching, less what it will take to certify the best mixture."""
         unjudged = self.best is not None and self.best is not self.submitted
-        return self.search.seconds_left - (self._seconds_to_certify(self.best) if self.best and unjudged else 0.0)
+        return self.search.work_left - (self._seconds_to_certify(self.best) if self.best and unjudged else 0.0)
 
     def _seconds_to_certify(self, estimate: RegretEstimate) -> float:
         """What that takes from the search. An estimate's own time understates it where its curves were known."""

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from gridnash._common import work
 from gridnash._common.arrays import Floats
 from gridnash.models.games.base import Game
 from gridnash.models.games.markup import Markup
@@ -163,6 +164,7 @@ class ResidualDemandCurves:
     def __call__(self, mixture: Mixture) -> ExpectedPayoff:
         (profiles, chances), periods = mixture.scenarios(self._p), range(len(self._games))
         corners, endless = zip(*(self._curve(t, profile) for profile in profiles for t in periods), strict=True)
+        work.GATHERING.count(len(corners))
         weights, terms = np.outer(chances, self._money).ravel(), np.tile(self._terms, len(chances))
         scenarios = Scenarios(np.concatenate(corners), np.cumsum([0, *map(len, corners)]), weights, terms)
         return _OnResidualDemand(self._evaluator, self._p, mixture, self, scenarios, any(endless))
@@ -200,6 +202,7 @@ class _OnResidualDemand(ExpectedPayoff):
         if self._firm.can_tie:
             return super().payoffs(strategies)  # a flat offer can tie, and the curves would favour it
         self.evaluator.check_time()
+        work.READING_CURVES.count(len(strategies) * len(self._scenarios.corners))
         return profits(self._scenarios, strategies[:, 0] / self._firm.bid_unit) + self._firm.constant
 
     def respond(self, gap: float, share: float) -> Response:
@@ -209,7 +212,8 @@ class _OnResidualDemand(ExpectedPayoff):
         knots = np.array([lowest, *usual, highest]) / firm.bid_unit
         known = np.concatenate([self.mixture.points[self.p][:, 0], usual]) / firm.bid_unit
         first = known[profits(self._scenarios, known).argmax()]
-        bid, profit, bound = best_bid(self._scenarios, knots, first, gap, share)
+        bid, profit, bound, intervals = best_bid(self._scenarios, knots, first, gap, share)
+        work.READING_CURVES.count(2 * intervals * len(self._scenarios.corners))
         strategy = np.clip([bid * firm.bid_unit], self.lower, self.upper)
         if self._endless:
             return Response(strategy, profit + firm.constant, None, "path", endless_note(self.player))
@@ -236,10 +240,12 @@ class MarkupCurves:
         profiles, chances = mixture.scenarios(self._p)
         profiles[:, self._firms[0].variable] = 0.0
         plays = [(t, profile) for profile in profiles for t in range(len(self._firms))]
+        work.GATHERING.count(len(plays))
         curves = [self._curve(*play, WITHHELD) for play in plays]
         if withheld != WITHHELD:
             curves = [self._curve(*x, withheld) if c.perturbed else c for x, c in zip(plays, curves, strict=True)]
         weights = np.outer(chances, self._hours).ravel()
+        work.READING_CURVES.count(len(curves) * sum(len(curve.pieces) for curve in curves))
         return ProfitCurve(weighted_sum([c.pieces for c in curves], weights), any(c.perturbed for c in curves))
 
     def _curve(self, t: int, profile: Floats, withheld: float) -> ProfitCurve:
@@ -265,6 +271,7 @@ class _OnMarkupCurves(ExpectedPayoff):
     def payoffs(self, strategies: Floats) -> Floats:
         """At a tie with a rival's offer this is the worse side, so that no search settles there."""
         self.evaluator.check_time()
+        work.READING_CURVES.count(len(strategies) + len(self._pieces))
         return values_at(self._pieces, strategies[:, 0].copy(), self._firm.tie_width)
 
     def peaks(self, scale: float, gap: float) -> tuple[Floats, Floats]:

@@ -102,8 +102,10 @@ def profits(scenarios: Scenarios, bids: Floats) -> Floats:
 
 
 @kernel
-def best_bid(scenarios: Scenarios, knots: Floats, bid: float, gap: float, share: float) -> tuple[float, float, float]:
-    """The best bid from the first of `knots` to the last, its profit, and a proved limit on any bid's profit.
+def best_bid(
+    scenarios: Scenarios, knots: Floats, bid: float, gap: float, share: float
+) -> tuple[float, float, float, int]:
+    """The best bid within the `knots`, its profit, a proved limit on any, and the intervals tried.
 
     The limit exceeds the profit by at most `gap`, or by that `share` of the gain over `bid`, if the intervals suffice.
     """
@@ -123,4 +125,4 @@ def best_bid(scenarios: Scenarios, knots: Floats, bid: float, gap: float, share:
             bid, best = middle, profit
         queue[tail, 0], queue[tail, 1], queue[tail + 1, 0], queue[tail + 1, 1] = low, middle, middle, high
         tail += 2
-    return bid, best, max(bound, best)
+    return bid, best, max(bound, best), tail

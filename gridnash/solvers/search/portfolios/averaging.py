@@ -40,7 +40,7 @@ def average(search: Search, *, mixing: bool) -> None:
                 _settle(search, mixture.mean)
         for size, rounds in _MIXED if mixing else ():
             before = search.least_regret
-            if search.concluded or search.seconds_left <= 0:
+            if search.concluded or search.work_left <= 0:
                 break
             with search.limited_to(0.5 if size < _MIXED[-1][0] else 1.0):
                 mixture = _play(search, game, mixture, size, rounds)
@@ -61,7 +61,7 @@ def _play(search: Search, game: MarketGame, mixture: Mixture, size: int, rounds:
     for step in range(1, rounds + 1):
         weight, gain = 3 / (step + 5), 0.0
         for p, firm in search.turns:
-            if search.seconds_left <= 0:
+            if search.work_left <= 0:
                 return mixture
             strategy, gained = _respond(search, game, mixture, p, firm)
             points, weights = (

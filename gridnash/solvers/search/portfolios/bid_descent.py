@@ -70,7 +70,7 @@ def descend(search: Search) -> None:
     descents = [_Descent(search, game, style, starts) for style in _STYLES]
     for steps in _STEPS:
         for descent in descents:
-            if search.concluded or search.seconds_left <= 0:
+            if search.concluded or search.work_left <= 0:
                 return
             if steps in _STEPS[:2] or descent.share <= 3 * min(other.share for other in descents):
                 with search.limited_to(1 / (len(descents) - descents.index(descent))):
@@ -107,7 +107,7 @@ class _Descent:
     def run(self, steps: int) -> None:
         search = self._search
         for _ in range(steps):
-            if search.concluded or search.seconds_left <= 0:
+            if search.concluded or search.work_left <= 0:
                 return
             self._stale += 1
             if self._stale > _PATIENCE or not self._visited:
@@ -129,7 +129,7 @@ class _Descent:
         """From bids at cost, a few firms respond in a random order."""
         search, game, profile = self._search, self._game, self._game.bids_at_cost.copy()
         for firm in search.rng.permutation(list(game.players))[: search.rng.integers(1, 4)].tolist():
-            response = attempt_response(rough_response, game, firm, profile, search.seconds_left)
+            response = attempt_response(rough_response, game, firm, profile, search.work_left)
             profile[game.players[firm]] = response.strategy
             profile = reposted(game, profile, self._style)
         return profile
@@ -156,9 +156,9 @@ class _Descent:
         total, gains = abs(payoffs).sum() or 1.0, np.zeros(len(players))
         responses = [profile[own] for own in game.players.values()]
         for p in np.argsort(-parent.gains, kind="stable") if parent else range(len(players)):
-            response = attempt_response(rough_response, game, players[p], profile, search.seconds_left)
+            response = attempt_response(rough_response, game, players[p], profile, search.work_left)
             gains[p], responses[p] = max(response.profit - payoffs[p], 0.0), response.strategy
-            if search.seconds_left <= 0 or (parent and gains.sum() / total > _GIVEN_UP_AT * parent.share):
+            if search.work_left <= 0 or (parent and gains.sum() / total > _GIVEN_UP_AT * parent.share):
                 return
         settled = bool(np.all(gains <= allowed_regret(game, payoffs, search.tolerance)))
         visited = _Visited(profile, gains, responses, gains.sum() / total, settled)
