@@ -16,6 +16,10 @@ class InputError(ValueError):
     """
 
 
+class NoDispatch(InputError):
+    """No dispatch keeps to the market's limits at some offers. That is bad input only if the user chose them."""
+
+
 class SolverError(RuntimeError):
     """The input is sound but a computation failed; commands exit with status 1.
 

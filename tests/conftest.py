@@ -3,10 +3,12 @@ import json
 import os
 import pickle
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
 
+from gridnash._common import clock
 from gridnash.cli import main
 
 os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"  # or else its loaders look for updates online
@@ -30,6 +32,20 @@ def pytest_collection_finish():
     """Spare the garbage collector its passes over the many objects that the libraries have loaded."""
     gc.freeze()
     gc.set_threshold(50_000, 20, 20)
+
+
+@pytest.fixture(autouse=True)
+def steady_machine(request, monkeypatch):
+    """Real time is a fake that keeps pace with counted work, so that a time limit cuts a search alike everywhere.
+
+    Set `slowness` on it for a slower or faster machine. A test that waits for other processes is marked `real_time`.
+    """
+    machine = SimpleNamespace(slowness=1.0)
+    if not request.node.get_closest_marker("real_time"):
+        monkeypatch.setattr(clock, "perf_counter", lambda: machine.slowness * clock._METER.work)
+        monkeypatch.setattr(clock._METER, "work", 0.0)
+        monkeypatch.setattr(clock._METER, "ahead", 0.0)
+    return machine
 
 
 @pytest.fixture

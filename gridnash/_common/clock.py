@@ -42,9 +42,10 @@ class _CompileClock(event.Listener):
 
 
 class _Meter(threading.local):
-    """A thread's counted work, and the time limit that it is under."""
+    """A thread's counted work, how far its clock has been set ahead of that, and the time limit that it is under."""
 
     work = 0.0
+    ahead = 0.0
     limit: "TimeLimit | None" = None
 
 
@@ -64,7 +65,11 @@ def clock() -> float:
     _METER.work += _LOOK
     if _METER.limit is not None:
         _METER.limit.keep_up()
-    return _METER.work + _SKIPPED[0]
+    return _reading()
+
+
+def _reading() -> float:
+    return _METER.work + _METER.ahead + _SKIPPED[0]
 
 
 def spend(seconds: float) -> None:
@@ -105,9 +110,9 @@ class TimeLimit:
         """In the last part, leave no more work than there is real time."""
         real_left = self.real_deadline - real_time()
         if real_left <= self._last_part:
-            behind = self.deadline - (_METER.work + _SKIPPED[0]) - real_left
+            behind = self.deadline - _reading() - real_left
             if behind > _LOOK * 10:
-                _METER.work += behind
+                _METER.ahead += behind
                 self.overtaken = True
 
 
@@ -119,10 +124,12 @@ def in_threads(
     `cancel` must end the tasks. It is called on an exception such as Ctrl-C, which reaches only this thread.
     """
     started = _METER.work
+    ahead = _METER.ahead
     limit = _METER.limit
 
     def counted(item: _Item) -> tuple[_Answer, float, bool]:
         _METER.work = started
+        _METER.ahead = ahead
         _METER.limit = own_limit = copy(limit)
         answer = task(item)
         return answer, _METER.work - started, own_limit is not None and own_limit.overtaken

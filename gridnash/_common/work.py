@@ -4,12 +4,13 @@ No answer is wrong if a rate is. A search then only shares its time limit less w
 `benchmarks/counted_work.py` compares the rates with the machine at hand.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from gridnash._common.clock import spend
 
 
-class Rate(NamedTuple):
+@dataclass(frozen=True)
+class Rate:
     """Seconds for a `call` from Python, and for `each` unit of what it does."""
 
     call: float
@@ -22,14 +23,14 @@ class Rate(NamedTuple):
 
 BUILDING = Rate(call=5e-3, each=1e-4)  # a Pyomo model, by its variables
 LOADING = Rate(call=5e-4, each=1e-7)  # a period's market, by its variables
-PIVOTING = Rate(call=4e-5, each=1e-9)  # by multiplications
+PIVOTING = Rate(call=1e-4, each=7e-10)  # by multiplications
 PRICING = Rate(call=1e-4, each=1e-7)  # finding all the prices that clear a market, by its variables
-POOLING = Rate(call=1e-4, each=1e-7)  # by offers
-RELAXING = Rate(call=1e-4, each=5e-10)  # by multiplications
-GATHERING = Rate(call=1e-4, each=2e-6)  # the curves that a firm faces while its rivals mix, by their number
-READING_CURVES = Rate(call=4e-5, each=1e-8)  # by the corners that are passed
-LINEAR_PROGRAM = Rate(call=1e-3, each=1e-8)  # by coefficients × iterations
-QUADRATIC_PROGRAM = Rate(call=3e-3, each=1e-5)  # by coefficients
+POOLING = Rate(call=2e-4, each=2e-7)  # by offers
+RELAXING = Rate(call=4e-5, each=4e-10)  # by multiplications
+GATHERING = Rate(call=5e-5, each=2e-6)  # the curves that a firm faces while its rivals mix, by their number
+READING_CURVES = Rate(call=1e-5, each=1e-8)  # by the corners that are passed
+LINEAR_PROGRAM = Rate(call=1e-3, each=3e-9)  # by coefficients × iterations
+QUADRATIC_PROGRAM = Rate(call=4e-3, each=6e-6)  # by coefficients
 DENSE_ALGEBRA = Rate(call=5e-5, each=2e-10)  # by multiplications
 USERS_PAYOFF = Rate(call=3e-5, each=3e-6)  # by profiles
 SCIP_NODE = Rate(call=1e-4, each=1e-7)  # by the simplex method's iterations × the problem's rows

@@ -66,8 +66,9 @@ class Certificate:
 
 
 def allowed_regret(game: Game, payoffs: Floats, tolerance: float) -> Floats:
-    """The largest gain that counts as none, for each player."""
-    return np.maximum(tolerance * np.maximum(abs(payoffs), 1e-3 * abs(payoffs).max()), game.rounding)
+    """The largest gain that counts as none, for each player. One who earns next to nothing is measured by the rest."""
+    least_payoff = max(1e-3 * abs(payoffs).max(), 1e-2 * game.typical_revenue)
+    return np.maximum(tolerance * np.maximum(abs(payoffs), least_payoff), game.rounding)
 
 
 def certify(
@@ -78,6 +79,8 @@ def certify(
     Simple deviations are tried wherever a bound leaves room for more. Without `simple`, the gains are the solver's own.
     """
     payoffs = settled_payoffs(game, profile[None])[0]
+    if np.isneginf(payoffs).all():
+        game.outcome(profile)  # which says why there is no dispatch
     solver = certificate_solver(game, profile, solver, tolerance)
     certificate = certify_payoffs(game, profile, payoffs, solver, tolerance, seconds, simple=simple)
     if certificate.verdict == "not-equilibrium" and _is_trap(game, profile, certificate):

@@ -31,7 +31,7 @@ def headline(game: Game, profile: Floats, certificate: Certificate) -> str:
         opening = "Local trap: no small move helps anyone, but" if verdict == "local-trap" else "Not an equilibrium:"
         move = _move(game, players[p], profile, certificate.deviations[p])
         sentence = f"{opening} {players[p]} gains {rounded(certificate.regret[p])} by {move}."
-    if np.isfinite(certificate.regret_bound).all() and abs(certificate.payoffs).sum() > game.rounding:
+    if np.isfinite(certificate.regret_bound).all() and (abs(certificate.payoffs) > certificate.allowed).any():
         share = percent_at_most(certificate.share(certificate.regret_bound))
         return f"{sentence} The result is within {share} of profit of an equilibrium (proved)."
     return sentence

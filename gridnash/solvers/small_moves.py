@@ -6,7 +6,6 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash.models.games.base import Game
-from gridnash.models.games.blind.game import CournotBlind
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.schedules import Schedules
 from gridnash.solvers.best_response.side_by_side import portfolios_in
@@ -40,10 +39,8 @@ def neighbours(game: Game, player: str, strategy: Floats, steps: Floats) -> Floa
 def small_moves_help(game: Game, player: str, profile: Floats, threshold: float) -> bool:
     """Whether the payoff passes `threshold` close by, or on a climb from there that never goes down."""
     strategy = profile[game.players[player]]
-    if isinstance(game, CournotBlind):  # profit is concave on each piece of the one curve that a firm believes in
-        from gridnash.solvers.best_response.blind.walk import rises_nearby
-
-        return rises_nearby(game, player, profile, threshold)
+    if isinstance(game, MarketGame):
+        game = game.believed_at(profile)
     if isinstance(game, Schedules):
         from gridnash.solvers.search.schedules import nearest_peak as nearest_schedule
 

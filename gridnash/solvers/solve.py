@@ -25,7 +25,7 @@ from gridnash.solvers.congestion_regret import search_seconds, with_congestion_r
 from gridnash.solvers.inexact import with_existence, with_price_range
 from gridnash.solvers.periods.one_period import Job
 from gridnash.solvers.result import Result, pure_result
-from gridnash.solvers.search.base import Findings, Method, Search, conclude, timed_search
+from gridnash.solvers.search.base import Findings, Method, Search, attempt, conclude, timed_search
 from gridnash.solvers.search.catalog import METHODS
 from gridnash.solvers.search.other_equilibria import note_other_equilibrium
 
@@ -109,6 +109,8 @@ def solve(
             )
         else:
             first = game.profile(start, game.start())
+            if len(start) and np.isneginf(game.payoffs(first[None])).all():
+                game.outcome(first)  # which says why there is no dispatch
             rng = np.random.default_rng(seed)
             search = timed_search(limit.deadline - clock(), _CERTIFICATE_SHARE, game, solver, first, rng, tolerance)
             search.progress = progress
@@ -122,7 +124,7 @@ def solve(
 def _searched(search: Search, method: str | Method) -> Result:
     """Run the method, and add to its best result what the search has learnt on the way."""
     started = clock()
-    result = _conclude(search, (METHODS[method] if isinstance(method, str) else method)(search))
+    result = _conclude(search, attempt(METHODS[method] if isinstance(method, str) else method, search))
     if result.equilibria is None:
         result = with_price_range(search, result)
     if method == "auto":

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from math import isfinite
 from typing import Any, TypeAlias
 
@@ -50,7 +51,12 @@ class Game(ABC):
     solvers: tuple[str, ...]  # the best-response solvers to try by default, in order
     claim = "no firm can do better anywhere in its range"  # what `nash` says
     unit = ""  # of a strategy, for messages
-    rounding = 0.0  # a gain this small is floating-point noise, even where every payoff is zero
+    typical_revenue = 0.0  # of one unit, in a market: the scale of money where no firm earns anything
+
+    @cached_property
+    def rounding(self) -> float:
+        """A gain this small is floating-point noise, even where every payoff is zero."""
+        return 1e-11 * self.typical_revenue
 
     @abstractmethod
     def payoffs(self, profiles: Floats) -> Floats:

@@ -90,6 +90,12 @@ def _stackelberg_deviation_premiums(game: Anticipating, player: str, strategies:
     return premiums(seen, _deviated(game, player, strategies, profile))[:, list(game.players).index(player)]
 
 
+@deviation_premiums.register
+def _schedule_deviation_premiums(game: Schedules, player: str, strategies: Floats, profile: Floats) -> Floats:
+    deviations = game.by_stage(player, strategies, profile)
+    return np.sum([stage.weight * deviation_premiums(stage.game, player, *bids) for stage, *bids in deviations], axis=0)
+
+
 def _deviated(game: Game, player: str, strategies: Floats, profile: Floats) -> Floats:
     profiles = np.tile(profile, (len(strategies), 1))
     profiles[:, game.players[player]] = strategies

@@ -96,7 +96,7 @@ class MarketGame(Game):
         self.lower, self.upper = (np.full(len(names), bound, dtype=float) for bound in self.bid_range(self.bidders))
         # Clearing once at cost also reports an impossible dispatch before any search begins.
         self.competitive_dispatch = self.market.clear(self.market.costs).value[self.columns] * self.market.megawatts
-        self.rounding = 1e-11 * self.market.megawatts * self.market.price
+        self.typical_revenue = self.market.megawatts * self.market.price
 
         self.offer_base = self._offers_at(0.0)
         self.offer_rate = self._offers_at(1.0) - self.offer_base
@@ -359,6 +359,21 @@ class MarketGame(Game):
         (2, 4)
         """
         return self.offers(profile)
+
+    def believed_at(self, profile: Floats) -> "MarketGame":
+        """The game that the firms believe they play while it stands at `profile`: this one, unless a subclass says so.
+
+        Parameters
+        ----------
+        profile : numpy.ndarray
+            A bid for each variable.
+
+        Returns
+        -------
+        MarketGame
+            With the same players and variables.
+        """
+        return self
 
     def payoffs(self, profiles: Floats) -> Floats:
         return self.accounts.profits(self.offers(profiles))

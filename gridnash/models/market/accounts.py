@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from copy import copy
-from functools import cached_property
 
 import numpy as np
 
 from gridnash._common.arrays import Flags, Floats
 from gridnash.engine import Point, PriceSet
+from gridnash.errors import NoDispatch
 from gridnash.models.market.clearing import MAXIMUM, MINIMUM, PRICE_LINE
 from gridnash.models.market.market import Market
 
@@ -41,9 +41,14 @@ def committed_output(offers: Floats) -> Floats:
     return np.where(offers[..., MAXIMUM] > 0, offers[..., MAXIMUM], offers[..., MINIMUM])
 
 
-def undelivered_value(megawatts: Floats, floor: float, cap: float) -> Floats:
+def undelivered_value(megawatts: Floats, floor: Floats | float, cap: Floats | float) -> Floats:
     """A committed sale that the market cannot take fetches the floor. A purchase that it cannot meet costs the cap."""
     return megawatts * np.where(megawatts > 0, floor, cap)
+
+
+def _by_name(buses: int) -> Floats:
+    """Nearly equal weights, so that the last ties go by the buses' names and not by the order of a case's rows."""
+    return 1 + 0.01 / np.sqrt(np.arange(buses) + np.pi)
 
 
 class Accounts:
@@ -57,8 +62,8 @@ class Accounts:
     def __init__(
         self, market: Market, firms: list[str], fixed_output: Flags, rents: Sequence[tuple[str, int, float]] = ()
     ) -> None:
-        case, self.firms = market.case, firms
-        generators, self._price_floor, self._price_cap = case.generators, case.price_floor, case.price_cap
+        self.firms = firms
+        generators = market.case.generators
         place = {firm: f for f, firm in enumerate(firms)}
         owner = np.array([place.get(firm, -1) for firm in generators.firm.tolist()], dtype=np.intp)
         self.units = np.flatnonzero(owner >= 0)
@@ -75,10 +80,18 @@ class Accounts:
         other._read(market)
         return other
 
+    def believing(self, market: Market, exposures: Floats, constant: Floats) -> "Accounts":
+        """The same firms' books in a market that they believe in, in which their hedges come to these terms."""
+        other = copy(self)
+        other._read_costs(market)
+        other.exposures = exposures
+        other.constant = constant
+        return other
+
     def _read(self, market: Market) -> None:
         """Take in the costs and contracts, which may change from one period to the next."""
-        self.market, data = market, market.data
-        self._intercept, self._slope = market.costs[self.units, PRICE_LINE].T
+        self._read_costs(market)
+        data = market.data
         self.constant = (data.contract_mw * data.contract_price - data.fixed_cost)[self.units] @ self._ownership
         self.positions = self._positions(data.contract_mw[self.units])
         self.exposures = np.zeros((len(self.firms), market.network.rows))
@@ -87,6 +100,12 @@ class Accounts:
                 weights = np.zeros(len(market.program.constraints))
                 weights[list(position)] = list(position.values())
                 self.exposures[f] = market.network.reduce(weights) / market.megawatts
+
+    def _read_costs(self, market: Market) -> None:
+        self.market = market
+        self._intercept, self._slope = market.costs[self.units, PRICE_LINE].T
+        self._floors = market.floors[self.units]
+        self._caps = market.caps[self.units]
 
     def _positions(self, sold: Floats) -> list[dict[int, float]]:
         """For each firm, the MW on which it is paid the multiplier of each row of the program."""
@@ -113,12 +132,20 @@ class Accounts:
     def margins(self, offers: Floats, dispatch: Floats, prices: Floats) -> Floats:
         """Each unit's sales less its variable cost."""
         produced = self.production(offers, dispatch)
-        sales = prices * dispatch + undelivered_value(produced - dispatch, self._price_floor, self._price_cap)
+        sales = prices * dispatch + undelivered_value(produced - dispatch, self._floors, self._caps)
         return sales - produced * (self._intercept + self._slope / 2 * produced)
 
     def profits(self, offers: Floats) -> Floats:
-        """Each firm's profit at the clearing prices most favourable to it, for each of a stack of offers."""
-        dispatch, prices, payments, final = self.market.clear_many(offers, self.units, self.exposures)
+        """Each firm's profit at the clearing prices most favourable to it, for each of a stack of offers.
+
+        Offers that leave no dispatch are not allowed, and bring every firm minus infinity.
+        """
+        try:
+            dispatch, prices, payments, final = self.market.clear_many(offers, self.units, self.exposures)
+        except NoDispatch:
+            if len(offers) == 1:
+                return np.full((1, len(self.firms)), -np.inf)
+            return np.vstack([self.profits(each[None]) for each in offers])
         profits = self.margins(offers, dispatch, prices) @ self._ownership + payments + self.constant
         for i in np.flatnonzero(~final):
             point = self.market.clear(offers[i])
@@ -146,24 +173,9 @@ class Accounts:
         if not len(prices.directions):
             return point
         joint = self.gains(point, prices)[np.isin(self.firms, players)].sum(axis=0)
-        level = self.price_effects(prices) @ self._bus_weights
+        level = prices.effects @ _by_name(prices.effects.shape[1])
         goal = joint / max(abs(joint).max(), 1e-3) + _TIE_BREAK * level / max(abs(level).max(), 1e-3)
         return point._replace(dual=point.dual + prices.best(goal / _TIE_BREAK) @ prices.directions)
-
-    def price_effects(self, prices: PriceSet) -> Floats:
-        """How each bus's price (a column, by name) moves along each direction in which prices are free (a row)."""
-        network = self.market.network
-        return np.array([network.dual(way[network.decisions :])[1][self._balance_rows] for way in prices.directions])
-
-    @cached_property
-    def _balance_rows(self) -> list[int]:
-        rows = self.market.program.rows_of(self.market.model.balance)
-        return [rows[bus] for bus in sorted(rows)]
-
-    @cached_property
-    def _bus_weights(self) -> Floats:
-        """Nearly equal, so that the last ties go by the buses' names and not by the order of a case's rows."""
-        return 1 + 0.01 / np.sqrt(np.arange(len(self._balance_rows)) + np.pi)
 
     def profits_at(self, offers: Floats, point: Point) -> Floats:
         """Each firm's profit at the point's own prices."""

@@ -37,7 +37,7 @@ from gridnash.engine import (
     sides_near,
     trace,
 )
-from gridnash.errors import InputError, SolverError, plain_interrupts
+from gridnash.errors import NoDispatch, SolverError, plain_interrupts
 from gridnash.models.market.clearing import Constraints, MarketData, clearing_model, market_data
 from gridnash.models.market.infeasibility import describe_conflict
 from gridnash.models.market.matrices import Program, extract
@@ -103,6 +103,9 @@ class Market:
         self.case, self.constraints, self.model = case, constraints, model
         self._price_floor, self._price_cap = case.price_floor, case.price_cap
         self.program = program = extract(model)
+        self._balance_rows = [row for _, row in sorted(program.rows_of(model.balance).items())]
+        self.floors = np.full(len(data.costs), case.price_floor)  # what each unit is paid for output that it spills
+        self.caps = np.full(len(data.costs), case.price_cap)  # and what it pays for a purchase that is not delivered
         work.BUILDING.count(len(program.variables))
         self.network = Network(program.matrix, program.row_lower[: program.states], self._row_scale())
         self.islands = len(model.buses) - program.states
@@ -119,12 +122,15 @@ class Market:
 
     def _load(self, data: MarketData, side: Ints | None) -> None:
         """Scale the program's numbers, and give them to a solver that starts from these sides, if any."""
-        program, network = self.program, self.network
-        n, rows = network.decisions, slice(program.states, None)
-        work.LOADING.count(len(program.variables))
         self.data, self.costs = data, data.costs
         self.megawatts, self.price, self.ceiling, self.usable = scale_of(data, self._price_cap)
         self.offer_scale = 1 / np.array([self.price, self.price / self.megawatts, self.megawatts, self.megawatts])
+        self._pose(side)
+
+    def _pose(self, side: Ints | None) -> None:
+        program, network = self.program, self.network
+        n, rows = network.decisions, slice(program.states, None)
+        work.LOADING.count(len(program.variables))
 
         def bounds(columns: Floats, row_bounds: Floats) -> Floats:
             return np.concatenate([columns[:n], row_bounds[rows] * network.row_scale - network.offset]) / self.megawatts
@@ -215,7 +221,11 @@ class Market:
     def price_set(self, point: Point) -> PriceSet:
         """Every price vector that goes with the point's dispatch."""
         floor, ceiling = self._price_floor / self.price, self.ceiling / self.price
-        return PriceSet(self.network.tape, point, floor, ceiling, self._sides())
+        return PriceSet(self.network.tape, point, self.bus_prices, floor, ceiling, self._sides())
+
+    def bus_prices(self, duals: Floats) -> Floats:
+        """From the duals of the reduced rows, the price at each bus, in the order of their names."""
+        return self.network.dual(duals)[1][self._balance_rows]
 
     def expand(self, point: Point) -> tuple[Floats, Floats]:
         """The point as values of the program's variables and multipliers of its rows, in MW and $/MWh."""
@@ -266,8 +276,11 @@ class Market:
         self._cold = status != DONE
         nothing = np.zeros_like(self._problem.cost)
         if status == RAY and self._highs_point(self._problem._replace(cost=nothing, curvature=nothing)) is None:
-            raise InputError(describe_conflict(self.case, self.model, self.program, offers, engine.basis.dual))
+            raise NoDispatch(self._conflict(offers))
         return status == DONE
+
+    def _conflict(self, offers: Floats) -> str:
+        return describe_conflict(self.case, self.model, self.program, offers, self._engine.basis.dual)
 
     def _highs_point(self, problem: Problem) -> Point | None:
         program, n, mw, price = self._program_of(problem), self.network.decisions, self.megawatts, self.price

@@ -47,6 +47,7 @@ class ByPeriod(Mapping[str, Any]):
     verdict: pd.Series | None = None
     regret: pd.DataFrame | None = None
     regret_bound: pd.DataFrame | None = None
+    spill_payment: pd.Series | None = None  # None in a result that an earlier release stored
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -124,6 +125,8 @@ class Outcome(Presentable):
     by_period : mapping or None
         With periods: each field above as a DataFrame or Series with a row for each period, and `hours` and each
         store's `energy`. Read one as `by_period.prices` or `by_period["prices"]`.
+    spill_payment : float
+        What firms pay to be rid of spilled output, in $/h. With the other three surpluses it adds up to `social`.
 
     Examples
     --------
@@ -150,6 +153,7 @@ class Outcome(Presentable):
     notes: tuple[str, ...] = ()
     seconds: float = 0.0
     by_period: ByPeriod | None = None
+    spill_payment: float = 0.0
 
     def _document(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
@@ -198,8 +202,12 @@ def market_tables(outcome: Outcome, price_spread: pd.DataFrame | None = None) ->
     """Surpluses, output, congestion, prices and demand. With a `price_spread`, the prices are expectations."""
     energy, money = outcome._units
     demands = _columns("demand", {"served": outcome.demand, "shed": outcome.shed})
+    surplus = outcome.surplus
+    if outcome.spill_payment:
+        spill = pd.Series({"spill payment": outcome.spill_payment})
+        surplus = pd.concat([surplus.drop("social"), spill, surplus[["social"]]])
     return [
-        Table("Surplus", outcome.surplus.to_frame(money).rename_axis("surplus")),
+        Table("Surplus", surplus.to_frame(money).rename_axis("surplus")),
         _generators(outcome),
         *([] if outcome.by_period is None else [_stores(outcome.by_period)]),
         _lines(outcome),

@@ -11,10 +11,10 @@ from gridnash._common.number_text import rounded
 from gridnash.cases.case import Case
 from gridnash.errors import listing
 from gridnash.models.market.outcome import ByPeriod, Outcome
-from gridnash.models.market.settlement import backward_link_notes
+from gridnash.models.market.settlement import PAID_OFF_PRICE, backward_link_notes
 
 _PRICES = ("prices", "shadow_prices", "constraint_prices")  # these are averaged over the hours, and the rest summed
-_SINGLE_NUMBERS = ("cost", "average_price", "total_output", "prices_unique", "kkt_residual")
+_SINGLE_NUMBERS = ("cost", "spill_payment", "average_price", "total_output", "prices_unique", "kkt_residual")
 _LOSSES = {"shed": "of fixed load is shed at the price cap", "spilled": "is spilled at the price floor"}
 _AT_LIMIT = 1e-7  # a price this near to the cap or the floor, relative to the median price, is at it
 
@@ -52,14 +52,17 @@ def outcome_over_time(
     }
     for name, price in (horizon_prices or {}).items():
         totals["constraint_prices"][name] = price
+    own_prices = totals["constraint_prices"].drop("emission_limit", errors="ignore")
+    off_price = [PAID_OFF_PRICE] if np.any(figures["paid_off_price"]) and own_prices.any() else []
     return Outcome(
         **{name: (total + 0.0).rename(name) for name, total in totals.items()},
         cost=float(weights @ numbers["cost"]),
+        spill_payment=float(weights @ numbers["spill_payment"]),
         average_price=_average_price(numbers["average_price"], numbers["total_output"], tables["demand"], hours),
         total_output=float(weights @ numbers["total_output"]),
         prices_unique=bool(numbers["prices_unique"].all()),
         kkt_residual=float(numbers["kkt_residual"].max()),
-        notes=(*notes.of_horizon(), *backward_link_notes(case, tables["flows"].to_numpy())),
+        notes=(*notes.of_horizon(), *off_price, *backward_link_notes(case, tables["flows"].to_numpy())),
         by_period=ByPeriod(hours=hours, **tables, **numbers, notes=notes.by_period()),
     )
 

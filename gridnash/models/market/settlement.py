@@ -18,7 +18,16 @@ from gridnash.models.market.clearing import INTERCEPT, SLOPE, MarketData
 from gridnash.models.market.market import Market
 from gridnash.models.market.outcome import Outcome
 
-_UNSHARED = "Equal offers could not be shared pro rata. The dispatch shown is one of several that are equally good."
+PAID_OFF_PRICE = (
+    "The shadow price of a constraint of your own counts in what units are paid, and in the congestion surplus. "
+    "A unit keeps the rent of its own limit only if that is its p_max or p_min."
+)
+_FLAGS = {
+    "unshared": (
+        "Equal offers could not be shared pro rata. The dispatch shown is one of several that are equally good."
+    ),
+    "paid_off_price": PAID_OFF_PRICE,
+}
 
 
 class Solution(NamedTuple):
@@ -83,9 +92,12 @@ class Ledger:
         willingness = np.where(np.isnan(data.fixed_mw), data.price_intercept, self._price_cap * (load >= 0))
         benefit = _dot(demand, willingness - np.nan_to_num(data.price_slope) / 2 * demand)
         sales, purchases = _dot(unit_prices, dispatch), _dot(prices[..., self._demand_bus], demand)
-        margins = paid * dispatch + undelivered_value(spilled, self._price_floor, self._price_cap) - unit_costs
+        for_spill = undelivered_value(np.where(abs(spilled) > dust, spilled, 0.0), self._price_floor, self._price_cap)
+        margins = paid * dispatch + for_spill - unit_costs
+        spill_payment = 0.0 - for_spill.sum(axis=-1)
         producer, consumer, social = margins.sum(axis=-1), benefit - purchases, benefit - cost
-        rent = social - producer - consumer
+        rent = social - producer - consumer - spill_payment
+        off_price = abs((paid - unit_prices) * dispatch).sum(axis=-1)
 
         profits = (margins + data.contract_mw * (data.contract_price - unit_prices) - data.fixed_cost) @ self._ownership
         for firm, row, mw in self._rights:
@@ -103,10 +115,12 @@ class Ledger:
             "spilled": np.where(spilled > dust, spilled, 0.0),
             "surplus": np.stack([producer, consumer, rent * (abs(rent) > 1e-12 * abs(benefit)), social], axis=-1),
             "cost": cost + data.fixed_cost.sum(axis=-1),
+            "spill_payment": spill_payment,
             "average_price": (sales + purchases) / np.where(traded > dust[..., 0], traded, np.nan),
             "total_output": dispatch.sum(axis=-1),
             "prices_unique": solution.prices_unique,
             "unshared": solution.unshared,
+            "paid_off_price": off_price > TRUSTED * (abs(sales) + abs(cost)),
             "kkt_residual": solution.kkt_residual,
         }
 
@@ -197,7 +211,7 @@ class Settlement:
         if len(choices.directions):
             generators = market.case.generators
             players = generators.firm[generators.strategic].tolist() if self._players is None else self._players
-            unique = not choices.moves(self._accounts.price_effects(choices))
+            unique = not choices.prices_move
             point = (self._choose_prices or partial(self._accounts.priced, players=players))(point, choices)
         x, y = market.expand(point)
         return Solution(
@@ -222,7 +236,7 @@ class Settlement:
             else np.asarray(value).item()
             for name, value in figures.items()
         }
-        notes = [_UNSHARED] if fields.pop("unshared") else []
+        notes = [note for flag, note in _FLAGS.items() if fields.pop(flag)]
         for name, words in (
             ("shed", "of fixed load is shed at the price cap"),
             ("spilled", "is spilled at the price floor"),
@@ -241,11 +255,11 @@ class Settlement:
     def unlabelled(self, outcome: Outcome) -> dict[str, Any]:
         """The figures that an Outcome was made from."""
         arrays = {name: getattr(outcome, name).reindex(names, fill_value=0.0) for name, names in self.labels.items()}
-        numbers = ("cost", "average_price", "total_output", "prices_unique", "kkt_residual")
+        numbers = ("cost", "spill_payment", "average_price", "total_output", "prices_unique", "kkt_residual")
         return {
             **{name: values.to_numpy(dtype=float) for name, values in arrays.items()},
             **{name: getattr(outcome, name) for name in numbers},
-            "unshared": _UNSHARED in outcome.notes,
+            **{flag: note in outcome.notes for flag, note in _FLAGS.items()},
         }
 
     def _price_limit_notes(self, prices: Floats) -> list[str]:

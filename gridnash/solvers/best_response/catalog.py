@@ -14,6 +14,7 @@ from gridnash._common.arrays import Floats
 from gridnash._common.clock import TimeLimit, real_seconds_left
 from gridnash.errors import InputError, plain_interrupts, unknown
 from gridnash.models.games.base import Game, Strategies
+from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.uncoupled import SameBids, SeparatePeriods
 from gridnash.solvers.best_response.response import NotApplicable, Response, Solver
 from gridnash.solvers.periods.response import separate_response
@@ -38,9 +39,9 @@ def _schedule(game: Game, player: str, profile: Floats, seconds: float) -> Respo
 
 
 def _blind(game: Game, player: str, profile: Floats, seconds: float) -> Response:
-    from gridnash.solvers.best_response.blind.walk import blind_response
-
-    return blind_response(game, player, profile, seconds)
+    if not isinstance(game, MarketGame) or (believed := game.believed_at(profile)) is game:
+        raise NotApplicable("its firms do not take price differences as given")
+    return replace(default_solver(believed, player, profile, seconds), solver="blind")
 
 
 def _markup(game: Game, player: str, profile: Floats, seconds: float) -> Response:

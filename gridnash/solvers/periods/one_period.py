@@ -17,7 +17,7 @@ from gridnash.solvers.best_response.response import Solver
 from gridnash.solvers.cautions import floor_cautions
 from gridnash.solvers.certificate import Certificate, allowed_regret, certify
 from gridnash.solvers.result import Result, is_exact
-from gridnash.solvers.search.base import Method, conclude, timed_search
+from gridnash.solvers.search.base import Method, attempt, conclude, timed_search
 from gridnash.solvers.search.catalog import METHODS
 
 _CERTIFICATE_SHARE = 0.25  # of a period's time
@@ -122,7 +122,7 @@ class Job:
         rng = np.random.default_rng([self.seed, task.t])
         search = timed_search(seconds, _CERTIFICATE_SHARE, game, self.solver, profile, rng, self.tolerance)
         method = METHODS[self.method] if isinstance(self.method, str) else self.method
-        findings = first_try(search) if task.effort == "quick" else method(search)
+        findings = attempt(first_try if task.effort == "quick" else method, search)
         if findings.listed is not None:
             return replace(_from_result(game, task, findings.listed), cut_short=search.cut_short)
         best = conclude(search, findings)

@@ -11,7 +11,7 @@ from gridnash.models.games.over_time.schedules import Schedules, require_uncoupl
 from gridnash.models.games.over_time.uncoupled import SameBids
 from gridnash.solvers.best_response.catalog import default_solver
 from gridnash.solvers.best_response.side_by_side import portfolios_in
-from gridnash.solvers.search.base import Findings, Search
+from gridnash.solvers.search.base import Findings, Search, attempt
 from gridnash.solvers.search.diagonalization import Diagonalization
 from gridnash.solvers.small_moves import has_many_bids
 
@@ -28,7 +28,7 @@ def auto(search: Search) -> Findings:
         if search.concluded or search.work_left <= 0:
             break
         with search.limited_to(share):
-            stage(search)
+            attempt(stage, search)
     if has_portfolios(search):
         from gridnash.solvers.search.portfolios.bid_descent import note_offers_below_cost
 
@@ -38,11 +38,10 @@ def auto(search: Search) -> Findings:
 
 def first_stage(search: Search) -> Findings:
     """The first of those stages alone, which most games need no more than."""
-    _stages(search)[0][0](search)
-    return Findings([])
+    return attempt(_stages(search)[0][0], search)
 
 
-def _stages(search: Search) -> Sequence[tuple[Callable[[Search], object], float]]:
+def _stages(search: Search) -> Sequence[tuple[Callable[[Search], None], float]]:
     if isinstance(search.game, CournotBlind | BlindSchedules):
         from gridnash.solvers.search.blind.stages import blind_stages
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock, real_seconds_left
+from gridnash.errors import NoDispatch
 from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.schedules import Schedules
@@ -225,7 +226,10 @@ class Search:
         for profile in profiles:
             if self.best and self.work_left + self._held_back + self.reserve < self.best.certificate.seconds / 4:
                 break
-            certificate = certify(self.game, profile, self.judge, self.tolerance, self.seconds_to_judge)
+            try:
+                certificate = certify(self.game, profile, self.judge, self.tolerance, self.seconds_to_judge)
+            except NoDispatch:
+                continue
             result = partial(pure_result, self.game, profile, certificate, self.tolerance)
             self._keep(Judged(profile, certificate, result, is_pure=True))
             if certificate.verdict == "nash" or clock() >= self.deadline + self.reserve:
@@ -389,10 +393,23 @@ def timed_search(
     return Search(game, respond, start, rng, tolerance, clock() + seconds - reserve, judge=judge, reserve=reserve)
 
 
+def attempt(method: Callable[[Search], Findings | None], search: Search) -> Findings:
+    """Run a method, or a stage of one. If it stumbles on strategies that are not allowed, what it has found is kept."""
+    try:
+        return method(search) or Findings([])
+    except NoDispatch:
+        search.note("Part of the search ended at strategies that leave no dispatch.")
+        return Findings([])
+
+
 def conclude(search: Search, findings: Findings) -> Judged:
     """The best that the certificate has seen, once it has seen the findings."""
     search.cut_short |= search.work_left <= 0
-    search.submit(findings.profiles or ([] if search.best else [search.start]))
+    search.submit(findings.profiles)
+    if search.best is None:
+        search.submit([search.start])
+    if search.best is None:
+        search.game.outcome(search.start)  # which says why there is no dispatch
     assert search.best is not None
     search.cut_short |= search.best.certificate.cut_short
     return search.best

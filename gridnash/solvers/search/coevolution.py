@@ -1,12 +1,15 @@
 """Co-evolution, simple and hybrid (Son, 2003, section 2.3): each player's strategies evolve as a population."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
 from gridnash._common.arguments import fraction, whole_number
 from gridnash._common.arrays import Floats
+from gridnash.errors import NoDispatch
 from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.schedules import require_uncoupled
@@ -90,7 +93,7 @@ class Coevolution:
             if generation % self.check_interval and generation < self.generations:
                 continue
             if not (checked := self._check(search, populations)):
-                break
+                continue
             profile, certificate = checked[0]
             if certificate.verdict == "nash":
                 how = "diagonalization from its best individuals" if self.seeding_rounds else "its best individuals"
@@ -109,11 +112,13 @@ class Coevolution:
         if self.seeding_rounds:
             patience = _PATIENCE if has_many_bids(search.game) else np.inf
             profiles = Diagonalization(max_rounds=self.seeding_rounds).iterate(search, profiles[0], patience).profiles
-        checked = [
-            (profile, certify(search.game, profile, search.solver, search.tolerance, search.work_left, simple=False))
-            for profile in profiles
-            if search.work_left > 0
-        ]
+        checked = []
+        for profile in takewhile(lambda _: search.work_left > 0, profiles):
+            with suppress(NoDispatch):
+                seconds = search.work_left
+                checked.append(
+                    (profile, certify(search.game, profile, search.solver, search.tolerance, seconds, simple=False))
+                )
         checked.sort(key=lambda pair: pair[1].rank)
         if self.seeding_rounds:
             populations.admit([profile for profile, _ in checked] or profiles)
@@ -157,7 +162,9 @@ class _Populations:
                 break
             leader = self._fine_tune(player) if self.settings.tuning_rate else self.genes[0, own]
             before, after = self.game.deviation_payoffs(player, np.array([self.best[own], leader]), self.best)
-            self.best[own], gain = leader, gain + max(after - before, 0.0)
+            if after > -np.inf:
+                self.best[own] = leader
+                gain += max(after - before, 0.0) if before > -np.inf else 0.0
         return gain
 
     def _match_at_random(self) -> Floats:

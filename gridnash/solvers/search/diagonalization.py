@@ -7,7 +7,7 @@ import numpy as np
 
 from gridnash._common.arguments import fraction, whole_number
 from gridnash._common.arrays import Floats
-from gridnash.errors import InputError, unknown
+from gridnash.errors import InputError, NoDispatch, unknown
 from gridnash.solvers.certificate import allowed_regret
 from gridnash.solvers.search.base import Findings, Search
 
@@ -98,7 +98,12 @@ class Diagonalization:
         visited, gains, move, idle_rounds, stale = [start], [], np.inf, 0, 0
         ending = f"did not settle in {self.max_rounds} rounds"
         for step in range(1, self.max_rounds + 1):
-            profile, gain, payoffs = self._round(search, visited[-1])
+            try:
+                profile, gain, payoffs = self._round(search, visited[-1])
+            except NoDispatch:  # moves that are allowed one by one need not be so together
+                visited[1:] = visited[1:-1]
+                ending = f"came to strategies that leave no dispatch after {step - 1} rounds"
+                break
             if np.isnan(payoffs).any():
                 visited[1:] = visited[1:] or [profile]  # part of a round is better than none
                 ending = f"reached the time limit after {step - 1} rounds"
@@ -135,6 +140,8 @@ class Diagonalization:
             seen = before if self.update == "jacobi" else after
             response = search.respond(player, seen)
             payoffs[p] = game.deviation_payoffs(player, seen[own][None], seen)[0]
+            if payoffs[p] == -np.inf:
+                game.outcome(seen)  # which raises if there is no dispatch
             gains[p] = max(response.profit - payoffs[p], 0.0)
             moved = response.strategy + self.damping * (seen[own] - response.strategy)
             after[own] = np.clip(moved, game.lower[own], game.upper[own])

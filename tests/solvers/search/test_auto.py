@@ -9,7 +9,6 @@ import pytest
 from support.markets import limited
 
 import gridnash as gn
-from gridnash._common import clock as stopwatch
 
 CONGESTED = ("two_bus", "--limit", "T=55")
 
@@ -38,13 +37,10 @@ def test_the_same_seed_gives_the_same_result(game):
     assert first == again
 
 
+@pytest.mark.parametrize("slowness", [1, 10])
 @pytest.mark.parametrize("limit", [0.01, 0.5, 3, 20])
-def test_the_time_limit_holds_and_the_answer_is_certified(game, monkeypatch, limit):
-    """On a clock that ticks whenever it is read."""
-    ticks = iter(np.arange(1, 100_000) * 1e-3)
-    monkeypatch.setattr(stopwatch, "perf_counter", lambda: next(ticks))
-    monkeypatch.setattr(stopwatch._COMPILING, "on_start", lambda _: None)
-    monkeypatch.setattr(stopwatch._COMPILING, "on_end", lambda _: None)
+def test_the_time_limit_holds_and_the_answer_is_certified(game, steady_machine, limit, slowness):
+    steady_machine.slowness = slowness
     result = gn.solve(game, time_limit=limit)
     assert result.seconds <= limit + 0.05
     assert np.all(result.regret <= result.regret_bound)

@@ -1,10 +1,9 @@
-import time
-
 import numpy as np
 import pytest
 from support.markets import market
 
 import gridnash as gn
+from gridnash._common.clock import spend
 from gridnash.solvers.search import genetic_operators as genetic
 
 EXAMPLES = {
@@ -106,7 +105,7 @@ def test_payoffs_come_in_batches():
 
 def test_the_deadline_ends_the_search_with_an_answer():
     def slow(s):
-        time.sleep(0.002)
+        spend(0.002)
         return 1 - (s["A"] - 0.3) ** 2
 
     result = gn.solve(gn.PayoffGame({"A": (0, 1)}, {"A": slow}), method=gn.Coevolution(), time_limit=0.2)

@@ -10,7 +10,7 @@ from support.markets import market, named
 from support.portfolios import stepped_market
 
 import gridnash as gn
-from gridnash._common.clock import clock
+from gridnash._common.clock import real_time
 from gridnash.models.games.catalog import make_game
 from gridnash.solvers.best_response.portfolio.tree import Tree
 from gridnash.solvers.search.portfolios.bid_descent import Style, reposted
@@ -124,7 +124,7 @@ def test_ctrl_c_inside_a_best_response_leaves_gains_and_bounds(command, monkeypa
         explore(tree, deadline)
 
     monkeypatch.setattr(Tree, "explore", pressed_once)
-    before, started = signal.signal(signal.SIGINT, signal.default_int_handler), clock()
+    before, started = signal.signal(signal.SIGINT, signal.default_int_handler), real_time()
     try:
         if command == "solve":
             result = gn.solve(game, time_limit=np.inf, interruptible=True)
@@ -132,7 +132,7 @@ def test_ctrl_c_inside_a_best_response_leaves_gains_and_bounds(command, monkeypa
             result = gn.verify(game, named(game, game.start()), interruptible=True)
     finally:
         signal.signal(signal.SIGINT, before)
-    assert result.interrupted and 0 < result.seconds <= clock() - started < 1e6
+    assert result.interrupted and 0 < result.seconds <= real_time() - started < 1e6
     assert np.all(result.regret <= result.regret_bound)
     if command == "verify":
         assert len(branches) == len(game.players)

@@ -1,119 +1,131 @@
 """The market that a firm believes in, if it takes the price differences between buses as given.
 
-The real market is cleared at a profile. From there, all prices of a connected market move by one amount, its *shift*.
-Demand, the fringe and any spill respond at every bus, and no limit stands in the way. In terms of the clearing
-problem, every row but the sum of the balances is priced at its present multiplier, and is no longer imposed.
+The real market is cleared at a profile. From there, all prices of a connected market move by one amount. Demand, the
+fringe and any spill respond at every bus, and no limit stands in the way. That is a market with one price for each
+connected market, in which every offer, cost and floor is net of the present difference between its bus's price and
+that one. Firms play Cournot's game in it, so that game's solvers and proofs apply.
 """
 
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from gridnash._common.arrays import Floats
-from gridnash.engine import (
-    DONE,
-    RAY,
-    Engine,
-    Point,
-    PriceSet,
-    Problem,
-    plain_sides,
-    post_offers,
-    settle_many,
-    sides_near,
-)
-from gridnash.errors import SolverError
+from gridnash.models.games.blind.connected_markets import ConnectedMarkets
 from gridnash.models.games.blind.prices import PriceChoice
+from gridnash.models.games.cournot import Cournot
 from gridnash.models.market.clearing import INTERCEPT
+from gridnash.models.market.market import Market
 
-_TIE_BREAK = 1e-5  # the weight of high prices, beside the firms' profit, in the choice among clearing prices
-_UNSCALED = np.ones(4)
+_SAME_PRICE = 1e-12  # as a share of the typical price: a smaller difference is rounding
 
 
-class Belief:
-    """The believed market around the real one's solution at these `offers`, in the scaled units of a Point.
+class Cleared(NamedTuple):
+    """The real market at a profile, at the prices that a result would report."""
 
-    `value` is that solution, and `paid` what one more MW of each decision is worth there. The believed `problem` has
-    costs net of that worth, and one row for each connected market, whose multiplier is the shift. A firm earns its
-    `income` from hedges less fixed costs, and a further `exposure` (firms × markets) for each unit of shift.
+    value: Floats  # each decision's MW
+    worth: Floats  # what one more MW of each is worth, in $/MWh
+    profits: Floats  # of the firms, in $/h
+    hedges: Floats  # the part of those that contracts and rights pay at these prices
+
+
+def cleared(choice: PriceChoice, offers: Floats) -> Cleared:
+    """Clear the real market at these offers."""
+    accounts = choice.accounts
+    market = accounts.market
+    decisions = market.network.decisions
+    (value,), (worth,), (hedges,), (final,) = market.clear_many(offers[None], np.arange(decisions), accounts.exposures)
+    if not final:
+        point = market.clear(offers)
+        point = choice.priced(point, market.price_set(point))
+        value = point.value[:decisions] * market.megawatts
+        worth = point.prices * market.price
+        hedges = accounts.exposures @ point.dual[decisions:] * (market.megawatts * market.price)
+    margins = accounts.margins(offers, value[accounts.units], worth[accounts.units])
+    return Cleared(value, worth, np.bincount(accounts.owner, margins) + hedges + accounts.constant, hedges)
+
+
+class BelievedMarket(Market):
+    """Its decisions are those of the `real` market that supply or take power, and its rows the connected markets.
+
+    The price of each of those is that at its first unit or demand: at `present`, the `reference_prices`.
     """
 
-    def __init__(self, choice: PriceChoice, at_cost: Problem, offers: Floats) -> None:
-        self.accounts, self.markets = accounts, markets = choice.accounts, choice.markets
-        market = accounts.market
-        self.value, self.paid, payments = _cleared(choice, offers)
-        self.money, n = market.megawatts * market.price, len(self.value)
-        self.income = payments + accounts.constant / self.money
-        self.offers = offers
-        self.exposure = accounts.exposures @ markets.balances.T
-        self.net_supply = np.bincount(markets.of, markets.sign * self.value, markets.count)
-        lower, upper = (np.where(markets.sign == 0, self.value, bound[:n]) for bound in (at_cost.lower, at_cost.upper))
-        bounds = np.concatenate([lower, self.net_supply]), np.concatenate([upper, self.net_supply])
-        self.problem = Problem(at_cost.cost - self.paid, at_cost.curvature.copy(), *bounds)
-        post_offers(self.problem, np.zeros(n, dtype=np.int8), self._net_of_prices(offers), _UNSCALED)
+    def __init__(self, real: Market, markets: ConnectedMarkets, present: Cleared) -> None:
+        vars(self).update(vars(real))
+        traders = markets.traders
+        sign = markets.sign[traders]
+        self.reference_prices = (markets.sign * present.worth)[markets.first]
+        surplus_price = present.worth[traders] - sign * self.reference_prices[markets.of[traders]]
+        surplus_price[abs(surplus_price) < _SAME_PRICE * real.price] = 0.0
+        net_supply = markets.matrix @ present.value[traders]  # what the links lose, less the fixed loads
 
-    @cached_property
-    def present_profits(self) -> Floats:
-        """What every firm earns in the real market, in $/h."""
-        accounts, market, units = self.accounts, self.accounts.market, self.accounts.units
-        margins = accounts.margins(self.offers, self.value[units] * market.megawatts, self.paid[units] * market.price)
-        return np.bincount(accounts.owner, margins) + self.income * self.money
+        program = real.program
+        self.program = replace(
+            program,
+            variables=[program.variables[j] for j in traders],
+            constraints=[],
+            states=0,
+            cost=program.cost[traders] - surplus_price,
+            curvature=program.curvature[traders],
+            lower=program.lower[traders],
+            upper=program.upper[traders],
+            matrix=markets.matrix,
+            row_lower=net_supply,
+            row_upper=net_supply,
+        )
+        self.network = markets.network
+        self.constraints = None
+        self.islands = markets.count
+        self.link_columns = traders[:0]
+        self._preference = real._preference[traders]
 
-    def profits(self, firm: int, offers: Floats) -> Floats:
-        """What a firm expects for each of a stack of offers, in $/h. Minus infinity if they cannot clear."""
-        accounts, market, engine = self.accounts, self.accounts.market, self._engine
-        believed, units, exposure = self._net_of_prices(offers), accounts.units, self.exposure[firm, None]
-        dispatch, shifts = np.zeros((2, len(offers), len(units)))
-        payments, final = np.zeros((len(offers), 1)), np.zeros(len(offers), dtype=bool)
-        preference = np.zeros(len(self.value))
-        found = settle_many(engine.tape, engine.basis, engine.problem, believed, _UNSCALED, units, exposure, preference)
-        for whole, part in zip((dispatch, shifts, payments, final), found, strict=True):
-            whole[: len(part)] = part
-        for i in np.flatnonzero(~final):
-            if (point := self._reported(believed[i])) is None:
-                payments[i] = -np.inf
-            else:
-                dispatch[i], shifts[i] = point.value[units], point.prices[units]
-                payments[i] = exposure @ point.dual[len(self.value) :]
-        margins = accounts.margins(offers, dispatch * market.megawatts, (self.paid[units] + shifts) * market.price)
-        return margins @ (accounts.owner == firm) + (payments[:, 0] + self.income[firm]) * self.money
+        self.differences = surplus_price[: len(real.costs)]  # of the generators
+        self.costs = real.costs.copy()
+        self.costs[:, INTERCEPT] -= self.differences
+        self.floors = real.floors - self.differences
+        self.caps = real.caps - self.differences
+        self._pose(None)
 
-    def _net_of_prices(self, offers: Floats) -> Floats:
-        believed = offers * self.accounts.market.offer_scale
-        believed[..., INTERCEPT] -= self.paid[: offers.shape[-2]]
-        return believed
+    def bus_prices(self, duals: Floats) -> Floats:
+        return duals
 
-    @cached_property
-    def _engine(self) -> Engine:
-        problem = Problem(*(part.copy() for part in self.problem))
-        value = np.concatenate([self.value, self.net_supply], dtype=float)
-        return Engine(self.markets.tape, problem, sides_near(Point(problem, value, np.zeros(len(value)))))
-
-    def _reported(self, believed: Floats) -> Point | None:
-        """Where several shifts clear a market, the one that is best for the firms together, as in the real market."""
-        engine, markets, units = self._engine, self.markets, self.accounts.units
-        post_offers(engine.problem, engine.basis.side, believed, _UNSCALED)
-        if engine.settle() != DONE:
-            engine.restart(plain_sides(engine.problem))
-            if (status := engine.settle()) == RAY:
-                return None
-            if status != DONE:
-                raise SolverError("the market that the firms believe in did not clear")
-        point = engine.point()
-        choices = PriceSet(markets.tape, point, 0.0, 0.0)  # a shift that could go on without end stays as it is
-        if not len(choices.directions):
-            return point
-        net_sales = np.bincount(markets.of[units], point.value[units], markets.count) + self.exposure.sum(axis=0)
-        steps = choices.best(choices.directions[:, len(self.value) :] @ (net_sales + _TIE_BREAK))
-        return point._replace(dual=point.dual + steps @ choices.directions)
+    def _conflict(self, offers: Floats) -> str:
+        return "impossible dispatch in the market that the firms believe in"
 
 
-def _cleared(choice: PriceChoice, offers: Floats) -> tuple[Floats, Floats, Floats]:
-    """Every decision's value and worth, and what each firm's hedges pay, at the prices that a result would report."""
-    accounts, market, n = choice.accounts, choice.accounts.market, len(choice.markets.of)
-    values, prices, payments, final = market.clear_many(offers[None], np.arange(n), accounts.exposures)
-    if final[0]:
-        return values[0] / market.megawatts, prices[0] / market.price, payments[0] / (market.megawatts * market.price)
-    point = market.clear(offers)
-    point = choice.priced(point, market.price_set(point))
-    return point.value[:n], point.prices, accounts.exposures @ point.dual[n:]
+class BelievedGame(Cournot):
+    """Cournot's game, as the firms of a `real` one see it. Its `case` and `bidders` serve only for their names.
+
+    Contracts settle at a price that a firm moves. Rights pay price differences, and so are a fixed income.
+    """
+
+    bids_set = "quantity"
+
+    def __new__(cls, *_: object) -> "BelievedGame":
+        return object.__new__(cls)
+
+    def __init__(self, real: Cournot, markets: ConnectedMarkets, present: Cleared | None) -> None:
+        """Without a `present` clearing, the real market is believed: it must have no limit and no link."""
+        vars(self).update(own_attributes(real))
+        self.solvers = ("portfolio", "scip")
+        if present is None:
+            return
+        self.solvers = ("portfolio", "multistart")  # it has no Pyomo model, and so no MPEC
+        self.market = market = BelievedMarket(real.market, markets, present)
+        self.offer_base = real.offer_base.copy()
+        self.offer_base[:, INTERCEPT] -= market.differences[real.columns]
+        sold = markets.contracts(real.accounts)
+        income = real.accounts.constant + present.hedges + sold @ market.reference_prices
+        self.accounts = real.accounts.believing(market, -sold / market.megawatts, income)
+
+
+def own_attributes(game: Cournot) -> dict[str, object]:
+    """What a game was set up with, without what it has derived from that since."""
+    return {
+        name: value
+        for name, value in vars(game).items()
+        if not isinstance(getattr(type(game), name, None), cached_property)
+    }

@@ -4,7 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from gridnash._common.arrays import Floats
 from gridnash.engine import TIGHT, Network
+from gridnash.models.market.accounts import Accounts
 from gridnash.models.market.market import Market
 
 
@@ -12,7 +14,8 @@ class ConnectedMarkets:
     """The islands, joined wherever a link's flow can change. There are `count` of them.
 
     Decision `j` of the clearing acts in market `of[j]`. Its `sign` is 1 for supply and −1 for demand, and 0 for a link
-    or a modeler's variable. `balances` marks each market's rows among the reduced ones.
+    or a modeler's variable. `balances` marks each market's rows among the reduced ones. The `matrix` adds up each
+    market's net supply from the `traders`, which are the decisions with a sign, and `first` is each market's first.
     """
 
     def __init__(self, market: Market) -> None:
@@ -27,6 +30,14 @@ class ConnectedMarkets:
         self.sign = np.rint(network.dual(self.balances.sum(axis=0))[0])
         self.sign[market.link_columns] = 0.0
         self.of = np.rint(self.sign * network.dual(np.arange(self.count) @ self.balances)[0]).astype(np.int64)
-        matrix = sparse.csr_array((self.sign, (self.of, decisions)), shape=(self.count, len(decisions)))
-        matrix.eliminate_zeros()
-        self.tape = Network(matrix, np.zeros(0), np.ones(self.count)).tape
+        self.traders = np.flatnonzero(self.sign)
+        places = self.of[self.traders], np.arange(len(self.traders))
+        self.matrix = sparse.csr_array((self.sign[self.traders], places), shape=(self.count, len(self.traders)))
+        self.network = Network(self.matrix, np.zeros(0), np.ones(self.count))
+        self.first = self.traders[abs(self.matrix).argmax(axis=1)]
+
+    def contracts(self, accounts: Accounts) -> Floats:
+        """The MW that each firm (a row) has sold forward in each market."""
+        sold = np.zeros((len(accounts.firms), self.count))
+        np.add.at(sold, (accounts.owner, self.of[accounts.units]), accounts.market.data.contract_mw[accounts.units])
+        return sold

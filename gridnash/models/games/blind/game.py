@@ -1,5 +1,6 @@
 """Cournot competition with the price differences between buses taken as given: Hobbs (2001)."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from gridnash._common.arrays import Floats
 from gridnash.cases.case import Case
 from gridnash.engine import Engine, Problem
-from gridnash.errors import InputError, unknown
-from gridnash.models.games.blind.belief import Belief
+from gridnash.errors import InputError, NoDispatch, unknown
+from gridnash.models.games.blind.belief import BelievedGame, Cleared, cleared, own_attributes
 from gridnash.models.games.blind.connected_markets import ConnectedMarkets
 from gridnash.models.games.blind.prices import PriceChoice
 from gridnash.models.games.contested_prices import deviation_premiums, premiums
 from gridnash.models.games.cournot import Cournot
+from gridnash.models.games.market_game import MarketGame
 from gridnash.models.market.clearing import MAXIMUM, MINIMUM, Constraints
 from gridnash.models.market.market import Market
 from gridnash.models.market.settlement import Settlement
@@ -20,6 +22,14 @@ from gridnash.models.market.settlement import Settlement
 CONGESTION_CHECKS = ("sample", "all", "none")
 BELIEF = "if the price differences between buses stay as they are"
 _KEPT = 16  # beliefs, of the latest profiles
+
+
+@dataclass
+class _Belief:
+    """The real market at a profile and, once it is asked for, the game that all firms then believe in."""
+
+    present: Cleared
+    game: BelievedGame | None = None
 
 
 class CournotBlind(Cournot):
@@ -53,18 +63,21 @@ class CournotBlind(Cournot):
         self.congestion_check = require_congestion_check(congestion_check)
         super().__init__(case, constraints=constraints)
         self._connections: dict[bytes, ConnectedMarkets] = {}  # by the links that can move; all periods share it
-        self._beliefs: dict[bytes, Belief] = {}
+        self._beliefs: dict[bytes, _Belief] = {}
 
     def payoffs(self, profiles: Floats) -> Floats:
-        return np.array([self._belief(profile).present_profits for profile in profiles])
+        return np.array([self._present_profits(profile) for profile in profiles])
 
     def deviation_payoffs(self, player: str, strategies: Floats, profile: Floats) -> Floats:
-        belief, own, firm = self._belief(profile), self.players[player], self.accounts.firms.index(player)
-        if (strategies == profile[own]).all():
-            return np.full(len(strategies), belief.present_profits[firm])
-        offers = np.repeat(belief.offers[None], len(strategies), axis=0)
-        offers[:, self.columns[own]] = self.offer_base[own] + strategies[..., None] * self.offer_rate[own]
-        return belief.profits(firm, offers)
+        return self.believed_at(profile).deviation_payoffs(player, strategies, profile)
+
+    def believed_at(self, profile: Floats) -> MarketGame:
+        if self._has_one_price:
+            return self._truth
+        belief = self._belief(profile)
+        if belief.game is None:
+            belief.game = BelievedGame(self, self._markets, belief.present)
+        return belief.game
 
     def offers_seen_by(self, firm: str, profile: Floats) -> Floats:
         raise InputError(f"in the game {self.name} a firm sees no network, and so has no MPEC: use the default solver")
@@ -87,13 +100,22 @@ class CournotBlind(Cournot):
     def _price_choice(self) -> PriceChoice:
         return PriceChoice(self.accounts, self._markets, self.columns, self.columns)
 
-    def _belief(self, profile: Floats) -> Belief:
-        """The market that all firms believe in while play stands at this profile."""
+    def _present_profits(self, profile: Floats) -> Floats:
+        try:
+            return self._belief(profile).present.profits
+        except NoDispatch:
+            return np.full(len(self.players), -np.inf)
+
+    def _belief(self, profile: Floats) -> "_Belief":
         if (key := profile.tobytes()) not in self._beliefs:
             if len(self._beliefs) == _KEPT:
                 del self._beliefs[next(iter(self._beliefs))]
-            self._beliefs[key] = Belief(self._price_choice, self._at_cost, self.offers(profile))
+            self._beliefs[key] = _Belief(cleared(self._price_choice, self.offers(profile)))
         return self._beliefs[key]
+
+    @cached_property
+    def _truth(self) -> BelievedGame:
+        return BelievedGame(self, self._markets, None)
 
     @cached_property
     def _markets(self) -> ConnectedMarkets:
@@ -123,11 +145,10 @@ class CournotBlind(Cournot):
     def _in_market(self, market: Market) -> "CournotBlind":
         """The game of another period, made without any table. Its `case` and `bidders` serve only for their names."""
         game = object.__new__(type(self))
-        derived = {name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)}
-        vars(game).update({name: value for name, value in vars(self).items() if name not in derived})
+        vars(game).update(own_attributes(self))
         game.market, game.accounts, game._beliefs = market, self.accounts.in_market(market), {}
         game.lower, game.upper = (market.costs[self.columns, end] for end in (MINIMUM, MAXIMUM))
-        game.rounding = self.rounding * (market.megawatts * market.price) / (self.market.megawatts * self.market.price)
+        game.typical_revenue = market.megawatts * market.price
         game.settlement.ledger = self.settlement.ledger
         return game
 
@@ -139,8 +160,8 @@ def _no_premiums(game: CournotBlind, profiles: Floats) -> Floats:
 
 
 @deviation_premiums.register
-def _no_deviation_premiums(game: CournotBlind, player: str, strategies: Floats, profile: Floats) -> Floats:
-    return np.zeros(len(strategies))
+def _believed_premiums(game: CournotBlind, player: str, strategies: Floats, profile: Floats) -> Floats:
+    return deviation_premiums(game.believed_at(profile), player, strategies, profile)
 
 
 def require_congestion_check(choice: str) -> str:

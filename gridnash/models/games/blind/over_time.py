@@ -1,17 +1,15 @@
 """The same belief over many periods: each by itself, or coupled by the firms' own stores and ramps."""
 
 from functools import cached_property
-from math import inf
 
 import numpy as np
 
-from gridnash._common.arrays import Flags, Floats
+from gridnash._common.arrays import Flags
 from gridnash.cases.case import Case
 from gridnash.cases.periods import binding_ramps, over_periods, plants
 from gridnash.errors import InputError
 from gridnash.models.games.blind.game import BELIEF, CournotBlind, require_congestion_check
 from gridnash.models.games.blind.prices import PriceChoice
-from gridnash.models.games.contested_prices import deviation_premiums
 from gridnash.models.games.cournot import Cournot
 from gridnash.models.games.over_time.schedules import Schedules
 from gridnash.models.games.over_time.stages import CournotWithStores
@@ -91,21 +89,6 @@ class BlindSchedules(Schedules):
     @property
     def _has_one_price(self) -> bool:
         return all(stage.game._has_one_price for stage in self.stages)  # type: ignore[attr-defined]
-
-    def deviation_payoffs(self, player: str, strategies: Floats, profile: Floats) -> Floats:
-        payoffs, allowed = np.full(len(strategies), -inf), self.limits[player].allow(self.by_period(strategies))
-        if allowed.any():
-            profiles, payoffs[allowed] = np.tile(profile, (allowed.sum(), 1)), 0.0
-            profiles[:, self.players[player]] = strategies[allowed]
-            for stage in self.stages:
-                bids = stage.bids(profiles)[:, stage.game.players[player]]
-                payoffs[allowed] += stage.weight * stage.game.deviation_payoffs(player, bids, stage.bids(profile))
-        return payoffs
-
-
-@deviation_premiums.register
-def _no_premiums(game: BlindSchedules, player: str, strategies: Floats, profile: Floats) -> Floats:
-    return np.zeros(len(strategies))
 
 
 def _refuse_coupled_fringe(case: Case) -> None:

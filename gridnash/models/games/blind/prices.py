@@ -52,7 +52,7 @@ class PriceChoice(NamedTuple):
 
         place = np.zeros(len(market.costs), dtype=int)  # in a flat table of firms × markets
         place[accounts.units] = accounts.owner * markets.count + markets.of[accounts.units]
-        net_sales = (accounts.exposures @ markets.balances.T).ravel()
+        net_sales = -markets.contracts(accounts).ravel() / market.megawatts
         np.add.at(net_sales, place[accounts.units], point.value[accounts.units])
         each = np.arange(len(units))
         on_slopes = sparse.csr_array((-net_sales[place[units]], (each, place[units])), (len(units), len(net_sales)))

@@ -57,7 +57,7 @@ class UserGame(Game):
         return self.payoff(player, profiles)
 
     @cached_property
-    def rounding(self) -> float:  # type: ignore[override]
+    def rounding(self) -> float:
         """A trillionth of a typical payoff, so that an equilibrium whose payoffs are all zero can be recognized."""
         payoffs = self.payoffs(np.random.default_rng(0).uniform(self.lower, self.upper, (9, len(self.lower))))
         sizes = abs(payoffs[payoffs > INFEASIBLE])

@@ -1,5 +1,6 @@
 """Cournot competition over periods that storage, ramps or a limit couple: each firm commits to a whole schedule."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from math import inf
 from typing import Any
@@ -59,7 +60,7 @@ class Schedules(GameOverTime):
         lower, upper = (self._net(case, over_periods(self._periods.case, "generators", b)) for b in ("p_min", "p_max"))
         super().__init__(case, list(firms.index), chosen_by, lower, upper)
         self._start = self._net(case, horizon.unit_outputs(competitive)).ravel().clip(self.lower, self.upper)
-        self.rounding = 1e-11 * horizon.megawatts * horizon.price * self.hours.sum()
+        self.typical_revenue = horizon.megawatts * horizon.price * self.hours.sum()
 
         # The firm that answers for each store and each ramp, or else nobody: the operator.
         ramped = case.generators.assign(unit=plants(case).unit).groupby("unit").first().loc[binding_ramps(case)]
@@ -133,10 +134,16 @@ class Schedules(GameOverTime):
     def deviation_payoffs(self, player: str, strategies: Floats, profile: Floats) -> Floats:
         payoffs, allowed = np.full(len(strategies), -inf), self.limits[player].allow(self.by_period(strategies))
         if allowed.any():
-            profiles, firm = np.tile(profile, (allowed.sum(), 1)), list(self.players).index(player)
-            profiles[:, self.players[player]] = strategies[allowed]
-            payoffs[allowed] = sum(s.weight * s.game.payoffs(s.bids(profiles))[:, firm] for s in self.stages)
+            deviations = self.by_stage(player, strategies[allowed], profile)
+            payoffs[allowed] = sum(s.weight * s.game.deviation_payoffs(player, *bids) for s, *bids in deviations)
         return payoffs
+
+    def by_stage(self, player: str, strategies: Floats, profile: Floats) -> Iterator[tuple[Stage, Floats, Floats]]:
+        """Each stage, with a firm's bids there for each of its `strategies`, and the stage's own profile."""
+        profiles = np.tile(profile, (len(strategies), 1))
+        profiles[:, self.players[player]] = strategies
+        for stage in self.stages:
+            yield stage, stage.bids(profiles)[:, stage.game.players[player]], stage.bids(profile)
 
     def outcome(self, profile: Floats) -> Outcome:
         solved = [stage.game.settlement.solution(stage.game.offers(stage.bids(profile))) for stage in self.stages]

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from gridnash._common.arrays import Floats, Ints
 from gridnash.models.games.cournot import Cournot
+from gridnash.models.games.market_game import MarketGame
 from gridnash.models.market.clearing import Offer
 from gridnash.models.market.kkt import add_bound
 
@@ -48,7 +49,7 @@ class Stage(NamedTuple):
     a store's net output goes to one of its two units. `quantity` is the bid's place among a Coupling's quantities.
     """
 
-    game: CournotWithStores
+    game: MarketGame
     weight: float
     source: Ints
     factor: Floats

@@ -52,7 +52,7 @@ class Uncoupled(GameOverTime):
             owners = first.case.generators.firm.reindex(case.generators.index).fillna(case.generators.firm)
             case = case.replace(generators=case.generators.assign(firm=owners), rights=first.case.rights)
         super().__init__(case, first.variables, first.players)
-        self.rounding = first.rounding * self.hours.sum()
+        self.typical_revenue = first.typical_revenue * self.hours.sum()
 
     def __reduce__(self) -> tuple[type, tuple[Case, Recipe]]:
         """Another process sets the game up afresh."""

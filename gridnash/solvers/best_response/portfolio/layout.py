@@ -22,6 +22,7 @@ from gridnash.solvers.best_response.portfolio.bid_limits import Rules, offer_lim
 from gridnash.solvers.best_response.portfolio.curves import Curves
 from gridnash.solvers.best_response.portfolio.linking_constraints import EVERY, Links, fill_factors
 from gridnash.solvers.best_response.portfolio.pooling import Blocks, pool, post_blocks, share_out
+from gridnash.solvers.best_response.portfolio.price_ends import PriceEnd, nodes_alone, stop_prices
 from gridnash.solvers.best_response.response import NotApplicable
 
 _MOST_FACTORS = 10_000_000
@@ -55,6 +56,7 @@ class Nodes:
         self.of[order] = np.append(0, np.cumsum(differs))
         self.decision = np.unique(self.of, return_index=True)[1]
         self.sign = sign * sign[self.decision][self.of]
+        self.alone = nodes_alone(market, self.problem, self.decision, rows)
 
     @cached_property
     def factors(self) -> Floats | None:
@@ -76,16 +78,18 @@ def _links(network: Network, decision: Ints, scenario: Ints, nodes: int, priced:
 class Layout:
     """What stays the same from one best response of a firm to the next, against so many `scenarios`.
 
-    With more than one, the firm sets quantities. It produces the same in all, and each has its own spill.
+    With more than one, the firm sets quantities. It produces the same in all, and each has its own spill. Units
+    whose floors differ have sites of their own, unless `pooled`: such a layout holds only above the `highest_floor`.
     """
 
-    def __init__(self, game: MarketGame, firm: str, scenarios: int, nodes: Nodes) -> None:
+    def __init__(self, game: MarketGame, firm: str, scenarios: int, nodes: Nodes, pooled: bool) -> None:
         market, accounts, f = game.market, game.accounts, game.accounts.firms.index(firm)
         self.nodes, self.scenarios, self._scale = nodes, scenarios, market.offer_scale
-        self.money, self.is_exact = market.megawatts * market.price, True
+        self.money = market.megawatts * market.price
+        self.is_exact = True
+        self.spilling_pays = False
         self.constant = self._fixed_income = float(accounts.constant[f])
         self.reach = 4 * max((game.case.price_cap - game.case.price_floor) / market.price, 500.0)
-        self._floor, self._cap = game.case.price_floor / market.price, game.case.price_cap / market.price
 
         # A bid that changes nothing, as a multiple of no cost, leaves a unit that bids its cost.
         own = game.players[firm]
@@ -95,7 +99,11 @@ class Layout:
         self.variables = own[~at_cost]
         self.units = game.columns[self.variables]
         self.costs = market.costs[self.units] * self._scale
-        lowest, highest = self._offer_limits(game)
+        self._floors = market.floors[self.units] / market.price
+        self._caps = market.caps[self.units] / market.price
+        self.highest_floor = self._floors.max(initial=-np.inf)
+        self.floors_differ = bool((self._floors < self.highest_floor).any())
+        lowest, highest = self._offer_limits(game, pooled)
         # Units pool only if one rule serves them all, which a limit with a slope cannot.
         alone = np.where((lowest[:, SLOPE] != 0) | (highest[:, SLOPE] != 0), self.units, -1)
         kinds = np.column_stack(
@@ -119,6 +127,7 @@ class Layout:
         self.links = _links(market.network, decision, scenario, node_count, self.sites.start)
         self._scenario = np.append(scenario, every.repeat(rows))
         self._exposure = np.append(np.zeros(self.first_row), np.tile(accounts.exposures[f, :rows], scenarios))
+        self._price_ends = self._ends_of_prices(game, lowest, highest)
         self._site_offers = leading, lowest[leaders], highest[leaders]
         self.rules = self._rules(game.fixed_output, *self._site_offers)
         self._arrange(len(market.costs), accounts.units[accounts.owner == f], self._own_blocks(game.fixed_output))
@@ -136,15 +145,30 @@ class Layout:
         layout._table[:, self._own_places] = layout._own_blocks(True)[1].T
         return layout
 
-    def _offer_limits(self, game: MarketGame) -> tuple[Floats, Floats]:
+    def _offer_limits(self, game: MarketGame, pooled: bool) -> tuple[Floats, Floats]:
         if not game.fixed_output:
             return offer_limits(game, self.variables)
         self.costs[:, RANGE] = np.column_stack([game.lower, game.upper])[self.variables] * self._scale[RANGE]
         intercept, slope, least, most = self.costs.T
-        if np.any((intercept + slope * least < self._floor) & (most > 0)):
-            raise NotApplicable("a marginal cost is below the price floor, so that spilling pays")
-        at_floor = np.tile([self._floor, 0.0], (len(self.units), 1))
+        self.spilling_pays = bool(np.any((intercept + slope * least < self._floors) & (most > 0)))
+        at_floor = np.zeros((len(self.units), 2))
+        at_floor[:, INTERCEPT] = self.highest_floor if pooled else self._floors
         return at_floor, at_floor
+
+    def _ends_of_prices(self, game: MarketGame, lowest: Floats, highest: Floats) -> list[PriceEnd]:
+        """The firm's `lowest` and `highest` offers may set a price too, and so may a purchase at the cap."""
+        market = game.market
+        least, most = self.costs[:, RANGE].T
+        asked = [offer[:, INTERCEPT] + offer[:, SLOPE] * output for offer, output in ((lowest, least), (highest, most))]
+        prices = np.concatenate([*asked, self._floors, self._caps[least < 0]])
+        floor = prices.min(initial=game.case.price_floor / market.price)
+        ceiling = prices.max(initial=market.ceiling / market.price)
+        nodes = len(self.nodes.decision)
+        return [
+            PriceEnd(scenario * nodes + node, *sorted([sign * floor, sign * ceiling]))
+            for node, sign in self.nodes.alone.items()
+            for scenario in range(self.scenarios)
+        ]
 
     def _rules(self, sets_output: bool, leading: Ints, lowest: Floats, highest: Floats) -> Rules:
         """In a game of quantities, any sale fetches the floor at least, and any spill at most."""
@@ -155,7 +179,8 @@ class Layout:
             spills = np.arange(self.sites.stop, self.first_row)
             node = (node + len(self.nodes.decision) * np.arange(self.scenarios)[:, None]).ravel()
             zero = np.zeros(len(spills))
-            return Rules(spills, node, np.tile(sign, self.scenarios), zero - 1, zero, zero + self._floor, zero)
+            floors = np.tile(lowest[:, INTERCEPT], self.scenarios)
+            return Rules(spills, node, np.tile(sign, self.scenarios), zero - 1, zero, floors, zero)
         bought = np.bincount(self.site_of, np.minimum(self.costs[:, MAXIMUM], 0.0), count)
         threshold = np.concatenate([bought, least] if sets_output else [least, most], dtype=float)
         intercept, slope = np.vstack([lowest, highest]).T
@@ -170,7 +195,7 @@ class Layout:
         if self.scenarios > 1:
             spills = np.arange(self.sites.stop, self.first_row)
             spilled = np.zeros((len(spills), 4))
-            spilled[:, INTERCEPT] = self._floor
+            spilled[:, INTERCEPT] = np.tile(self._site_offers[1][:, INTERCEPT], self.scenarios)
             spilled[:, MINIMUM] = -np.tile(np.bincount(self.site_of, most), self.scenarios)
             return np.append(curve, spills), np.vstack([self.costs, spilled])
         if not sets_output:
@@ -178,7 +203,7 @@ class Layout:
         # The least output is produced in any case, and what the market does not take of it fetches the floor.
         # Likewise the least that a store charges is bought in any case, if need be at the cap.
         buys = least < 0
-        given, fallback = np.where(buys, most, least), np.where(buys, self._cap, self._floor)
+        given, fallback = np.where(buys, most, least), np.where(buys, self._caps, self._floors)
         if (pays := np.where(buys, a > fallback, a + b * least < fallback) & (least < most)).any():
             break_even = np.divide(fallback - a, b, out=np.where(buys, least, most), where=b > 0)
             given = np.where(pays, break_even.clip(least, most), given)
@@ -219,7 +244,9 @@ class Layout:
         table = self._table.copy()
         post_blocks(offers, self._scale, self._generator, self._generator_sign, self._generator_blocks, table)
         blocks = Blocks(self._first, table[0], table[1], table[2], table[3], self._owned)
-        return pool(blocks, self._exposure, np.append(chances, 1.0)[self._scenario]), blocks
+        curves = pool(blocks, self._exposure, np.append(chances, 1.0)[self._scenario])
+        stop_prices(curves, self._price_ends)
+        return curves, blocks
 
     def outputs(self, curves: Curves, blocks: Blocks, quantities: Floats) -> Floats:
         """The cheapest outputs of the units that give each site its quantity."""
@@ -243,10 +270,10 @@ class Layout:
 
 
 _NODES: WeakKeyDictionary[Game, dict[int, Nodes]] = WeakKeyDictionary()
-_LAYOUTS: WeakKeyDictionary[Game, dict[tuple[str, int, int], Layout]] = WeakKeyDictionary()
+_LAYOUTS: WeakKeyDictionary[Game, dict[tuple[str, int, int, bool], Layout]] = WeakKeyDictionary()
 
 
-def layout_of(game: Game, firm: str, scenarios: int = 1, *, limits: bool = True) -> Layout:
+def layout_of(game: Game, firm: str, scenarios: int = 1, *, limits: bool = True, pooled: bool = False) -> Layout:
     """The firm's layout, kept for as long as the game. Without `limits`, only the first island's balance holds."""
     if not isinstance(game, MarketGame) or len(game.variables) != len(game.columns):
         raise NotApplicable("the game does not have a bid for each unit")
@@ -256,6 +283,7 @@ def layout_of(game: Game, firm: str, scenarios: int = 1, *, limits: bool = True)
     rows = game.market.network.rows if limits else 1
     if rows not in nodes:
         nodes[rows] = Nodes(game.market, rows)
-    if (firm, scenarios, rows) not in layouts:
-        layouts[firm, scenarios, rows] = Layout(game, firm, scenarios, nodes[rows])
-    return layouts[firm, scenarios, rows]
+    key = firm, scenarios, rows, pooled
+    if key not in layouts:
+        layouts[key] = Layout(game, firm, scenarios, nodes[rows], pooled)
+    return layouts[key]

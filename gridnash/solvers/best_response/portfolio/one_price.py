@@ -23,7 +23,10 @@ def best_at_one_price(layout: Layout, curves: Curves, blocks: Blocks) -> Point |
     prices, quantities = np.array([price, price, 0.0]), np.array([0.0, output, 0.0])
     if not isfinite(earnings) or layout.rules.breaches(prices, quantities).max(initial=0.0) > TIGHT:
         return None
-    return Point(earnings, layout.outputs(curves, blocks, quantities[layout.sites]), prices)
+    outputs = layout.outputs(curves, blocks, quantities[layout.sites])
+    if layout.floors_differ and (price < layout.highest_floor or abs(outputs.sum() - output) > TIGHT):
+        return None  # some output would be spilled
+    return Point(earnings, outputs, prices)
 
 
 @routine

@@ -14,7 +14,7 @@ from gridnash.solvers.best_response.one_unit import endless_note
 from gridnash.solvers.best_response.portfolio.layout import Point, layout_of
 from gridnash.solvers.best_response.portfolio.one_price import best_at_one_price
 from gridnash.solvers.best_response.portfolio.tree import GAP, Tree
-from gridnash.solvers.best_response.response import Response
+from gridnash.solvers.best_response.response import NotApplicable, Response
 
 _SHORTFALL = 1e-8  # bids that earn this much less than their point, as a share, are good enough
 _LARGE = 500  # curves
@@ -42,14 +42,19 @@ class FirmProblem:
     """
 
     def __init__(self, game: Game, firm: str, profiles: Floats, chances: Floats = _CERTAIN, gap: float = GAP) -> None:
-        self._layout = layout = layout_of(game, firm, len(profiles))
+        self._layout = layout = layout_of(game, firm, len(profiles), pooled=True)
         assert isinstance(game, MarketGame)
+        if layout.spilling_pays and ("scip" in game.solvers or len(profiles) > 1):  # the bound here would be loose
+            raise NotApplicable("a marginal cost is below the price floor, so that spilling pays")
         self._game, self._firm, self._profiles, self._chances = game, firm, profiles, chances
         offers = np.array([game.offers_seen_by(firm, profile) for profile in profiles])
         self._curves, self._blocks = layout.curves(offers, chances)
         self._exact, self.tree = best_at_one_price(layout, self._curves, self._blocks), None
         self._climbed = self._late = self._cancelled = False
         if self._exact is None:
+            if layout.floors_differ:
+                self._layout = layout = layout_of(game, firm, len(profiles))
+                self._curves, self._blocks = layout.curves(offers, chances)
             engines = [game.market.private_engine(each) for each in offers]
             self.tree = Tree(layout, self._curves, self._blocks, engines, game.fixed_output, gap)
             self._at_present = self.tree.best.earnings
@@ -105,9 +110,11 @@ class FirmProblem:
         best = tree.best if tree else self._exact
         assert best is not None
         profit = float(best.earnings * layout.money + layout.constant)
-        if tree is None:
+        if tree is None and layout.is_exact:
             return Response(self._bids(best, 0.0, 0.0), profit, profit, "portfolio")
         strategy, reached = self._realize(best, profit)
+        if tree is None:
+            return Response(strategy, reached, profit, "portfolio")
         bound = float(tree.bound * layout.money + layout.constant)
         late = f"The time limit cut {self._firm}'s best response short." * self._late
         note = endless_note(self._firm) if tree.endless else late

@@ -14,10 +14,8 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
-from gridnash.models.games.blind.game import CournotBlind
 from gridnash.models.games.over_time.schedules import Schedules
 from gridnash.models.games.over_time.stages import Stage
-from gridnash.solvers.best_response.blind.stage import BlindStageProblem
 from gridnash.solvers.best_response.response import NotApplicable, Response
 from gridnash.solvers.best_response.schedule.climb import climb
 from gridnash.solvers.best_response.schedule.firm import Box, firm_of
@@ -57,8 +55,7 @@ class _Branch:
 
 
 def _stage_problem(stage: Stage, firm: str, profile: Floats) -> StageProblem | OneBusProblem:
-    if isinstance(stage.game, CournotBlind):
-        return BlindStageProblem(stage, firm, profile)
+    stage = stage._replace(game=stage.game.believed_at(stage.bids(profile)))
     try:
         return OneBusProblem(stage, firm, profile)
     except NotApplicable:

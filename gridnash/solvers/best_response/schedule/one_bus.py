@@ -31,6 +31,8 @@ class OneBusProblem:
 
     def __init__(self, stage: Stage, firm: str, profile: Floats) -> None:
         game, market = stage.game, stage.game.market
+        if "path" not in game.solvers:
+            raise NotApplicable("the game has no residual demand curve")
         own, f = game.players[firm], game.accounts.firms.index(firm)
         units, bids = game.columns[own], stage.bids(profile)
         if np.count_nonzero(game.accounts.owner == f) > len(own) or len(set(game.bidders.bus.to_numpy()[own])) > 1:

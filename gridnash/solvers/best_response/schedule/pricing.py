@@ -37,7 +37,8 @@ class StageProblem:
 
     def __init__(self, stage: Stage, firm: str, profile: Floats) -> None:
         self._game, self._firm, self._weight, self._profile = stage.game, firm, stage.weight, stage.bids(profile)
-        self.layout = layout_of(stage.game, firm)
+        self._pooled = layout_of(stage.game, firm, pooled=True)
+        self.layout = layout_of(stage.game, firm) if self._pooled.floors_differ else self._pooled
         self.megawatts, self.money = stage.game.market.megawatts, stage.weight * self.layout.money
         self._offers = stage.game.offers(self._profile)
         self._latest = self._profile[stage.game.players[firm]]
@@ -70,11 +71,14 @@ class StageProblem:
         costs = self.layout.costs.copy()
         costs[:, INTERCEPT] -= bonus * (self.megawatts / self.money)
         costs[:, MINIMUM], costs[:, MAXIMUM] = lower / self.megawatts, upper / self.megawatts
-        layout = self.layout.with_costs(costs)
+        layout = self._pooled.with_costs(costs)
         curves, blocks = layout.curves(self._offers[None], _CERTAIN)
         if (point := best_at_one_price(layout, curves, blocks)) is not None:
             bound, gap = point.earnings, 0.0
         else:
+            if layout.floors_differ:
+                layout = self.layout.with_costs(costs)
+                curves, blocks = layout.curves(self._offers[None], _CERTAIN)
             tree = self._tree(layout, curves, blocks, self._latest.clip(lower, upper), gap)
             tree.climb(deadline)
             while not tree.finished and (not tree.branches or clock() < deadline):

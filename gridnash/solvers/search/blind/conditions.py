@@ -92,7 +92,8 @@ class OnePeriod(Conditions):
             roles = _roles(game, len(markets.of))
             _PREPARED[markets] = roles, _extended_tape(game, roles), roles.chosen.toarray().T
         roles, tape, self._chosen = _PREPARED[markets]
-        super().__init__(roles, at_cost, game.accounts.exposures @ markets.balances.T, np.ones(markets.count))
+        hedges = -markets.contracts(game.accounts) / game.market.megawatts
+        super().__init__(roles, at_cost, hedges, np.ones(markets.count))
         self._decisions = n = len(markets.of)
         self._curvature = at_cost.curvature
         zero = np.zeros(self._chosen.shape[1])
@@ -145,9 +146,7 @@ class AllPeriods(Conditions):
         for hours, each in zip(game.hours, games, strict=True):
             assert isinstance(each, CournotBlind)
             parts.append(_roles(each, horizon.periods.cost.shape[1]))
-            hedges.append(
-                each.accounts.exposures @ each._markets.balances.T * each.market.megawatts / horizon.megawatts
-            )
+            hedges.append(-each._markets.contracts(each.accounts) / horizon.megawatts)
             weight += [hours / np.median(game.hours)] * each._markets.count
         roles = _side_by_side(parts, firms, len(program.cost))
         super().__init__(roles, program, np.hstack(hedges), np.array(weight))

@@ -13,7 +13,6 @@ from gridnash._common.arrays import Flags, Floats, Ints
 from gridnash._common.compiled import kernel
 from gridnash.models.games.blind.connected_markets import ConnectedMarkets
 from gridnash.models.games.blind.game import CournotBlind
-from gridnash.solvers.best_response.blind.walk import stakes_of
 from gridnash.solvers.best_response.portfolio.curves import Curves
 from gridnash.solvers.best_response.portfolio.one_price import best_sale
 from gridnash.solvers.best_response.portfolio.pooling import Blocks, fill_curves
@@ -40,7 +39,7 @@ class RegretEstimator:
         ends = layout.sign * problem.lower[layout.decision], layout.sign * problem.upper[layout.decision]
         slope = problem.curvature[layout.decision]
         self._blocks = Blocks(layout.first, 0 * slope, slope, np.minimum(*ends), np.maximum(*ends), layout.owned)
-        self._exposure = game.accounts.exposures @ markets.balances[market]
+        self._exposure = -markets.contracts(game.accounts)[:, market] / game.market.megawatts
         self._pieces = np.empty((len(Curves._fields) - 1, 4 * len(slope) + 6))
 
     def at(self, value: Floats, net_cost: Floats) -> list[list[float]]:
@@ -82,12 +81,16 @@ _LAYOUTS: WeakKeyDictionary[ConnectedMarkets, dict[int, _Layout]] = WeakKeyDicti
 
 
 def _layout(game: CournotBlind, market: int) -> _Layout:
+    markets, accounts = game._markets, game.accounts
+    traders = markets.traders[markets.of[markets.traders] == market]
+    responders = np.setdiff1d(traders, game.columns)
     firms, curves, owned = [], [], []
-    for f, firm in enumerate(game.players):
-        for stake in (stake for stake in stakes_of(game, firm) if stake.market == market):
-            rest, bidding = stake.decisions[~np.isin(stake.decisions, game.columns)], stake.decisions[: len(stake.bids)]
+    for f, own in enumerate(game.players.values()):
+        if len(bidding := np.intersect1d(game.columns[own], traders)):
+            is_owned = np.isin(responders, accounts.units[accounts.owner == f])
+            owned_first = np.argsort(~is_owned, kind="stable")
             firms.append(f)
-            curves += [rest, bidding, bidding[:1]]
-            owned += [np.arange(len(rest)) < stake.owned - len(bidding), np.full(len(bidding), True), np.full(1, False)]
+            curves += [responders[owned_first], bidding, bidding[:1]]
+            owned += [is_owned[owned_first], np.full(len(bidding), True), np.full(1, False)]
     first, decision = np.cumsum([0, *map(len, curves)]), np.concatenate(curves)
     return _Layout(np.array(firms), first, decision, game._markets.sign[decision], np.concatenate(owned))

@@ -21,7 +21,7 @@ from gridnash.solvers.search.blind.slopes import MOST_SOLVES, Bracket
 from gridnash.solvers.search.diagonalization import Diagonalization
 from gridnash.solvers.search.schedules import search_schedules
 
-Stage: TypeAlias = tuple[Callable[[Search], object], float]
+Stage: TypeAlias = tuple[Callable[[Search], None], float]
 _ROUNDS, _PATIENCE = 200, 6
 _STEPS = 8  # in which a period's slope comes down to zero, in the program of a whole horizon
 _NONE_FOUND = (
@@ -37,7 +37,7 @@ def blind_stages(search: Search) -> list[Stage]:
         return [(_all_periods, 0.5), (_from_the_best, 1.0), (_note_if_none, 1.0)]
     assert isinstance(game, CournotBlind)
     damped = [(partial(_diagonalize, damping=damping), 0.4) for damping in (0.0, 0.5, 0.9)]
-    stages: list[Stage] = [(partial(_first_order, effort=4), 0.5), *damped, (_note_if_none, 1.0)]
+    stages: list[Stage] = [(_thorough_first_order, 0.5), *damped, (_note_if_none, 1.0)]
     if game._has_one_price and search.solver is default_solver:
         stages.insert(0, (_as_in_cournot, 0.4))
     elif not np.array_equal(search.start, game.start()):
@@ -62,6 +62,10 @@ def _first_order(search: Search, effort: int) -> bool:
         _submit(search, slopes.profile)
         return slopes.settled
     return True
+
+
+def _thorough_first_order(search: Search) -> None:
+    _first_order(search, effort=4)
 
 
 def _as_in_cournot(search: Search) -> None:

@@ -1,17 +1,19 @@
 """Equilibria and traps of any game, from many seeded starts. Nothing proves that these are all."""
 
+from contextlib import suppress
 from dataclasses import replace
-from math import inf
+from math import inf, isclose
 
 import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
+from gridnash.errors import NoDispatch
 from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
 from gridnash.solvers.best_response.response import Response, Solver
 from gridnash.solvers.search.base import Search
-from gridnash.solvers.search.diagonalization import Diagonalization
+from gridnash.solvers.search.diagonalization import Diagonalization, Iteration
 from gridnash.solvers.search.enumeration.listing import SMALL_MOVE, Entry, Listing
 
 _FEWEST_STARTS, _MOST_STARTS = 40, 200
@@ -33,9 +35,10 @@ def list_from_starts(listing: Listing) -> int:
         for solver in (search.solver, climb):
             if search.work_left <= 0:
                 break
-            profiles = _iterate(search, solver, start)
-            if _add_if_new(listing, profiles[0], settled=len(profiles) == 1):
-                last_news = count
+            with suppress(NoDispatch):
+                iteration = _iterate(search, solver, start)
+                if _add_if_new(listing, iteration.profiles[0], iteration.settled):
+                    last_news = count
         start = search.rng.uniform(low, high)
     return count
 
@@ -43,15 +46,15 @@ def list_from_starts(listing: Listing) -> int:
 def add_closest(listing: Listing) -> None:
     """Add the profile of least regret that best responses come across, so that empty lists still have a result."""
     search = listing.search
-    first, *others = _iterate(search, search.solver, search.start)
+    first, *others = _iterate(search, search.solver, search.start).profiles
     entries = [listing.certified(first), *(listing.certified(profile) for profile in others if search.work_left > 0)]
     listing.add(min(entries, key=lambda entry: entry.certificate.rank))
 
 
-def _iterate(search: Search, solver: Solver, start: Floats) -> list[Floats]:
+def _iterate(search: Search, solver: Solver, start: Floats) -> Iteration:
     """Diagonalize, off the record, and leave most of the time for other starts and for the certificate."""
     run = replace(search, solver=solver, deadline=clock() + search.work_left / 4, progress=None, history=[])
-    return Diagonalization(max_rounds=_ROUNDS).iterate(run, start)[0]
+    return Diagonalization(max_rounds=_ROUNDS).iterate(run, start)
 
 
 def _add_if_new(listing: Listing, profile: Floats, settled: bool) -> bool:
@@ -91,6 +94,10 @@ def _same_market(game: Game, one: Entry, other: Entry) -> bool:
     return bool(np.allclose(first, second, rtol=0, atol=1e-5))
 
 
+def _is_higher(payoff: float, other: float) -> bool:
+    return payoff > other and not isclose(payoff, other, rel_tol=1e-14)
+
+
 def climb(game: Game, player: str, profile: Floats, seconds: float = inf) -> Response:
     """A local best response: go uphill along each of the player's variables in turn, never across a valley."""
     own, (low, high) = game.players[player], game.search_range()
@@ -103,7 +110,7 @@ def climb(game: Game, player: str, profile: Floats, seconds: float = inf) -> Res
             trials[:, k] = np.clip(strategy[k] + stride * (high[i] - low[i]) * _STRIDES, game.lower[i], game.upper[i])
             payoffs, top = game.deviation_payoffs(player, trials, profile), middle
             way = 1 if payoffs[middle + 1] > payoffs[middle - 1] else -1
-            while 0 < top < len(trials) - 1 and payoffs[top + way] > payoffs[top] + 1e-14 * abs(payoffs[top]):
+            while 0 < top < len(trials) - 1 and _is_higher(payoffs[top + way], payoffs[top]):
                 top += way
             strategy, profit = trials[top], payoffs[top]
             stride /= middle if abs(top - middle) < middle else 1

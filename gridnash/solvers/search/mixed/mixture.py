@@ -106,6 +106,7 @@ class AgainstMixture(Game):
     def __init__(self, game: Game, mixture: Mixture, check: Callable[[], None] = lambda: None) -> None:
         self.game, self.mixture, self._check = game, mixture, check
         self.name, self.variables, self.players, self.rounding = game.name, game.variables, game.players, game.rounding
+        self.typical_revenue = game.typical_revenue
         self.lower, self.upper, self._range = game.lower, game.upper, game.search_range()
 
     def payoffs(self, profiles: Floats) -> Floats:

@@ -17,7 +17,10 @@ class Condensed(Game):
     """
 
     def __init__(self, game: MarketGame) -> None:
-        self.game, self.name, self.rounding, units = game, game.name, game.rounding, game.bidders
+        self.game = game
+        self.name = game.name
+        self.typical_revenue = game.typical_revenue
+        units = game.bidders
         keys = [units.firm, units.bus] if game.fixed_output else [units.firm]
         self._gene = units.groupby(keys, sort=False).ngroup().to_numpy()
         first = np.unique(self._gene, return_index=True)[1]

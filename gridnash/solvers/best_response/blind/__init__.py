@@ -1,1 +1,0 @@
-"""Best responses of firms that take the price differences between buses as given."""
