@@ -8,6 +8,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from gridnash._common.arrays import Floats
+from gridnash._common.silence import REDIRECTING
 from gridnash.errors import InputError
 from gridnash.models.games.market_game import MarketGame
 from gridnash.solvers.best_response.mpec_terms import mpec_of, response_in
@@ -38,19 +39,21 @@ class PyomoSolver:
 
     def __call__(self, game: MarketGame, firm: str, profile: Floats, seconds: float) -> Response:
         m = mpec_of(game, firm, profile)
-        try:
-            results = _interface(self.name).solve(
-                m,
-                load_solutions=False,
-                raise_exception_on_nonoptimal_result=False,
-                rel_gap=GAP,
-                time_limit=max(seconds, 0.01) if isfinite(seconds) else None,
-            )
-        except Exception as fault:  # each solver raises its own kinds
-            raise InputError(f"{self.name} cannot solve the MPEC, which has SOS1 constraints: {fault}") from fault
-        ending, bound = results.termination_condition, results.objective_bound
-        if results.solution_status != SolutionStatus.noSolution:
-            results.solution_loader.load_vars()
+        with REDIRECTING:  # Pyomo captures the solver's output; and all threads share the interface and its solution
+            try:
+                results = _interface(self.name).solve(
+                    m,
+                    load_solutions=False,
+                    raise_exception_on_nonoptimal_result=False,
+                    rel_gap=GAP,
+                    time_limit=max(seconds, 0.01) if isfinite(seconds) else None,
+                )
+            except Exception as fault:  # each solver raises its own kinds
+                raise InputError(f"{self.name} cannot solve the MPEC, which has SOS1 constraints: {fault}") from fault
+            if results.solution_status != SolutionStatus.noSolution:
+                results.solution_loader.load_vars()
+        ending = results.termination_condition
+        bound = results.objective_bound
         proved = ending in _PROVING and bound is not None and isfinite(bound)
         note = "" if ending == _PROVING[0] else f"{self.name} ended on {firm}'s problem with '{ending.name}'."
         return response_in(m, game, firm, bound if proved else None, self.name, note)

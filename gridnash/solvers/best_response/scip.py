@@ -4,11 +4,7 @@ SCIP is driven directly. Pyomo's interface pipes its output through a Python thr
 solver has printed enough warnings.
 """
 
-import os
 import signal
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from math import inf, isfinite
 from typing import Any
 
@@ -17,6 +13,7 @@ import pyscipopt
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
+from gridnash._common.silence import silence
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.schedules import Schedules
 from gridnash.models.market.clearing import RANGE
@@ -111,19 +108,3 @@ def _scip_model(problem: QuadraticProblem, ceiling: float) -> tuple[Any, list[An
 
 def _finite(bound: float) -> float | None:
     return float(bound) if isfinite(bound) else None
-
-
-@contextmanager
-def silence() -> Iterator[None]:
-    """SCIP's LP solver writes warnings straight to the process's output, where they would spoil `--json`."""
-    sys.stdout.flush()
-    saved = [os.dup(1), os.dup(2)]
-    try:
-        with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        for stream, original in enumerate(saved, 1):
-            os.dup2(original, stream)
-            os.close(original)
