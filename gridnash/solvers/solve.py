@@ -13,6 +13,7 @@ import pandas as pd
 
 from gridnash._common.arguments import require_seed, require_time_limit, require_tolerance
 from gridnash._common.clock import FOREVER, clock, skip_ahead
+from gridnash._common.deadline import sets_deadline
 from gridnash.errors import InputError, plain_interrupts, unknown
 from gridnash.models.games.base import Game, Strategies
 from gridnash.models.games.blind.over_time import BlindPeriods
@@ -32,6 +33,7 @@ _CERTIFICATE_SHARE = 0.1  # of the time limit
 
 
 @plain_interrupts()
+@sets_deadline
 def solve(
     game: Game,
     *,
@@ -192,6 +194,7 @@ def _stopping_at_ctrl_c(on_stop: Callable[[], None]) -> Iterator[None]:
 
 
 @plain_interrupts()
+@sets_deadline
 def verify(
     game: Game,
     strategies: Strategies,

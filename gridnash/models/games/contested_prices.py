@@ -28,6 +28,7 @@ class Deviation(NamedTuple):
         return other if other.payoff > self.payoff else self
 
 
+@singledispatch
 def settled_payoffs(game: Game, profiles: Floats) -> Floats:
     """Every player's payoff (the columns) at the one price vector of each of a stack of profiles (the rows)."""
     return game.payoffs(profiles) - premiums(game, profiles)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from gridnash._common.arguments import require_time_limit
 from gridnash._common.arrays import Floats
+from gridnash._common.deadline import sets_deadline
 from gridnash.errors import InputError, plain_interrupts, unknown
 from gridnash.models.games.base import Game, Strategies
 from gridnash.models.games.over_time.uncoupled import SameBids, SeparatePeriods
@@ -189,6 +190,7 @@ def solver_name(solver: object, game: Game | None = None) -> str:
 
 
 @plain_interrupts()
+@sets_deadline
 def best_response(
     game: Game, player: str, strategies: Strategies, *, solver: str | Solver | None = None, time_limit: float = inf
 ) -> Response:

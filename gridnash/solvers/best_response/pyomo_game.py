@@ -6,14 +6,15 @@ import numpy as np
 
 from gridnash._common.arrays import Floats, Ints
 from gridnash._common.clock import clock
+from gridnash._common.deadline import current_deadline
 from gridnash.models.games.custom.base import INFEASIBLE
+from gridnash.models.games.custom.clearing import BOUND_THEM
 from gridnash.models.games.custom.expression_compiler import BeyondScip
 from gridnash.models.games.custom.pyomo_game import PyomoGame
 from gridnash.models.games.custom.pyomo_player import PlayerProblem
 from gridnash.solvers.best_response.ipopt import run_ipopt
 from gridnash.solvers.best_response.payoff_only import highest_peak, multistart_response
 from gridnash.solvers.best_response.response import NotApplicable, Response
-from gridnash.solvers.best_response.scip import silence
 
 _GAP = 2e-7  # a fifth of the default tolerance on regret; a tighter one often cannot be closed
 _NUDGE = 1e-8
@@ -23,7 +24,9 @@ _STEP = 1e-6  # of a central difference, relative to the variable
 
 def pyomo_scip_response(game: PyomoGame, player: str, profile: Floats, seconds: float = inf) -> Response:
     """The best strategy found, and the bound that SCIP proves. The certificate drops a bound that was beaten."""
-    deadline, problem, own = clock() + seconds, game.problems[player], game.players[player]
+    deadline = min(clock() + seconds, current_deadline())  # `seconds` may not allow for slow payoffs before this
+    problem = game.problems[player]
+    own = game.players[player]
     known, payoff = game.complete(player, profile), float(game.payoff(player, profile[None])[0])
     note = f"{player}'s strategy breaks its constraints." if payoff <= INFEASIBLE else ""
     if not len(problem.auxiliary):  # payoffs are cheap, and this both sets the scales and tests SCIP's bound
@@ -31,13 +34,14 @@ def pyomo_scip_response(game: PyomoGame, player: str, profile: Floats, seconds: 
         known[own], payoff = sampled.strategy, sampled.profit
     scale = max(abs(payoff), 1e8 * game.rounding) if payoff > INFEASIBLE else 1.0
     try:
-        with silence():
-            free = np.concatenate([own, problem.auxiliary])
-            status, values, bound = problem.maximize(known, free, scale or 1.0, _GAP, deadline - clock())
+        free = np.concatenate([own, problem.auxiliary])
+        status, values, bound = problem.maximize(known, free, scale or 1.0, _GAP, deadline - clock())
     except BeyondScip as reason:
         raise NotApplicable(str(reason)) from None
     if status != "optimal":
         note = f"{note} scip ended on {player}'s problem with the status '{status}'.".strip()
+    if game.clearings.any_cut_short:
+        note = f"{note} Time ran out on some payoffs, and no gain counts that rests on them: {BOUND_THEM}.".strip()
     strategy = known[own]
     if values is None:
         return Response(strategy, payoff, bound, "scip", note)

@@ -43,7 +43,9 @@ class UserGame(Game):
 
     def payoff(self, player: str, profiles: Floats) -> Floats:
         """One player's payoff at each of a stack of profiles."""
-        payoffs = self._evaluate(player, profiles)
+        return self._finite(player, profiles, self._evaluate(player, profiles))
+
+    def _finite(self, player: str, profiles: Floats, payoffs: Floats) -> Floats:
         for row in np.flatnonzero(~np.isfinite(payoffs)):
             raise self.fault(f"payoff is {payoffs[row]}", player, profiles[row], "it must be a finite number")
         return payoffs

@@ -1,6 +1,7 @@
 """A game from the user's own Pyomo model, which may be nonlinear."""
 
 from collections.abc import Mapping
+from itertools import product
 from math import inf
 from numbers import Real
 from typing import Any
@@ -9,15 +10,17 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr.compare import compare_expressions
 
 from gridnash._common.arrays import Floats
-from gridnash.errors import InputError, SolverError
-from gridnash.models.games.custom.base import INFEASIBLE, UserGame, by_player
-from gridnash.models.games.custom.expression_compiler import BeyondScip, Formula, formula
+from gridnash._common.deadline import current_deadline
+from gridnash.errors import InputError
+from gridnash.models.games.contested_prices import deviation_premiums, settled_payoffs
+from gridnash.models.games.custom.base import UserGame, by_player
+from gridnash.models.games.custom.clearing import Clearings
+from gridnash.models.games.custom.expression_compiler import Formula, formula
 from gridnash.models.games.custom.pyomo_player import Column, PlayerProblem, Row, interval
 
-_GAP = 1e-8  # in choosing the auxiliary variables
-_FEASIBILITY = 1e-7  # by how much a strategy may break a constraint: a little more than SCIP's own solutions do
 _UNDERSTOOD = (pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Param, pyo.Block, pyo.Suffix)
 _INERT = (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BuildAction, pyo.BuildCheck)
 
@@ -26,7 +29,8 @@ class PyomoGame(UserGame):
     """A game in which each player chooses some of a Pyomo model's variables. The model may be nonlinear.
 
     A constraint binds every player whose variables are in it. A variable that is nobody's is auxiliary, such as a
-    price, and takes the feasible value that is best for the player whose payoff is sought.
+    price. Such variables take one value for all players: of those that the constraints allow, the one that pays most
+    in total, and so leaves least regret. A player's bound is the most that it could earn at any allowed value.
 
     Parameters
     ----------
@@ -35,7 +39,7 @@ class PyomoGame(UserGame):
     players : mapping
         What each player chooses: a variable, an indexed one, or a list of either. Each is continuous and bounded.
     payoffs : mapping
-        Each player's payoff: an expression, or an Objective of either sense.
+        Each player's payoff: an expression, or an Objective of either sense. The model may have no other active one.
     name : str
         What results call the game.
 
@@ -60,22 +64,42 @@ class PyomoGame(UserGame):
         super().__init__(name, {player: {v.name: v.bounds for v in own} for player, own in chosen.items()})
         reader = _Reader({v.name: v for own in chosen.values() for v in own}.values())
         rows = [reader.row(constraint) for constraint in model.component_data_objects(pyo.Constraint, active=True)]
+        payoffs = by_player("payoffs", payoffs, self.players)
+        maximands = {player: _maximand(player, payoff) for player, payoff in payoffs.items()}
+        _check_objectives(model, list(maximands.values()))
         self.problems = {}
-        for player, payoff in by_player("payoffs", payoffs, self.players).items():
-            function, columns = reader.read(_maximand(player, payoff), f"{player}'s payoff")
+        for player, maximand in maximands.items():
+            function, columns = reader.read(maximand, f"{player}'s payoff")
             own = set(self.players[player].tolist())
             binding, auxiliary = _reach(rows + reader.domain_rows, own, columns, len(self.variables))
             self.problems[player] = PlayerProblem(function, binding, np.array(auxiliary, dtype=int), reader.columns)
+        self._clearings = Clearings(self.problems, self.fault, inf)
+
+    @property
+    def clearings(self) -> Clearings:
+        """The auxiliary variables as SCIP has chosen them under the present time limit."""
+        if self._clearings.deadline != current_deadline():
+            self._clearings = Clearings(self.problems, self.fault, current_deadline())
+        return self._clearings
+
+    def payoffs(self, profiles: Floats) -> Floats:
+        """What every player is paid, at the one clearing of each profile."""
+        return np.column_stack([self._paid(player, profiles) for player in self.players])
+
+    def _paid(self, player: str, profiles: Floats) -> Floats:
+        if not len(self.problems[player].auxiliary):
+            return self.payoff(player, profiles)
+        clearings = self.clearings
+        paid = [clearings.payoff(player, clearings.shared(player, profile)) for profile in profiles]
+        return self._finite(player, profiles, np.array(paid))
 
     def _evaluate(self, player: str, profiles: Floats) -> Floats:
+        """The most that the player could be paid at any clearing."""
         problem = self.problems[player]
-        values = problem.values(profiles)
-        if len(problem.auxiliary):
-            values = np.array([self.complete(player, profile) for profile in profiles])
-        results = problem.evaluate(values)
-        violation = problem.violation(results[:, 1:]).max(axis=1, initial=0.0)
-        # The penalty grows with the violation, so that a climber finds its way back.
-        return np.where(violation > _FEASIBILITY, INFEASIBLE * (1 + violation), results[:, 0])
+        if not len(problem.auxiliary):
+            return problem.penalized_payoffs(problem.values(profiles))
+        clearings = self.clearings
+        return np.array([clearings.payoff(player, clearings.best_for((player,), profile)) for profile in profiles])
 
     def complete(self, player: str, profile: Floats) -> Floats:
         """The profile, followed by the auxiliary variables at their best for `player`, if any are feasible.
@@ -102,18 +126,37 @@ class PyomoGame(UserGame):
         >>> game.complete("A", game.start()).tolist()
         [45.0, 45.0]
         """
-        problem = self.problems[player]
-        if not len(problem.auxiliary):
-            return problem.values(profile)
-        try:
-            solution = problem.maximize(profile, problem.auxiliary, 1.0, _GAP, inf)
-        except BeyondScip as reason:
-            raise InputError(f"{player}'s auxiliary variables need SCIP, but {reason}") from None
-        if solution.status in ("unbounded", "inforunbd") or (solution.values is not None and solution.bound is None):
-            raise self.fault("payoff has no maximum", player, profile, "bound or define its auxiliary variables")
-        if solution.status not in ("optimal", "infeasible"):
-            raise SolverError(str(self.fault("payoff is unknown", player, profile, f"scip gave '{solution.status}'")))
-        return problem.values(profile) if solution.values is None else solution.values
+        values = self.clearings.best_for((player,), profile).values
+        if values is None:
+            raise self.clearings.unknown(player, profile)
+        return values.copy()
+
+
+@settled_payoffs.register
+def _settled_payoffs(game: PyomoGame, profiles: Floats) -> Floats:
+    """A result reports these, so they need a clearing even if the time is up."""
+    for profile, player in product(profiles, game.players):
+        if game.clearings.shared(player, profile, needed=True).values is None:
+            raise game.clearings.unknown(player, profile)
+    return game.payoffs(profiles)
+
+
+@deviation_premiums.register
+def _deviation_premiums(game: PyomoGame, player: str, strategies: Floats, profile: Floats) -> Floats:
+    """A gain compares two profiles. If a clearing of either was cut short, no gain may count, and so this raises."""
+    clearings = game.clearings
+    if clearings.shared(player, profile).cut_short:
+        raise clearings.unknown(player, profile)
+    deviations = np.tile(profile, (len(strategies), 1))
+    deviations[:, game.players[player]] = strategies
+    premiums = []
+    for deviation in deviations:
+        favourite = clearings.best_for((player,), deviation)
+        shared = clearings.shared(player, deviation)
+        if favourite.values is None or shared.cut_short:
+            raise clearings.unknown(player, deviation)
+        premiums.append(clearings.payoff(player, favourite) - clearings.payoff(player, shared))
+    return np.array(premiums)
 
 
 class _Reader:
@@ -189,6 +232,18 @@ def _check_model(model: Any) -> None:
         if component.ctype not in (*_UNDERSTOOD, *_INERT):
             kind = component.ctype.__name__
             raise InputError(f"{component.name} is a {kind}, which a game cannot hold; write it as constraints")
+
+
+def _check_objectives(model: Any, maximands: list[Any]) -> None:
+    """An operator's objective that was dropped would leave the players to dispatch themselves."""
+    for objective in model.component_data_objects(pyo.Objective, active=True):
+        forms = [objective.expr] if objective.sense == pyo.maximize else [-objective.expr, -objective]
+        if not any(compare_expressions(*pair, include_named_exprs=False) for pair in product(forms, maximands)):
+            raise InputError(
+                f"the objective {objective.name} is nobody's payoff, so nobody would optimize it. If it is a player's, "
+                "give it in `payoffs`. If it is a market operator's, write the optimality (KKT) conditions of that "
+                f"problem as constraints, and call {objective.name}.deactivate(). If it plays no part, deactivate it"
+            )
 
 
 def _variables(model: Any, player: str, given: Any) -> list[Any]:

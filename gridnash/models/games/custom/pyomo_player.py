@@ -8,8 +8,11 @@ import numpy as np
 import pyscipopt
 
 from gridnash._common.arrays import Floats, Ints
+from gridnash._common.silence import silence
+from gridnash.models.games.custom.base import INFEASIBLE
 from gridnash.models.games.custom.expression_compiler import Formula
 
+_FEASIBILITY = 1e-7  # by how much a strategy may break a constraint: a little more than SCIP's own solutions do
 _LEAST_UNIT = 1e-2  # as a share of a strategy's range
 _PARAMETERS = {
     "limits/nodes": 100_000,  # ends a hopeless search at the same point on any machine
@@ -78,6 +81,12 @@ class PlayerProblem:
         with np.errstate(invalid="ignore"):
             return np.nan_to_num(abs(bodies - nearest) / np.maximum(abs(nearest), 1.0), nan=1.0, posinf=1.0)
 
+    def penalized_payoffs(self, values: Floats) -> Floats:
+        """The payoffs, or a penalty that grows with the violation of a row, so that a climber finds its way back."""
+        results = self.evaluate(values)
+        violation = self.violation(results[:, 1:]).max(axis=1, initial=0.0)
+        return np.where(violation > _FEASIBILITY, INFEASIBLE * (1 + violation), results[:, 0])
+
     def maximize(self, near: Floats, free: Ints, scale: float, gap: float, seconds: float) -> Solution:
         """Let SCIP choose the `free` columns, with the payoff divided by `scale`. Raises BeyondScip.
 
@@ -103,7 +112,8 @@ class PlayerProblem:
             model.addCons(objective - (zero + self.payoff(x)) * (1 / scale) <= 0)
         model.setObjective(objective, "maximize")
         try:
-            model.optimize()
+            with silence():
+                model.optimize()
         except Exception:  # PySCIPOpt has no narrower kind for an error in the LP solver
             return Solution("numerical trouble", None, None)
         status, bound = model.getStatus(), model.getDualbound()
@@ -114,6 +124,16 @@ class PlayerProblem:
         values[free] = [np.clip(model.getVal(x[j]), *self.columns[j][:2]) for j in free]
         status = "optimal" if status == "gaplimit" else status
         return Solution(status, values, None if model.isInfinity(abs(bound)) else bound * scale)
+
+
+def joint_problem(problems: list[PlayerProblem]) -> PlayerProblem:
+    """Maximize several players' total payoff, subject to the rows of them all."""
+    return PlayerProblem(
+        payoff=lambda values: sum(problem.payoff(values) for problem in problems),
+        rows=list(dict.fromkeys(row for problem in problems for row in problem.rows)),
+        auxiliary=np.unique(np.concatenate([problem.auxiliary for problem in problems])),
+        columns=problems[0].columns,
+    )
 
 
 def interval(lower: float | None, upper: float | None) -> tuple[float, float]:
