@@ -13,6 +13,7 @@ from numba.core.errors import TypingError
 
 import gridnash
 from gridnash._common import compiled
+from gridnash._common.compiled import disk_cache
 
 SOURCES = {
     "__init__": "",
@@ -45,10 +46,10 @@ def edit(folder, name, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
-def run(folder, **variables):
+def run(folder, first="", **variables):
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment |= {"PYTHONPATH": str(Path(gridnash.__file__).parents[1]), **variables}
-    command = [sys.executable, "-B", "-W", "always", "-c", RUN]
+    command = [sys.executable, "-B", "-W", "always", "-c", first + RUN]
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=True)
 
 
@@ -79,15 +80,52 @@ def test_without_a_writable_folder_it_runs_and_says_once_why_it_is_slow(tmp_path
     assert done.stderr.count("every run compiles it again") == (sys.platform != "win32")  # there, a folder remains
 
 
+def zeros_in_the_machine_code(content):
+    """Such a file still unpickles."""
+    start = len(content) // 8
+    return content[:start] + bytes(64) + content[start + 64 :]
+
+
+@pytest.mark.first(2)
+@pytest.mark.parametrize(
+    ("files", "damage"),
+    [
+        ("*.nbi", lambda content: b""),
+        ("*.nbc", zeros_in_the_machine_code),
+        ("*.nbc", lambda content: b""),
+        ("*.nb[ic]", lambda content: content[: len(content) // 2]),
+        ("*.nb[ic]", lambda content: b"no pickle"),
+    ],
+)
+def test_a_damaged_file_is_compiled_again_and_replaced(tmp_path, files, damage):
+    install(tmp_path)
+    run(tmp_path)
+    for path in tmp_path.rglob(files):
+        path.write_bytes(damage(path.read_bytes()))
+    assert run(tmp_path).stdout == "111 compiled\n"
+    assert run(tmp_path).stdout == "111 stored\n"
+
+
+@pytest.mark.parametrize(
+    "change", ["numba.__version__ = '0.99.0'", "import numba.core.caching; del numba.core.caching.IndexDataCacheFile"]
+)
+def test_another_numba_is_used_as_it_is_and_says_once_why_it_is_slow(tmp_path, change):
+    install(tmp_path)
+    done = run(tmp_path, first=f"import numba; {change}")
+    assert done.stdout == "111 compiled\n"
+    assert done.stderr.count("every run compiles the solver again") == 1
+    assert list(tmp_path.rglob("*.nb[ic]")) == []
+
+
 def test_every_kernel_of_the_package_uses_the_decorator():
     package = Path(gridnash.__file__).parent
-    assert [path.name for path in package.rglob("*.py") if "njit" in path.read_text("utf-8")] == ["compiled.py"]
+    assert [path for path in package.rglob("*.py") if "njit" in path.read_text("utf-8")] == [Path(compiled.__file__)]
 
 
 @pytest.fixture
 def kernel(monkeypatch):
     """The decorator, with nothing stored."""
-    monkeypatch.setattr(compiled, "_DiskCache", lambda _: numba.core.caching.NullCache())
+    monkeypatch.setattr(disk_cache, "_DiskCache", lambda _: numba.core.caching.NullCache())
     return compiled.kernel
 
 
