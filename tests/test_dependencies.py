@@ -13,6 +13,7 @@ import pytest
 from packaging.requirements import Requirement
 
 import gridnash as gn
+from gridnash._common.compiled import TESTED_NUMBA
 from gridnash._common.scratch import scratch_folder
 from gridnash.solvers.best_response import ipopt
 
@@ -23,6 +24,20 @@ from gridnash.cli import main
 main(["cases", "--json"])
 logging.getLogger("pyomo.core").warning("a word from Pyomo")
 """
+
+
+def allowed_versions(package, versions):
+    (requirement,) = [each for each in map(Requirement, PROJECT["dependencies"]) if each.name == package]
+    return list(requirement.specifier.filter(versions))
+
+
+def test_the_numba_that_is_installed_is_one_that_was_tested():
+    releases = [f"{major}.{minor}" for major in (0, 1) for minor in range(100)]
+    assert allowed_versions("numba", releases) == list(TESTED_NUMBA)
+
+
+def test_the_numpy_whose_unique_gives_another_shape_is_not_installed():
+    assert allowed_versions("numpy", ["2.0.0", "2.0.1"]) == ["2.0.1"]
 
 
 def test_what_pyomo_logs_stays_out_of_json():

@@ -5,7 +5,6 @@ request, or None if there is none for now. They yield each request with its answ
 request is in hand.
 """
 
-import os
 from typing import NamedTuple
 
 
@@ -16,5 +15,7 @@ class Died(NamedTuple):
 
 
 def cores() -> int:
-    """How many this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many this process may use: the machine's, within its CPU affinity and its container's CPU quota."""
+    from loky import cpu_count  # here, since most runs never ask
+
+    return cpu_count()
