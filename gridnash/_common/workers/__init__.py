@@ -16,6 +16,6 @@ class Died(NamedTuple):
 
 def cores() -> int:
     """How many this process may use: the machine's, within its CPU affinity and its container's CPU quota."""
-    from loky import cpu_count  # here, since most runs never ask
+    from loky import cpu_count  # slow to import, and many runs never ask
 
     return cpu_count()

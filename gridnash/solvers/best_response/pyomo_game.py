@@ -33,8 +33,8 @@ def pyomo_scip_response(game: PyomoGame, player: str, profile: Floats, seconds: 
         sampled = multistart_response(game, player, profile, _SAMPLING_SHARE * seconds)
         known[own], payoff = sampled.strategy, sampled.profit
     scale = max(abs(payoff), 1e8 * game.rounding) if payoff > INFEASIBLE else 1.0
+    free = np.concatenate([own, problem.auxiliary])
     try:
-        free = np.concatenate([own, problem.auxiliary])
         status, values, bound = problem.maximize(known, free, scale or 1.0, _GAP, deadline - clock())
     except BeyondScip as reason:
         raise NotApplicable(str(reason)) from None

@@ -101,6 +101,7 @@ def test_an_objective_is_a_payoff_however_it_is_given():
     m.profit = pyo.Expression(expr=m.x["A"] * (4 - m.x["A"]))
     m.most = pyo.Objective(["A"], rule=lambda m, _: m.profit, sense=pyo.maximize)
     m.least = pyo.Objective(expr=2 * m.x["B"])
+    m.placeholder = pyo.Objective(expr=0)
     of_a = [m.most["A"], m.most["A"].expr, m.profit, m.x["A"] * (4 - m.x["A"])]
     of_b = [m.least, -m.least, -m.least.expr]
     for a, b in product(of_a, of_b):

@@ -237,6 +237,8 @@ def _check_model(model: Any) -> None:
 def _check_objectives(model: Any, maximands: list[Any]) -> None:
     """An operator's objective that was dropped would leave the players to dispatch themselves."""
     for objective in model.component_data_objects(pyo.Objective, active=True):
+        if objective.is_fixed():  # a placeholder, such as 0, asks for nothing
+            continue
         forms = [objective.expr] if objective.sense == pyo.maximize else [-objective.expr, -objective]
         if not any(compare_expressions(*pair, include_named_exprs=False) for pair in product(forms, maximands)):
             raise InputError(
