@@ -77,6 +77,11 @@ def spend(seconds: float) -> None:
     _METER.work += seconds
 
 
+def current_deadline() -> float:
+    """That of the time limit which this thread is under, for work that is handed none, such as a game's payoffs."""
+    return inf if _METER.limit is None else _METER.limit.deadline
+
+
 def real_seconds_left() -> float:
     """Of the time limit that this thread is under. It is for code whose work cannot be counted, such as a user's."""
     if _SKIPPED[0]:

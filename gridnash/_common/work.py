@@ -33,5 +33,5 @@ LINEAR_PROGRAM = Rate(call=1e-3, each=3e-9)  # by coefficients × iterations
 QUADRATIC_PROGRAM = Rate(call=4e-3, each=6e-6)  # by coefficients
 DENSE_ALGEBRA = Rate(call=5e-5, each=2e-10)  # by multiplications
 USERS_PAYOFF = Rate(call=3e-5, each=3e-6)  # by profiles
-SCIP_NODE = Rate(call=1e-4, each=1e-7)  # by the simplex method's iterations × the problem's rows
+SCIP_STEP = Rate(call=1.5e-4, each=1e-7)  # by the simplex method's iterations × the problem's rows
 IPOPT_STEP = Rate(call=3e-4, each=2e-6)  # by terms

@@ -78,11 +78,12 @@ def certify(
 
     Simple deviations are tried wherever a bound leaves room for more. Without `simple`, the gains are the solver's own.
     """
+    deadline = clock() + seconds
     payoffs = settled_payoffs(game, profile[None])[0]
     if np.isneginf(payoffs).all():
         game.outcome(profile)  # which says why there is no dispatch
     solver = certificate_solver(game, profile, solver, tolerance)
-    certificate = certify_payoffs(game, profile, payoffs, solver, tolerance, seconds, simple=simple)
+    certificate = certify_payoffs(game, profile, payoffs, solver, tolerance, deadline - clock(), simple=simple)
     if certificate.verdict == "not-equilibrium" and _is_trap(game, profile, certificate):
         return replace(certificate, verdict="local-trap")
     return certificate

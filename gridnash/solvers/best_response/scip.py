@@ -4,11 +4,6 @@ SCIP is driven directly. Pyomo's interface pipes its output through a Python thr
 solver has printed enough warnings.
 """
 
-import os
-import signal
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from math import inf, isfinite
 from typing import Any
 
@@ -17,6 +12,7 @@ import pyscipopt
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
+from gridnash._common.scip import optimize
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.schedules import Schedules
 from gridnash.models.market.clearing import RANGE
@@ -64,16 +60,9 @@ def maximize(problem: QuadraticProblem, seconds: float, ceiling: float = inf) ->
     for feasibility in _FEASIBILITY:
         model, x = _scip_model(problem, ceiling)
         model.setParam("numerics/feastol", feasibility)
-        model.setParam("limits/time", min(max(deadline - clock(), 0.01), 1e9))
-        try:
-            with silence():
-                model.optimize()
-        except Exception:  # PySCIPOpt has no narrower kind for an error in the LP solver
+        if (status := optimize(model, deadline - clock())) == "error":
             continue
-        status, bound = model.getStatus(), model.getDualbound()
-        if status == "userinterrupt":
-            signal.raise_signal(signal.SIGINT)  # SCIP caught the Ctrl-C, which is Python's to handle
-            status = "timelimit"
+        bound = model.getDualbound()
         if status == "infeasible":  # the current profile is feasible, so this is rounding
             continue
         proved = status in ("optimal", "gaplimit", "timelimit") and not model.isInfinity(abs(bound))
@@ -111,19 +100,3 @@ def _scip_model(problem: QuadraticProblem, ceiling: float) -> tuple[Any, list[An
 
 def _finite(bound: float) -> float | None:
     return float(bound) if isfinite(bound) else None
-
-
-@contextmanager
-def silence() -> Iterator[None]:
-    """SCIP's LP solver writes warnings straight to the process's output, where they would spoil `--json`."""
-    sys.stdout.flush()
-    saved = [os.dup(1), os.dup(2)]
-    try:
-        with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        for stream, original in enumerate(saved, 1):
-            os.dup2(original, stream)
-            os.close(original)

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock, real_seconds_left
-from gridnash.errors import NoDispatch
+from gridnash.errors import NoDispatch, SolverError
 from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.schedules import Schedules
@@ -229,6 +229,11 @@ class Search:
             try:
                 certificate = certify(self.game, profile, self.judge, self.tolerance, self.seconds_to_judge)
             except NoDispatch:
+                continue
+            except SolverError as fault:
+                if self.best is None:
+                    raise
+                self.note(f"One profile could not be certified: {fault}.")
                 continue
             result = partial(pure_result, self.game, profile, certificate, self.tolerance)
             self._keep(Judged(profile, certificate, result, is_pure=True))
