@@ -19,8 +19,8 @@ from speed import peak_megabytes, seconds, start_of
 
 import gridnash as gn
 from gridnash.models.games.catalog import make_game
-from gridnash.solvers.best_response.mpec_terms import QuadraticProblem
-from gridnash.solvers.best_response.scip import maximize
+from gridnash.solvers.proof.mpec_terms import QuadraticProblem
+from gridnash.solvers.proof.scip import maximize
 
 NETWORKS = ["rts_peak", "rts_tight", "case118_firms", "nem_peak"]
 LARGE = ["pglib300", "pglib1354"]

@@ -20,8 +20,8 @@ from pyomo.contrib.solver.solvers.highs import Highs
 import gridnash as gn
 from gridnash.models.games.catalog import make_game
 from gridnash.models.market.clearing import clearing_model, cost_offers
-from gridnash.solvers.best_response.mpec_terms import QuadraticProblem
-from gridnash.solvers.best_response.scip import maximize
+from gridnash.solvers.proof.mpec_terms import QuadraticProblem
+from gridnash.solvers.proof.scip import maximize
 
 DEPENDENCIES = "import highspy, numba, numpy, pandas, pyomo.environ, pyscipopt, scipy.sparse.linalg"
 

@@ -27,9 +27,9 @@ from .models.market.clear_at_cost import clear as clear
 from .models.market.clearing import Offer as Offer
 from .models.market.kkt import add_bound as add_bound
 from .models.market.outcome import Outcome as Outcome
-from .solvers.best_response.catalog import best_response as best_response
-from .solvers.best_response.response import Response as Response
-from .solvers.result import Result as Result
+from .solvers.proof.response import Response as Response
+from .solvers.proof.solvers import best_response as best_response
+from .solvers.results.result import Result as Result
 from .solvers.search.base import Findings as Findings
 from .solvers.search.base import Search as Search
 from .solvers.search.coevolution import Coevolution as Coevolution

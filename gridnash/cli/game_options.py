@@ -12,8 +12,8 @@ from gridnash.errors import InputError
 from gridnash.models.games.base import Game
 from gridnash.models.games.catalog import GAMES, make_game
 from gridnash.models.games.over_time.base import GameOverTime
-from gridnash.solvers.best_response.catalog import describe_solvers
-from gridnash.solvers.certificate import DEFAULT_TOLERANCE
+from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE
+from gridnash.solvers.proof.solvers import describe_solvers
 
 
 def add_game_choice(parser: ArgumentParser) -> None:

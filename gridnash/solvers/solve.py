@@ -18,15 +18,15 @@ from gridnash.errors import InputError, plain_interrupts, unknown
 from gridnash.models.games.base import Game, Strategies
 from gridnash.models.games.blind.over_time import BlindPeriods
 from gridnash.models.games.over_time.uncoupled import SeparatePeriods
-from gridnash.solvers.best_response.catalog import find_solver, solver_name
-from gridnash.solvers.best_response.response import Solver
-from gridnash.solvers.certificate import DEFAULT_TOLERANCE, certify
-from gridnash.solvers.congestion_regret import search_seconds, with_congestion_regret
-from gridnash.solvers.inexact import with_existence, with_price_range
 from gridnash.solvers.periods.one_period import Job
-from gridnash.solvers.result import Result, pure_result
+from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE, certify
+from gridnash.solvers.proof.response import Solver
+from gridnash.solvers.proof.solvers import find_solver, solver_name
+from gridnash.solvers.results.congestion_regret import search_seconds, with_congestion_regret
+from gridnash.solvers.results.result import Result, pure_result
 from gridnash.solvers.search.base import Findings, Method, Search, attempt, conclude, timed_search
 from gridnash.solvers.search.catalog import METHODS
+from gridnash.solvers.search.inexact import with_existence, with_price_range
 from gridnash.solvers.search.other_equilibria import note_other_equilibrium
 
 _CERTIFICATE_SHARE = 0.1  # of the time limit

@@ -17,10 +17,10 @@ from gridnash.cases.requirements import one_period_case
 from gridnash.errors import listing
 from gridnash.models.designs.auction.bid_grid import Bids
 from gridnash.models.designs.auction.game import Auction
-from gridnash.solvers.certificate import DEFAULT_TOLERANCE
-from gridnash.solvers.finite_games.mixed import extremes, mixed_equilibria
-from gridnash.solvers.finite_games.regret import Certified, certify_pure, expectation, pure_equilibria
-from gridnash.solvers.result_view import mixed_plays
+from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE
+from gridnash.solvers.proof.finite_game import Certified, certify_pure, expectation, pure_equilibria
+from gridnash.solvers.results.view import mixed_plays
+from gridnash.solvers.search.finite_games.mixed import extremes, mixed_equilibria
 
 
 @dataclass(frozen=True, eq=False, repr=False)

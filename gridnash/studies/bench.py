@@ -19,9 +19,9 @@ from gridnash.cases.load import load
 from gridnash.errors import InputError, unknown
 from gridnash.models.games.base import Game
 from gridnash.models.games.catalog import make_game, options_of
-from gridnash.solvers.best_response.catalog import default_solver, find_solver, solver_name
-from gridnash.solvers.best_response.response import Response, Solver
-from gridnash.solvers.certificate import DEFAULT_TOLERANCE, certify
+from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE, certify
+from gridnash.solvers.proof.response import Response, Solver
+from gridnash.solvers.proof.solvers import default_solver, find_solver, solver_name
 from gridnash.solvers.search.base import Method
 from gridnash.solvers.solve import METHODS, solve, verify
 

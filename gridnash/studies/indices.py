@@ -20,7 +20,7 @@ from gridnash.models.market.outcome import Outcome
 from gridnash.models.structure.pivotal_suppliers import ResidualSupply, largest_strategic_firms
 from gridnash.models.structure.shares import by_firm, capacity, hhi, in_each_period, of_generators, of_units, output
 from gridnash.models.structure.three_pivotal import three_pivotal_test
-from gridnash.solvers.result import Result
+from gridnash.solvers.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from gridnash.errors import InputError
 # The classes' names are part of the format. Their modules are not, and may change.
 _RESULTS = {
     "Outcome": "models.market.outcome",
-    "Result": "solvers.result",
+    "Result": "solvers.results.result",
     "Comparison": "studies.compare",
     "Indices": "studies.indices",
     "Merger": "studies.merger.result",

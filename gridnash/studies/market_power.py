@@ -16,8 +16,8 @@ from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.market.clear_at_cost import at_cost, clear
 from gridnash.models.market.outcome import Outcome
-from gridnash.solvers.result import Result
-from gridnash.solvers.result_view import in_brief
+from gridnash.solvers.results.result import Result
+from gridnash.solvers.results.view import in_brief
 from gridnash.studies.indices import constraints_of
 
 _ROUNDING = 1e-9  # of the largest output

@@ -9,9 +9,9 @@ from support.markets import market, named, shuffled
 
 import gridnash as gn
 from gridnash.cli.output import print_result
-from gridnash.solvers.best_response.catalog import default_solver
-from gridnash.solvers.certificate import certify
-from gridnash.solvers.headline import percent_at_most
+from gridnash.solvers.proof.certificate import certify
+from gridnash.solvers.proof.solvers import default_solver
+from gridnash.solvers.results.headline import percent_at_most
 
 
 def duopoly():

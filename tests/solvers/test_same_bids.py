@@ -7,9 +7,9 @@ from support.oracle import scan
 
 import gridnash as gn
 from gridnash.models.games.catalog import make_game
-from gridnash.solvers.best_response.catalog import default_solver
-from gridnash.solvers.search.mixed.certificate import certify_mixture, mixed_result
-from gridnash.solvers.search.mixed.mixture import Mixture
+from gridnash.solvers.proof.mixed.certificate import certify_mixture, mixed_result
+from gridnash.solvers.proof.mixed.mixture import Mixture
+from gridnash.solvers.proof.solvers import default_solver
 
 
 def uncertain_demand(units=(("G1", 1, 0, 1, 500), ("G2", 1, 0, 1, 500))):
@@ -59,7 +59,7 @@ def test_a_portfolio_is_bounded_by_scip_or_else_by_its_periods(monkeypatch):
     halves = [(name, 1, 0, 2, 250, {"firm": "G1"}) for name in ("A", "B")]
     game = gn.SupplyFunction(uncertain_demand([*halves, ("G2", 1, 0, 1, 500)]), same_bids=True)
     assert gn.verify(game, dict.fromkeys(game.variables, 12.5), tolerance=1e-5).verdict == "nash"
-    monkeypatch.setattr("gridnash.solvers.periods.same_bids._MOST_FOR_SCIP", 0)
+    monkeypatch.setattr("gridnash.solvers.proof.same_bids._MOST_FOR_SCIP", 0)
     result = gn.verify(game, dict.fromkeys(game.variables, 12.5))
     # Profit is 4/9 × (bid − best bid)² short of its peak, and the best bids are (N + 12.5) / 8.
     assert (result.verdict, result.regret_bound["G1"]) == (

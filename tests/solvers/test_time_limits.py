@@ -39,7 +39,7 @@ def test_the_number_of_cores_does_not_change_a_certificate(cores, monkeypatch):
     game = gn.Cournot(stepped_market(3, blocks=6, buses=12))
     start = dict(zip(game.variables, game.start(), strict=True))
     usual = gn.verify(game, start, time_limit=0.05)
-    monkeypatch.setattr("gridnash.solvers.best_response.side_by_side.cores", lambda: cores)
+    monkeypatch.setattr("gridnash.solvers.proof.side_by_side.cores", lambda: cores)
     assert gn.verify(game, start, time_limit=0.05).regret_bound.equals(usual.regret_bound)
 
 

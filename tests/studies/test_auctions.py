@@ -10,8 +10,8 @@ from support.son_reference import numbers, rows
 
 import gridnash as gn
 from gridnash.models.designs.auction.game import Auction
-from gridnash.solvers.finite_games.mixed import mixed_equilibria
-from gridnash.solvers.finite_games.regret import expectation
+from gridnash.solvers.proof.finite_game import expectation
+from gridnash.solvers.search.finite_games.mixed import mixed_equilibria
 
 CASES = {"ch3_table3.12": "auction_inelastic", "ch3_table3.16": "auction_elastic"}
 

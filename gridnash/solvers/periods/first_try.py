@@ -14,9 +14,9 @@ from gridnash._common.arrays import Floats
 from gridnash.errors import SolverError
 from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.best_response.portfolio.response import FirmProblem, gap_for
-from gridnash.solvers.best_response.response import NotApplicable, Response
-from gridnash.solvers.certificate import allowed_regret
+from gridnash.solvers.proof.certificate import allowed_regret
+from gridnash.solvers.proof.portfolio.response import FirmProblem, gap_for
+from gridnash.solvers.proof.response import NotApplicable, Response
 from gridnash.solvers.search.auto import first_stage, has_portfolios
 from gridnash.solvers.search.base import Findings, Search
 from gridnash.solvers.search.portfolios.iteration import start_without_network

@@ -12,11 +12,11 @@ from gridnash.errors import SolverError
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.uncoupled import SeparatePeriods
 from gridnash.models.market.period_data import naming_period
-from gridnash.solvers.best_response.catalog import find_solver
-from gridnash.solvers.best_response.response import Solver
-from gridnash.solvers.cautions import floor_cautions
-from gridnash.solvers.certificate import Certificate, allowed_regret, certify
-from gridnash.solvers.result import Result, is_exact
+from gridnash.solvers.proof.certificate import Certificate, allowed_regret, certify
+from gridnash.solvers.proof.response import Solver
+from gridnash.solvers.proof.solvers import find_solver
+from gridnash.solvers.results.cautions import floor_cautions
+from gridnash.solvers.results.result import Result, is_exact
 from gridnash.solvers.search.base import Method, attempt, conclude, timed_search
 from gridnash.solvers.search.catalog import METHODS
 

@@ -10,10 +10,10 @@ import pandas as pd
 from gridnash.models.games.over_time.uncoupled import SeparatePeriods
 from gridnash.models.market.outcome_over_time import in_periods
 from gridnash.models.market.settlement import stacked
-from gridnash.solvers.certificate import Certificate, allowed_regret, verdict_of
 from gridnash.solvers.periods.one_period import Solved
 from gridnash.solvers.periods.plan import Plan
-from gridnash.solvers.result import Result, labelled_result, with_period_certificates
+from gridnash.solvers.proof.certificate import Certificate, allowed_regret, verdict_of
+from gridnash.solvers.results.result import Result, labelled_result, with_period_certificates
 
 _MOST_NOTES = 6  # kinds of the periods' own; `by_period.notes` has them all
 _PROVED = ("nash", "mixed-nash")

@@ -9,11 +9,11 @@ from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.markup import Markup
 from gridnash.models.games.over_time.schedules import Schedules, require_uncoupled
 from gridnash.models.games.over_time.uncoupled import SameBids
-from gridnash.solvers.best_response.catalog import default_solver
-from gridnash.solvers.best_response.side_by_side import portfolios_in
+from gridnash.solvers.proof.gains.small_moves import has_many_bids
+from gridnash.solvers.proof.side_by_side import portfolios_in
+from gridnash.solvers.proof.solvers import default_solver
 from gridnash.solvers.search.base import Findings, Search, attempt
 from gridnash.solvers.search.diagonalization import Diagonalization
-from gridnash.solvers.small_moves import has_many_bids
 
 _ROUNDS, _GENERATIONS = 200, 20
 _CLOSE = 1e-3  # as a share of profit: with less regret, evolving a few genes for many bids will not do better

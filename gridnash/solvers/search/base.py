@@ -16,10 +16,10 @@ from gridnash.errors import NoDispatch, SolverError
 from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.schedules import Schedules
-from gridnash.solvers.best_response.catalog import default_solver, find_solver, is_global_name
-from gridnash.solvers.best_response.response import Response, Solver
-from gridnash.solvers.certificate import Certificate, attempt_response, certify
-from gridnash.solvers.result import Result, pure_result
+from gridnash.solvers.proof.certificate import Certificate, attempt_response, certify
+from gridnash.solvers.proof.response import Response, Solver
+from gridnash.solvers.proof.solvers import default_solver, find_solver, is_global_name
+from gridnash.solvers.results.result import Result, pure_result
 
 _LEADING = 5
 _MOMENT = 0.5  # seconds

@@ -13,14 +13,14 @@ from gridnash.errors import NoDispatch
 from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.schedules import require_uncoupled
-from gridnash.solvers.best_response.catalog import default_solver
-from gridnash.solvers.best_response.payoff_only import climb, in_time
-from gridnash.solvers.certificate import Certificate, certify
+from gridnash.solvers.proof.certificate import Certificate, certify
+from gridnash.solvers.proof.gains.payoff_only import climb, in_time
+from gridnash.solvers.proof.gains.small_moves import has_many_bids
+from gridnash.solvers.proof.solvers import default_solver
 from gridnash.solvers.search.base import Findings, Search
 from gridnash.solvers.search.diagonalization import Diagonalization
 from gridnash.solvers.search.genetic_operators import arithmetic_crossover, next_generation, random_population
 from gridnash.solvers.search.portfolios.condensed_game import Condensed
-from gridnash.solvers.small_moves import has_many_bids
 
 _TUNING_STEPS = 12
 _CANDIDATES = 5

@@ -8,7 +8,7 @@ import numpy as np
 from gridnash._common.arguments import fraction, whole_number
 from gridnash._common.arrays import Floats
 from gridnash.errors import InputError, NoDispatch, unknown
-from gridnash.solvers.certificate import allowed_regret
+from gridnash.solvers.proof.certificate import allowed_regret
 from gridnash.solvers.search.base import Findings, Search
 
 _STILL = 1e-10  # a move, as a share of the strategy's range

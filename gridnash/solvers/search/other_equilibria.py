@@ -15,8 +15,8 @@ from gridnash._common.clock import clock
 from gridnash._common.number_text import rounded
 from gridnash.errors import InputError, SolverError
 from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.certificate import allowed_regret, attempt_response, certify
-from gridnash.solvers.result import Result
+from gridnash.solvers.proof.certificate import allowed_regret, attempt_response, certify
+from gridnash.solvers.results.result import Result
 from gridnash.solvers.search.base import Search
 
 ANOTHER_EQUILIBRIUM = "There is another equilibrium"  # how the note begins

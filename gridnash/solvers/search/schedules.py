@@ -5,12 +5,12 @@ from functools import partial
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.models.games.over_time.schedules import Schedules
-from gridnash.solvers.best_response.catalog import default_solver
-from gridnash.solvers.best_response.response import NotApplicable, Response, Solver
-from gridnash.solvers.best_response.schedule.branch_and_price import ScheduleProblem
-from gridnash.solvers.best_response.schedule.response import by_stage
-from gridnash.solvers.certificate import certify
-from gridnash.solvers.result import pure_result
+from gridnash.solvers.proof.certificate import certify
+from gridnash.solvers.proof.response import NotApplicable, Response, Solver
+from gridnash.solvers.proof.schedule.branch_and_price import ScheduleProblem
+from gridnash.solvers.proof.schedule.response import by_stage
+from gridnash.solvers.proof.solvers import default_solver
+from gridnash.solvers.results.result import pure_result
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization
 from gridnash.solvers.search.portfolios import rough_responses as responses

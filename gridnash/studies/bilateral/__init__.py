@@ -19,7 +19,7 @@ from gridnash.errors import InputError, unknown
 from gridnash.models.designs.bilateral.balancing import Adjustments
 from gridnash.models.designs.bilateral.strategies import ROLES, Rules, roles_of
 from gridnash.models.designs.bilateral.traders import Uncertainty, market_of
-from gridnash.solvers.result_view import undecided_if_none
+from gridnash.solvers.results.view import undecided_if_none
 from gridnash.studies.bilateral.evolution import Evolution
 from gridnash.studies.bilateral.one_repeat import Experiment
 from gridnash.studies.repeats import Tally, in_order, means_in_brief, nested

@@ -19,8 +19,8 @@ from gridnash.models.market.clear_at_cost import clear
 from gridnash.models.market.outcome import Outcome
 from gridnash.models.structure.shares import of_units
 from gridnash.models.structure.three_pivotal import three_pivotal_test
-from gridnash.solvers.certificate import DEFAULT_TOLERANCE
-from gridnash.solvers.result import Result
+from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE
+from gridnash.solvers.results.result import Result
 from gridnash.solvers.search.auto import auto
 from gridnash.solvers.search.base import Method
 from gridnash.studies.indices import competitive_benchmark, constraints_of

@@ -9,7 +9,7 @@ from gridnash.cases.case import Case
 from gridnash.cases.periods import hours_of, over_periods
 from gridnash.models.market.outcome import Outcome
 from gridnash.models.structure.shares import by_firm, in_each_period, output
-from gridnash.solvers.result import Result
+from gridnash.solvers.results.result import Result
 from gridnash.studies.indices import lerner, output_hhi
 from gridnash.studies.merger.deal import Deal
 

@@ -16,7 +16,7 @@ from gridnash.models.games.base import Game
 from gridnash.models.games.over_time.base import GameOverTime
 from gridnash.models.market.outcome import Outcome
 from gridnash.models.structure.shares import in_each_period
-from gridnash.solvers.result import Result, weakest
+from gridnash.solvers.results.result import Result, weakest
 from gridnash.studies.make_market import covered
 from gridnash.studies.merger.solving import PROVED, Games, Schedule
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridnash._common.number_text import rounded
 from gridnash.errors import listing
-from gridnash.solvers.headline import percent_at_most
+from gridnash.solvers.results.headline import percent_at_most
 from gridnash.solvers.search.other_equilibria import ANOTHER_EQUILIBRIUM
 from gridnash.studies.merger.robustness import average_price
 from gridnash.studies.merger.solving import PROVED

@@ -11,7 +11,7 @@ from gridnash.errors import InputError
 from gridnash.models.games.base import Game
 from gridnash.models.games.catalog import make_game, options_of
 from gridnash.models.games.over_time.uncoupled import SeparatePeriods
-from gridnash.solvers.result import Result
+from gridnash.solvers.results.result import Result
 from gridnash.solvers.solve import solve
 from gridnash.studies.merger.deal import Deal
 

@@ -9,7 +9,7 @@ import pandas as pd
 from gridnash._common.display import Table, View
 from gridnash._common.number_text import column_texts, rounded
 from gridnash.models.market.outcome import BRIEF_ROWS
-from gridnash.solvers.headline import percent_at_most
+from gridnash.solvers.results.headline import percent_at_most
 from gridnash.studies.indices import three_pivotal_table
 from gridnash.studies.merger import sentences
 from gridnash.studies.merger.sentences import MARKETS, money_unit

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.errors import InputError
-from gridnash.solvers.result import Result
+from gridnash.solvers.results.result import Result
 from gridnash.studies.plots.canvas import (
     GREY,
     MOST_NAMED,

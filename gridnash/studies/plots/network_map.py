@@ -12,7 +12,7 @@ from gridnash.cases.case import Case, require_case
 from gridnash.errors import InputError, listing
 from gridnash.models.games.base import Game
 from gridnash.models.market.outcome import Outcome
-from gridnash.solvers.result import Result
+from gridnash.solvers.results.result import Result
 from gridnash.studies.plots.bus_positions import stress_layout
 from gridnash.studies.plots.canvas import (
     GREY,

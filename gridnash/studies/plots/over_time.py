@@ -12,7 +12,7 @@ from gridnash.cases.case import Case, require_case
 from gridnash.errors import InputError, unknown
 from gridnash.models.games.base import Game
 from gridnash.models.market.outcome import ByPeriod, Outcome
-from gridnash.solvers.result import Result
+from gridnash.solvers.results.result import Result
 from gridnash.studies.plots import canvas as style
 from gridnash.studies.plots.canvas import Axes, Figure, canvas, finish, literal, require, series, short
 from gridnash.studies.plots.time_axis import MOST_AS_AREA, TimeAxis

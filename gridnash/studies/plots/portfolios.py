@@ -9,7 +9,7 @@ from gridnash.errors import InputError
 from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.market.clearing import PRICE_LINE, cost_offers
-from gridnash.solvers.result import Result
+from gridnash.solvers.results.result import Result
 from gridnash.studies.market_power import competitive_outcome
 from gridnash.studies.plots import canvas as style
 from gridnash.studies.plots.canvas import Axes, Figure, canvas, finish, literal, refuse_periods, require, short

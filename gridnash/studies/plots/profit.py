@@ -11,9 +11,9 @@ from gridnash.models.games.conjectured import Conjectured
 from gridnash.models.games.contested_prices import deviation_premiums
 from gridnash.models.games.custom.base import INFEASIBLE
 from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.best_response.catalog import best_response
-from gridnash.solvers.certificate import DEFAULT_TOLERANCE
-from gridnash.solvers.result import Result
+from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE
+from gridnash.solvers.proof.solvers import best_response
+from gridnash.solvers.results.result import Result
 from gridnash.studies.plots.canvas import (
     BLUE,
     GREEN,

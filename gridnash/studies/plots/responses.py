@@ -10,8 +10,8 @@ from gridnash._common.arrays import Floats
 from gridnash.errors import InputError
 from gridnash.models.games.base import Game
 from gridnash.models.games.conjectured import Conjectured
-from gridnash.solvers.best_response.catalog import default_solver
-from gridnash.solvers.result import Result
+from gridnash.solvers.proof.solvers import default_solver
+from gridnash.solvers.results.result import Result
 from gridnash.solvers.solve import solve
 from gridnash.studies.plots.canvas import (
     BLUE,

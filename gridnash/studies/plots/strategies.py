@@ -9,7 +9,7 @@ from gridnash._common.arguments import number, numbers
 from gridnash._common.arrays import Floats
 from gridnash.errors import InputError, listing
 from gridnash.models.games.base import Game
-from gridnash.solvers.result import Result
+from gridnash.solvers.results.result import Result
 from gridnash.studies.plots.canvas import short, with_unit
 
 Span = tuple[float, float]

@@ -22,7 +22,7 @@ from gridnash.cases.schema import FORMATS
 from gridnash.errors import InputError, SolverError
 from gridnash.models.games.base import Game
 from gridnash.models.market.outcome import ranges_over_time
-from gridnash.solvers.result import Result
+from gridnash.solvers.results.result import Result
 from gridnash.studies.market_power import view_of
 from gridnash.studies.plots.canvas import require_matplotlib
 from gridnash.studies.report.figures import Drawing, figures_of

@@ -10,7 +10,7 @@ from gridnash.models.games.base import Game
 from gridnash.models.games.conjectured import Conjectured
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.market.outcome import Outcome, one_price
-from gridnash.solvers.result import Result
+from gridnash.solvers.results.result import Result
 from gridnash.studies import plots
 from gridnash.studies.market_power import competitive_outcome
 from gridnash.studies.plots.canvas import Figure

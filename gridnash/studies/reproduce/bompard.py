@@ -12,7 +12,7 @@ from gridnash.cases.load import load
 from gridnash.models.games.catalog import make_game
 from gridnash.models.market.clear_at_cost import clear
 from gridnash.models.market.outcome import Outcome
-from gridnash.solvers.result import Result
+from gridnash.solvers.results.result import Result
 from gridnash.solvers.solve import solve
 from gridnash.studies.indices import competitive_benchmark, measure
 from gridnash.studies.reproduce import Progress, Replication

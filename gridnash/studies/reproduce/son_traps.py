@@ -12,8 +12,8 @@ from gridnash.cases.load import load
 from gridnash.models.games.base import Game
 from gridnash.models.games.cournot import Cournot
 from gridnash.models.games.custom.sine_game import sine_game
-from gridnash.solvers.best_response.payoff_only import local_response
-from gridnash.solvers.result import Result
+from gridnash.solvers.proof.gains.payoff_only import local_response
+from gridnash.solvers.results.result import Result
 from gridnash.solvers.search.coevolution import Coevolution
 from gridnash.solvers.search.diagonalization import Diagonalization
 from gridnash.solvers.solve import solve

@@ -13,7 +13,7 @@ from gridnash.cases.case import Case
 from gridnash.cases.requirements import named_firms, one_period_case
 from gridnash.errors import InputError, listing
 from gridnash.models.designs.rights.base_schedule import BaseSchedule
-from gridnash.solvers.result_view import undecided_if_none
+from gridnash.solvers.results.view import undecided_if_none
 from gridnash.studies.screen.worst_overflow import OverflowSearch
 
 

@@ -8,9 +8,9 @@ import pytest
 from support.markets import market, named, random_market
 
 import gridnash as gn
-from gridnash.solvers.best_response.catalog import default_solver
-from gridnash.solvers.search.mixed.certificate import certify_mixture
-from gridnash.solvers.search.mixed.mixture import Mixture
+from gridnash.solvers.proof.mixed.certificate import certify_mixture
+from gridnash.solvers.proof.mixed.mixture import Mixture
+from gridnash.solvers.proof.solvers import default_solver
 
 
 def kind(offer, bid_range, **more):

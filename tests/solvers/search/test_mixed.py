@@ -9,11 +9,11 @@ from support.markets import limited, market, random_market, random_profile
 
 import gridnash as gn
 from gridnash.models.games.catalog import make_game
-from gridnash.solvers.best_response.catalog import default_solver
-from gridnash.solvers.search.mixed.certificate import certify_mixture
+from gridnash.solvers.proof.mixed.certificate import certify_mixture
+from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator, OutOfTime
+from gridnash.solvers.proof.mixed.mixture import Mixture
+from gridnash.solvers.proof.solvers import default_solver
 from gridnash.solvers.search.mixed.double_oracle import double_oracle
-from gridnash.solvers.search.mixed.expected_payoffs import Evaluator, OutOfTime
-from gridnash.solvers.search.mixed.mixture import Mixture
 from gridnash.solvers.search.mixed.regret_estimate import RegretEstimate
 
 

@@ -12,7 +12,7 @@ from support.portfolios import stepped_market
 import gridnash as gn
 from gridnash._common.clock import real_time
 from gridnash.models.games.catalog import make_game
-from gridnash.solvers.best_response.portfolio.tree import Tree
+from gridnash.solvers.proof.portfolio.tree import Tree
 from gridnash.solvers.search.portfolios.bid_descent import Style, reposted
 from gridnash.solvers.search.portfolios.condensed_game import Condensed
 

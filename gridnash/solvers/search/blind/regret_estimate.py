@@ -13,9 +13,9 @@ from gridnash._common.arrays import Flags, Floats, Ints
 from gridnash._common.compiled import kernel
 from gridnash.models.games.blind.connected_markets import ConnectedMarkets
 from gridnash.models.games.blind.game import CournotBlind
-from gridnash.solvers.best_response.portfolio.curves import Curves
-from gridnash.solvers.best_response.portfolio.one_price import best_sale
-from gridnash.solvers.best_response.portfolio.pooling import Blocks, fill_curves
+from gridnash.solvers.proof.portfolio.curves import Curves
+from gridnash.solvers.proof.portfolio.one_price import best_sale
+from gridnash.solvers.proof.portfolio.pooling import Blocks, fill_curves
 
 
 class _Layout(NamedTuple):

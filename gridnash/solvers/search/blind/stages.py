@@ -12,7 +12,7 @@ from gridnash._common.arrays import Floats
 from gridnash.errors import InputError, SolverError
 from gridnash.models.games.blind.game import CournotBlind
 from gridnash.models.games.blind.over_time import BlindSchedules
-from gridnash.solvers.best_response.catalog import default_solver
+from gridnash.solvers.proof.solvers import default_solver
 from gridnash.solvers.search.auto import first_stage
 from gridnash.solvers.search.base import Findings, Search
 from gridnash.solvers.search.blind.conditions import AllPeriods

@@ -5,8 +5,8 @@ from itertools import count
 from math import isfinite
 
 from gridnash.models.games.base import Game
-from gridnash.solvers.best_response.response import Solver
-from gridnash.solvers.result import Result
+from gridnash.solvers.proof.response import Solver
+from gridnash.solvers.results.result import Result
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.enumeration.exhaustive import list_all, profits_by_regime
 from gridnash.solvers.search.enumeration.from_many_starts import add_closest, list_from_starts

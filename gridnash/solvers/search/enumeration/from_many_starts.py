@@ -11,7 +11,7 @@ from gridnash._common.clock import clock
 from gridnash.errors import NoDispatch
 from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.best_response.response import Response, Solver
+from gridnash.solvers.proof.response import Response, Solver
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization, Iteration
 from gridnash.solvers.search.enumeration.listing import SMALL_MOVE, Entry, Listing

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gridnash._common.arrays import Floats
-from gridnash.solvers.best_response.response import Solver
-from gridnash.solvers.certificate import Certificate, certify
-from gridnash.solvers.result import Result, is_exact, pure_result
+from gridnash.solvers.proof.certificate import Certificate, certify
+from gridnash.solvers.proof.response import Solver
+from gridnash.solvers.results.result import Result, is_exact, pure_result
 from gridnash.solvers.search.base import Search
 
 SMALL_MOVE = 1e-3  # as a share of a strategy's range: the certificate's largest small move

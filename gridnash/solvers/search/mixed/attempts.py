@@ -20,14 +20,14 @@ from gridnash._common.clock import clock
 from gridnash.models.games.contested_prices import premiums
 from gridnash.models.games.markup import Markup
 from gridnash.models.games.over_time.uncoupled import SameBids
-from gridnash.solvers.certificate import allowed_regret
+from gridnash.solvers.proof.certificate import allowed_regret
+from gridnash.solvers.proof.mixed.certificate import certify_mixture, mixed_result
+from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator, OutOfTime
+from gridnash.solvers.proof.mixed.mixture import Mixture
 from gridnash.solvers.search.base import Search
-from gridnash.solvers.search.mixed.certificate import certify_mixture, mixed_result
 from gridnash.solvers.search.mixed.double_oracle import double_oracle
 from gridnash.solvers.search.mixed.exchange import Exchange
-from gridnash.solvers.search.mixed.expected_payoffs import Evaluator, OutOfTime
 from gridnash.solvers.search.mixed.fictitious_play import FictitiousPlay
-from gridnash.solvers.search.mixed.mixture import Mixture
 from gridnash.solvers.search.mixed.regret_descent import descend
 from gridnash.solvers.search.mixed.regret_estimate import RegretEstimate
 

@@ -7,8 +7,8 @@ from math import prod
 import numpy as np
 
 from gridnash._common.arrays import Floats
-from gridnash.solvers.finite_games.logit_path import solve_tensor_game
-from gridnash.solvers.search.mixed.expected_payoffs import Evaluator
+from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator
+from gridnash.solvers.search.finite_games.logit_path import solve_tensor_game
 from gridnash.solvers.search.mixed.regret_estimate import PlayerRegret, RegretEstimate
 
 _WORTH_ADDING = 0.1  # a player's gain, as a share of the largest

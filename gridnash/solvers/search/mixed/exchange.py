@@ -13,8 +13,8 @@ import numpy as np
 
 from gridnash._common.arrays import Flags, Floats
 from gridnash._common.highs import minimize
-from gridnash.solvers.search.mixed.expected_payoffs import Evaluator, ExpectedPayoff
-from gridnash.solvers.search.mixed.mixture import Mixture
+from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator, ExpectedPayoff
+from gridnash.solvers.proof.mixed.mixture import Mixture
 from gridnash.solvers.search.mixed.regret_estimate import RegretEstimate
 
 _TRUSTS = (0.15, 0.03, 0.0)  # how far the other players' probabilities may move, in the order tried

@@ -7,8 +7,8 @@ however many strategies are in use.
 import numpy as np
 
 from gridnash._common.arrays import Floats
-from gridnash.solvers.search.mixed.expected_payoffs import Evaluator
-from gridnash.solvers.search.mixed.mixture import Mixture
+from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator
+from gridnash.solvers.proof.mixed.mixture import Mixture
 
 _GRID, _MOST_REFINED = 129, 24
 _FORGETTING = 3  # a round's weight is its number to the power of one less than this

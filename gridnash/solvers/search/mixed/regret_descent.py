@@ -23,8 +23,8 @@ from scipy.linalg import block_diag
 
 from gridnash._common.arrays import Flags, Floats
 from gridnash._common.highs import minimize
-from gridnash.solvers.search.mixed.expected_payoffs import Evaluator, ExpectedPayoff
-from gridnash.solvers.search.mixed.mixture import Mixture
+from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator, ExpectedPayoff
+from gridnash.solvers.proof.mixed.mixture import Mixture
 from gridnash.solvers.search.mixed.regret_estimate import PlayerRegret, RegretEstimate
 
 # The trust region, and when to stop.

@@ -6,8 +6,8 @@ from functools import cached_property
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.models.games.contested_prices import premiums
-from gridnash.solvers.search.mixed.expected_payoffs import Evaluator, ExpectedPayoff
-from gridnash.solvers.search.mixed.mixture import Mixture
+from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator, ExpectedPayoff
+from gridnash.solvers.proof.mixed.mixture import Mixture
 
 _GAP = 0.1  # how loosely a best response is bounded before it is climbed to the top, as a share of total regret
 

@@ -12,13 +12,13 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.best_response.portfolio.response import FirmProblem
-from gridnash.solvers.best_response.response import NotApplicable
+from gridnash.solvers.proof.mixed.certificate import certify_mixture, mixed_result
+from gridnash.solvers.proof.mixed.expected_payoffs import OutOfTime
+from gridnash.solvers.proof.mixed.mixture import Mixture
+from gridnash.solvers.proof.portfolio.response import FirmProblem
+from gridnash.solvers.proof.response import NotApplicable
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization
-from gridnash.solvers.search.mixed.certificate import certify_mixture, mixed_result
-from gridnash.solvers.search.mixed.expected_payoffs import OutOfTime
-from gridnash.solvers.search.mixed.mixture import Mixture
 from gridnash.solvers.search.portfolios.rough_responses import rough_response
 
 # The most profiles, and the rounds. Work is counted and never timed, so that a run that ends by itself repeats exactly.

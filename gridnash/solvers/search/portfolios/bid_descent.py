@@ -19,7 +19,7 @@ from gridnash.errors import listing
 from gridnash.models.games.contested_prices import settled_payoffs
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.market.clearing import INTERCEPT, MAXIMUM, MINIMUM, SLOPE
-from gridnash.solvers.certificate import allowed_regret, attempt_response
+from gridnash.solvers.proof.certificate import allowed_regret, attempt_response
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.portfolios.rough_responses import rough_response
 

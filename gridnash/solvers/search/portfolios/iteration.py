@@ -6,9 +6,9 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.best_response.portfolio.layout import layout_of
-from gridnash.solvers.best_response.portfolio.one_price import best_at_one_price
-from gridnash.solvers.best_response.response import NotApplicable
+from gridnash.solvers.proof.portfolio.layout import layout_of
+from gridnash.solvers.proof.portfolio.one_price import best_at_one_price
+from gridnash.solvers.proof.response import NotApplicable
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization
 from gridnash.solvers.search.portfolios.rough_responses import nearest_peak, rough_response

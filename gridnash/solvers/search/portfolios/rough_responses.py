@@ -3,10 +3,10 @@
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.models.games.base import Game
-from gridnash.solvers.best_response.catalog import default_solver
-from gridnash.solvers.best_response.portfolio.response import FirmProblem
-from gridnash.solvers.best_response.response import NotApplicable, Response
-from gridnash.solvers.best_response.side_by_side import portfolios_in
+from gridnash.solvers.proof.portfolio.response import FirmProblem
+from gridnash.solvers.proof.response import NotApplicable, Response
+from gridnash.solvers.proof.side_by_side import portfolios_in
+from gridnash.solvers.proof.solvers import default_solver
 
 ROUGH_SHARE = 0.3  # of the gain found: how much more a rough response may leave in doubt
 ROUGH_WORK = 1e8  # multiplications

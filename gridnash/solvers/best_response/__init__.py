@@ -1,1 +1,0 @@
-"""One firm's best strategy against fixed rivals. `catalog` names the solvers."""

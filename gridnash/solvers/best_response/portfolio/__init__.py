@@ -1,3 +1,0 @@
-"""The global best response of a firm with any number of units and buses. docs/theory/methods.md gives the method."""
-
-from gridnash.solvers.best_response.portfolio.response import portfolio_response as portfolio_response

@@ -1,0 +1,259 @@
+"""A firm's profit as a function of its multiple k, found by following the clearing solution as k moves.
+
+With flat blocks only costs move, and along a straight line. Pivoting then gives dispatch and prices exactly, and
+profit is quadratic on each piece. Where a block ties with a rival's, k stands still and profit jumps.
+
+A sloped unit's curvature moves as well. While the active set holds, the solution z is a power series in the change d
+of k: with R the response to the firm's own costs and B its slopes, z₁ = R·(marginal cost) and zₙ₊₁ = R·B·xₙ. Cut off
+after the term of order n, it is the exact solution for offers that are out by dⁿ⁺¹·B·xₙ. Steps keep that far below the
+difference at which offers count as equal. Long steps follow the series up to the next limit, and short steps of first
+order do the pivoting there.
+
+Everything here is in units of the market's typical MW and price.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridnash._common.arrays import Flags, Floats, Ints
+from gridnash._common.compiled import allocating, kernel, subroutine
+from gridnash.engine import (
+    DONE,
+    FAILED,
+    FREE,
+    LOWER,
+    MOVING,
+    NO_ROOM,
+    TRUSTED,
+    UPPER,
+    Basis,
+    Path,
+    Problem,
+    Tape,
+    add_multiple,
+    advance,
+    dot,
+    fill_schur,
+    kkt_violation,
+    reached_without_binding,
+    set_side,
+    solve_kkt,
+)
+from gridnash.solvers.proof.markup.pieces import BEND, ERROR, SLOPE, START, VALUE
+
+BOUNDLESS = 1e8  # stands for an infinite multiple
+DEGENERATE = -1  # a status: more limits were reached than prices need, so prices may not be unique
+_ORDER = 10  # of the series
+_OFFER_ERROR = 1e-12  # what one step may leave out, as a share of an offer
+_OVERSHOOT = 1e-11  # how far a long step may pass a limit
+_SHORT_STEP = 1e-6  # as a share of k: its square is the error of a step of first order
+_PROFIT_ERROR = 1e-9  # of a quadratic that stands for a longer polynomial, as a share of profit
+_NOISE = 1e-9  # a smaller rate is rounding
+_STEPS_PER_CALL = 400
+
+
+class Portfolio(NamedTuple):
+    """All of a firm's units, with their true costs; those that do not `bid` offer that cost."""
+
+    columns: Ints
+    intercept: Floats
+    slope: Floats
+    bids: Flags
+    exposure: Floats  # weighs the rows' duals into what contracts and rights pay
+
+
+@kernel
+def walk(
+    tape: Tape, basis: Basis, path: Path, firm: Portfolio, multiple: float, end: float, wary: bool
+) -> tuple[int, float, Floats]:
+    """Go on from `multiple` towards `end`. Returns a status, the multiple reached, and the pieces in the order met.
+
+    The status is MOVING if there is more to do. If `wary`, the walk stops where prices may not be unique.
+    """
+    direction, sloped = 1.0 if end > multiple else -1.0, False
+    for u in range(firm.columns.size):
+        sloped |= firm.bids[u] and firm.slope[u] > 0
+    # Row n holds the coefficients of the n-th power of the distance moved.
+    shape = _ORDER + 1 if sloped else 2, basis.side.size
+    values, duals = np.empty(shape), np.empty(shape)
+    pieces, count, at_limit, pivoted = np.empty((_STEPS_PER_CALL, 5)), 0, True, True
+    for _ in range(_STEPS_PER_CALL):
+        remaining = direction * (end - multiple)
+        done = remaining <= 1e-15 * multiple or (sloped and direction < 0 and multiple < _NOISE)
+        if wary and (pivoted or done) and reached_without_binding(basis, path, -1 if done else path.last[0]):
+            return DEGENERATE, multiple, pieces[:0]
+        if done:
+            return DONE, end, pieces[:count]
+        _set_cost_rates(basis, path, firm, multiple, direction, sloped)
+        for i in range(basis.side.size):
+            values[0, i], duals[0, i] = basis.value[i], basis.dual[i]
+        if at_limit or not sloped:
+            order, reach = 1, min(remaining, _SHORT_STEP * multiple) if sloped else remaining
+            status, moved = advance(tape, basis, path, reach, -1)
+            at_limit = status == MOVING
+            if moved > 0:
+                _first_order(basis, path, moved, values, duals)
+        else:
+            order, reach = _ORDER, _expand(tape, basis, path, firm, multiple, direction, values, duals)
+            status, moved = _long_step(tape, basis, path, min(remaining, reach), values, duals)
+            at_limit = moved < reach or reach == 0
+        if status not in (MOVING, DONE):
+            return NO_ROOM if status == NO_ROOM else FAILED, multiple, pieces[:count]
+        if multiple + moved < BOUNDLESS / 2 and kkt_violation(basis, path.lower, path.upper, 1.0) > TRUSTED:
+            return FAILED, multiple, pieces[:count]
+        if moved > 1e-12 * multiple:
+            profit = _profit(firm, multiple, direction, values, duals, order)
+            pieces, count = _record(pieces, count, profit, multiple, direction, moved)
+        multiple, pivoted = multiple + direction * moved, status == MOVING
+    return MOVING, multiple, pieces[:count]
+
+
+@subroutine
+def _set_cost_rates(basis: Basis, path: Path, firm: Portfolio, multiple: float, direction: float, sloped: bool) -> None:
+    """Let each offer move at the rate of its marginal cost, and give it the curvature that it has at this multiple."""
+    change = path.change
+    for u, j in enumerate(firm.columns):
+        if firm.bids[u]:
+            change.cost[j] = direction * (firm.intercept[u] + firm.slope[u] * basis.value[j])
+            change.curvature[j] = multiple * firm.slope[u]
+    if sloped:
+        fill_schur(basis, change.curvature, 0)
+
+
+@subroutine
+def _first_order(basis: Basis, path: Path, moved: float, values: Floats, duals: Floats) -> None:
+    """Fill in the rates of the step that was just taken. The largest of them gives its length most precisely."""
+    largest, change = 0.0, 0.0
+    for i in range(basis.side.size):
+        if abs(path.value_rate[i]) > abs(largest):
+            largest, change = path.value_rate[i], basis.value[i] - values[0, i]
+        if abs(path.dual_rate[i]) > abs(largest):
+            largest, change = path.dual_rate[i], basis.dual[i] - duals[0, i]
+    scale = change / (largest * moved) if largest != 0 else 0.0
+    for i in range(basis.side.size):
+        values[1, i] = scale * path.value_rate[i] if abs(path.value_rate[i]) > 1e-14 else 0.0
+        duals[1, i] = scale * path.dual_rate[i] if abs(path.dual_rate[i]) > 1e-14 else 0.0
+
+
+@allocating
+def _expand(
+    tape: Tape, basis: Basis, path: Path, firm: Portfolio, k: float, direction: float, values: Floats, duals: Floats
+) -> float:
+    """Fill in the series about the multiple `k`, and say how far it is accurate."""
+    cost = path.change.cost.copy()
+    change = Problem(cost, path.change.curvature, path.change.lower, path.change.upper)
+    left_out = 0.0
+    for n in range(1, _ORDER + 1):
+        if np.isnan(solve_kkt(tape, basis, change, False, values[n], duals[n])):
+            return 0.0
+        left_out = 0.0
+        for u, j in enumerate(firm.columns):
+            cost[j] = direction * firm.slope[u] * values[n, j] if firm.bids[u] else 0.0
+            left_out = max(left_out, abs(cost[j]))
+    return min(k, (_OFFER_ERROR / left_out) ** (1 / (_ORDER + 1))) if left_out > 0 else k
+
+
+@subroutine
+def _long_step(tape: Tape, basis: Basis, path: Path, reach: float, values: Floats, duals: Floats) -> tuple[int, float]:
+    """Follow the series as far as `reach`, or as it is certain to pass no limit. Returns what `advance` does."""
+    if reach == 0:
+        return DONE, 0.0
+    step, blocker, next_side, passed = reach, -1, FREE, False
+    for i in range(basis.side.size):
+        for bound in (LOWER, UPPER):
+            if basis.side[i] == FREE:
+                series, slack = values, values[0, i] - path.lower[i] if bound == LOWER else path.upper[i] - values[0, i]
+            elif basis.side[i] == bound and not path.is_equality[i]:
+                series, slack = duals, -bound * duals[0, i]
+            else:
+                continue
+            safe = _safe_step(slack, -float(bound), series, i, reach)
+            if safe < step:
+                step, blocker, next_side = safe, i, bound if basis.side[i] == FREE else FREE
+                passed = slack <= 0 and bound * series[1, i] * safe > _OVERSHOOT / 2
+    if passed:  # too slowly for the short step to notice
+        path.last[0], path.last[1], path.last[2] = blocker, basis.side[blocker], path.last[2] + 1
+        return MOVING if set_side(tape, basis, path.change.curvature, blocker, next_side) else NO_ROOM, 0.0
+    power = 1.0
+    for n in range(1, _ORDER + 1):
+        power *= step
+        add_multiple(basis.value, power, values[n])
+        add_multiple(basis.dual, power, duals[n])
+    return DONE, step
+
+
+@subroutine
+def _safe_step(slack: float, sign: float, series: Floats, i: int, longest: float) -> float:
+    """How far `slack + sign × (the change of number i)` surely stays positive: where a parabola under it does."""
+    if slack == np.inf:
+        return longest
+    bend = 0.0
+    for n in range(_ORDER, 1, -1):
+        bend = bend * longest + max(-sign * series[n, i], 0.0)
+    room, fall = max(slack, 0.0) + _OVERSHOOT, -sign * series[1, i]
+    if room >= longest * (fall + longest * bend):
+        return longest
+    root = np.sqrt(fall**2 + 4 * bend * room)
+    return 2 * room / (fall + root) if fall > 0 else (root - fall) / (2 * bend)
+
+
+@allocating
+def _profit(firm: Portfolio, multiple: float, direction: float, values: Floats, duals: Floats, order: int) -> Floats:
+    """The coefficients of profit, as a polynomial in the distance moved. A unit's price is its offer less its dual."""
+    profit, rows = np.zeros(2 * order + 2), values.shape[1] - firm.exposure.size
+    for n in range(order + 1):
+        profit[n] = dot(firm.exposure, duals[n, rows:])
+    for u, j in enumerate(firm.columns):
+        k, rate = (multiple, direction) if firm.bids[u] else (1.0, 0.0)
+        for n in range(order + 1):
+            output = values[n, j]
+            if output == 0:
+                continue
+            profit[n] += (k - 1) * firm.intercept[u] * output
+            profit[n + 1] += rate * firm.intercept[u] * output
+            for m in range(order + 1):
+                rise = firm.slope[u] * values[m, j]
+                profit[n + m] += ((k - 0.5) * rise - duals[m, j]) * output
+                profit[n + m + 1] += rate * rise * output
+    return profit
+
+
+@subroutine
+def _polynomial(coefficients: Floats, x: float) -> float:
+    total = 0.0
+    for n in range(coefficients.size - 1, -1, -1):
+        total = total * x + coefficients[n]
+    return total
+
+
+@allocating
+def _record(
+    pieces: Floats, count: int, profit: Floats, multiple: float, direction: float, moved: float
+) -> tuple[Floats, int]:
+    """Append the polynomial as quadratics. One through a part's ends and middle is out by under f‴·length³ / 124."""
+    third = 0.0  # a limit on the third derivative
+    for n in range(profit.size - 1, 2, -1):
+        third = third * moved + n * (n - 1) * (n - 2) * abs(profit[n])
+    allowed = _PROFIT_ERROR * max(abs(profit[0]), abs(_polynomial(profit, moved)), 1e-2)
+    truncated = third * moved**3 / 6 <= 1e-3 * allowed
+    parts = 1 if truncated else 1 + int(moved * (third / (124 * allowed)) ** (1 / 3))
+    if count + parts > len(pieces):
+        more = np.empty((2 * (count + parts), 5))
+        for i in range(count):
+            for column in range(5):
+                more[i, column] = pieces[i, column]
+        pieces = more
+    length = moved / parts
+    for part in range(parts):
+        if truncated:
+            value, slope, bend, error = profit[0], profit[1], profit[2], third * length**3 / 6
+        else:
+            value, error = _polynomial(profit, part * length), third * length**3 / 124
+            middle, last = _polynomial(profit, (part + 0.5) * length), _polynomial(profit, (part + 1) * length)
+            slope, bend = (4 * middle - 3 * value - last) / length, 2 * (value - 2 * middle + last) / length**2
+        start, row = multiple + direction * part * length, pieces[count + part]
+        if direction < 0:  # a piece is written from its lower end
+            start, value, slope = start - length, value + length * (slope + length * bend), -slope - 2 * length * bend
+        row[START], row[VALUE], row[SLOPE], row[BEND], row[ERROR] = start, value, slope, bend, error
+    return pieces, count + parts

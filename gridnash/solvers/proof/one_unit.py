@@ -1,0 +1,175 @@
+"""The exact best response of a one-unit firm, from its residual demand curve.
+
+With its rivals fixed, such a firm picks a point on that curve, whichever bid it uses to get there. Profit is
+quadratic along each piece, so its maximum is among a few points of each, all known in closed form.
+"""
+
+from math import inf
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from gridnash._common.arrays import Floats
+from gridnash._common.compiled import routine, subroutine
+from gridnash.engine import OUTPUT, PAYMENT, PRICE, TIGHT, Curve, Span
+from gridnash.models.games.base import Game
+from gridnash.models.games.market_game import MarketGame
+from gridnash.models.market.clearing import PRICE_LINE, RANGE
+from gridnash.solvers.proof.response import NotApplicable, Response
+
+_BOUNDLESS = 1e9  # stands for an infinite bid: a slope this steep withholds all but a billionth of the output
+
+
+class Terms(NamedTuple):
+    """A unit's costs, and the offers open to it: it asks `base + bid × rate`, both linear in output."""
+
+    sets_output: bool  # it bids a quantity, and so can reach every point
+    cost_intercept: float
+    cost_slope: float
+    least: float
+    most: float
+    base_intercept: float
+    base_slope: float
+    rate_intercept: float
+    rate_slope: float
+    lowest_bid: float
+    highest_bid: float
+
+
+class OneUnitFirm:
+    """What stays the same from one best response of a firm to the next, in the scaled units of its market."""
+
+    def __init__(self, game: Game, firm: str) -> None:
+        if not isinstance(game, MarketGame):
+            raise NotApplicable("the game has no residual demand curve")
+        if game.bids_set == "other":
+            raise NotApplicable("its bids are neither prices alone nor plain quantities")
+        if game.bids_set == "quantity" and not game.spans_true_range:
+            raise NotApplicable("its quantities have a range of their own")
+        market, accounts, f = game.market, game.accounts, game.accounts.firms.index(firm)
+        if np.count_nonzero(accounts.owner == f) > 1:
+            raise NotApplicable("it has several units")
+        self.firm, self.variable = firm, int(game.players[firm][0])
+        self.column, self.exposure = int(game.columns[self.variable]), accounts.exposures[f]
+        self.constant, self.money = float(accounts.constant[f]), market.megawatts * market.price
+
+        i, mw, price = self.variable, market.megawatts, market.price
+        scale = np.array([1 / price, mw / price])
+        cost, (least, most) = market.costs[self.column, PRICE_LINE] * scale, market.costs[self.column, RANGE] / mw
+        base, rate = game.offer_base[i, PRICE_LINE] * scale, game.offer_rate[i, PRICE_LINE] * scale
+        bids = np.clip([game.lower[i], game.upper[i]], *np.array([-1, 1]) * _BOUNDLESS / (abs(rate).max() or 1.0))
+        self.terms = Terms(game.fixed_output, *np.concatenate([cost, [least, most], base, rate, bids]).tolist())
+
+        # A payment that is a multiple of the unit's own price is as monotone as the curve. Any other needs care.
+        self.paid_on_own_price = accounts.paid_on_own_prices(firm)
+        floor = game.case.price_floor / price if game.fixed_output else -inf
+        reach = (game.case.price_cap - game.case.price_floor) / price
+        self.whole = Span(float(least), float(most), floor, reach, inf, *cost.tolist())
+        # Past its contract and under its marginal cost, more output only loses more.
+        stop_from = max(float(least), game.bidders.contract_mw.iloc[i] / mw)
+        self.useful = self.whole._replace(stop_from=float(stop_from)) if self.paid_on_own_price else self.whole
+
+    def curve(self, game: MarketGame, profile: Floats, span: Span) -> Curve:
+        """The firm's residual demand at `profile`: the `whole` of it, or the `useful` part."""
+        curve = game.market.residual_demand(game.offers_seen_by(self.firm, profile), self.column, self.exposure, span)
+        if curve is None:
+            raise NotApplicable("its residual demand curve failed the KKT check")
+        if curve.degenerate and not self.paid_on_own_price:
+            raise NotApplicable("its rights or contracts depend on prices that may not be unique")
+        return curve
+
+
+_PREPARED: WeakKeyDictionary[Game, dict[str, OneUnitFirm]] = WeakKeyDictionary()
+
+
+def one_unit_firm(game: Game, firm: str) -> OneUnitFirm:
+    """The firm's prepared data, kept for as long as the game. Raises NotApplicable for any other kind of player."""
+    prepared = _PREPARED.setdefault(game, {})
+    if firm not in prepared:
+        prepared[firm] = OneUnitFirm(game, firm)
+    return prepared[firm]
+
+
+def path_response(game: Game, firm: str, profile: Floats, seconds: float = inf) -> Response:
+    """The global best response, and with it the proof that nothing is better."""
+    unit = one_unit_firm(game, firm)
+    assert isinstance(game, MarketGame)
+    output, price, profit, endless = best_point(unit.curve(game, profile, unit.useful), unit.terms)
+    if profit == -inf:
+        raise NotApplicable("no point of its residual demand curve is within reach of its bids")
+    if endless and game.fixed_output:
+        raise NotApplicable("a price has no end, and the market's rule for that decides its profit")
+    bid = game.bid_for(unit.variable, output * game.market.megawatts, price * game.market.price)
+    profit = profit * unit.money + unit.constant
+    if endless:
+        return Response(np.array([bid]), profit, None, "path", endless_note(firm))
+    return Response(np.array([bid]), profit, profit, "path")
+
+
+def endless_note(firm: str) -> str:
+    """Why a firm's profit has no bound."""
+    return f"{firm} can move its price without limit: bound its bids."
+
+
+@subroutine
+def _markup(terms: Terms, output: float, price: float, bid: float) -> float:
+    """How far `price` is above what the unit asks at `output` with this bid."""
+    base, rate = terms.base_intercept + terms.base_slope * output, terms.rate_intercept + terms.rate_slope * output
+    return price - base - bid * rate
+
+
+@subroutine
+def _reachable(terms: Terms, output: float, price: float) -> bool:
+    """Whether some bid asks this price here. At capacity it may ask less, and at its minimum more."""
+    low, high = _markup(terms, output, price, terms.lowest_bid), _markup(terms, output, price, terms.highest_bid)
+    can_ask_enough = min(low, high) <= 1e-12 or output >= terms.most - TIGHT
+    can_ask_as_little = max(low, high) >= -1e-12 or output <= terms.least + TIGHT
+    return terms.sets_output or (can_ask_enough and can_ask_as_little)
+
+
+@subroutine
+def _root(at_start: float, at_end: float) -> float:
+    """Where a linear function is zero, as a share of the piece; outside 0 to 1 if it is not zero on the piece."""
+    return at_start / (at_start - at_end) if at_start != at_end else -1.0
+
+
+@routine
+def best_point(curve: Curve, terms: Terms) -> tuple[float, float, float, bool]:
+    """The reachable point of most profit: its output, price and profit, and whether profit goes on rising from it."""
+    corners, a, b = curve.corners, terms.cost_intercept, terms.cost_slope
+    best_output, best_price, best, endless = 0.0, 0.0, -np.inf, False
+    for i in range(len(corners) - 1):
+        q, price, payment = corners[i, OUTPUT], corners[i, PRICE], corners[i, PAYMENT]
+        dq, dprice = corners[i + 1, OUTPUT] - q, corners[i + 1, PRICE] - price
+        dpayment = corners[i + 1, PAYMENT] - payment
+        gradient = dprice * q + (price - a - b * q) * dq + dpayment
+        low, high = terms.lowest_bid, terms.highest_bid
+        shares = (
+            0.0,
+            1.0,
+            _root(gradient, gradient + 2 * dprice * dq - b * dq * dq),
+            _root(q - terms.least, q + dq - terms.least),
+            _root(q - terms.most, q + dq - terms.most),
+            _root(_markup(terms, q, price, low), _markup(terms, q + dq, price + dprice, low)),
+            _root(_markup(terms, q, price, high), _markup(terms, q + dq, price + dprice, high)),
+        )
+        for kind in range(5 if terms.sets_output else 7):
+            share = shares[kind]
+            output, paid = q + share * dq, price + share * dprice
+            within = 0 <= share <= 1 and terms.least - 2 * TIGHT <= output <= terms.most + 2 * TIGHT
+            if not (within and (kind >= 5 or _reachable(terms, output, paid))):
+                continue
+            output = min(max(output, terms.least), terms.most)
+            profit = (paid - a - b / 2 * output) * output + payment + share * dpayment
+            far_end = (curve.rises_without_end and i == 0 and kind == 0) or (
+                curve.falls_without_end and i == len(corners) - 2 and kind == 1
+            )
+            if far_end and (gradient if kind == 1 else -gradient) <= 10 * TIGHT * abs(dprice):
+                continue  # profit is no higher out there than where the ray begins
+            endless |= far_end
+            if profit > best:
+                best_output, best_price, best = output, paid, profit
+    # Far out on a ray, the stand-in for an infinite bid must not pass for a real bound.
+    endless |= (curve.rises_without_end or curve.falls_without_end) and abs(best_price) > _BOUNDLESS / 1e4
+    return best_output, best_price, best, endless

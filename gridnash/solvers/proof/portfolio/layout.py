@@ -1,0 +1,289 @@
+"""A firm's problem as curves and links, derived from the matrices of the clearing model.
+
+Decisions that act alike on every row have one price, and pool into a *node*: the units and demands at a bus, or
+everything in a market without limits. The firm's strategic units at a node pool into a *site*, with a curve of cost.
+The curves are numbered: each scenario's nodes, the sites, any spills, and each scenario's rows.
+"""
+
+from copy import copy
+from functools import cached_property
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from gridnash._common.arrays import Floats, Ints
+from gridnash.engine import Network
+from gridnash.models.games.base import Game
+from gridnash.models.games.market_game import MarketGame
+from gridnash.models.market.clearing import INTERCEPT, MAXIMUM, MINIMUM, RANGE, SLOPE
+from gridnash.models.market.market import Market
+from gridnash.solvers.proof.portfolio.bid_limits import Rules, offer_limits
+from gridnash.solvers.proof.portfolio.curves import Curves
+from gridnash.solvers.proof.portfolio.linking_constraints import EVERY, Links, fill_factors
+from gridnash.solvers.proof.portfolio.pooling import Blocks, pool, post_blocks, share_out
+from gridnash.solvers.proof.portfolio.price_ends import PriceEnd, nodes_alone, stop_prices
+from gridnash.solvers.proof.response import NotApplicable
+
+_MOST_FACTORS = 10_000_000
+
+
+class Point(NamedTuple):
+    """Earnings that can be reached, with the outputs of the firm's units and every curve's price."""
+
+    earnings: float
+    outputs: Floats
+    price: Floats
+
+
+class Nodes:
+    """Each decision's node and its sign there, and one decision that stands for each node.
+
+    Only so many of the first `rows` count. The first of all are the islands' balances.
+    """
+
+    def __init__(self, market: Market, rows: int) -> None:
+        network = self._network = market.network
+        self.rows = rows
+        self.problem = market.clear(market.costs).problem
+        # Two columns with the same product with two random vectors are the same column.
+        weights = np.random.default_rng(0).uniform(1, 2, (2, network.rows)) * (np.arange(network.rows) < rows)
+        marks = np.array([network.dual(weight)[0] for weight in weights])
+        sign = np.where(marks[0] < 0, -1.0, 1.0)
+        order = np.argsort(marks[0] * sign, kind="stable")
+        differs = abs(np.diff((marks * sign)[:, order])).max(axis=0) > 1e-12 * np.sqrt(network.rows)
+        self.of = np.empty(network.decisions, dtype=np.int64)
+        self.of[order] = np.append(0, np.cumsum(differs))
+        self.decision = np.unique(self.of, return_index=True)[1]
+        self.sign = sign * sign[self.decision][self.of]
+        self.alone = nodes_alone(market, self.problem, self.decision, rows)
+
+    @cached_property
+    def factors(self) -> Floats | None:
+        """Every row's coefficient on every node, unless there are too many to keep."""
+        network, count = self._network, len(self.decision)
+        if self.rows * count > _MOST_FACTORS:
+            return None
+        links = _links(network, self.decision, np.zeros(count, dtype=np.int64), count, count)
+        factors = np.empty((self.rows, count))
+        fill_factors(links, count + np.arange(self.rows), np.empty(count + network.rows), factors)
+        return factors
+
+
+def _links(network: Network, decision: Ints, scenario: Ints, nodes: int, priced: int) -> Links:
+    cells = np.empty(len(network.tape.starts) - 1)
+    return Links(network.tape, network.rows, nodes, decision, scenario, cells, np.arange(len(decision)) < priced)
+
+
+class Layout:
+    """What stays the same from one best response of a firm to the next, against so many `scenarios`.
+
+    With more than one, the firm sets quantities. It produces the same in all, and each has its own spill. Units
+    whose floors differ have sites of their own, unless `pooled`: such a layout holds only above the `highest_floor`.
+    """
+
+    def __init__(self, game: MarketGame, firm: str, scenarios: int, nodes: Nodes, pooled: bool) -> None:
+        market, accounts, f = game.market, game.accounts, game.accounts.firms.index(firm)
+        self.nodes, self.scenarios, self._scale = nodes, scenarios, market.offer_scale
+        self.money = market.megawatts * market.price
+        self.is_exact = True
+        self.spilling_pays = False
+        self.constant = self._fixed_income = float(accounts.constant[f])
+        self.reach = 4 * max((game.case.price_cap - game.case.price_floor) / market.price, 500.0)
+
+        # A bid that changes nothing, as a multiple of no cost, leaves a unit that bids its cost.
+        own = game.players[firm]
+        at_cost = ~game.offer_rate[own].any(axis=1) & (game.offer_base[own] == market.costs[game.columns[own]]).all(
+            axis=1
+        )
+        self.variables = own[~at_cost]
+        self.units = game.columns[self.variables]
+        self.costs = market.costs[self.units] * self._scale
+        self._floors = market.floors[self.units] / market.price
+        self._caps = market.caps[self.units] / market.price
+        self.highest_floor = self._floors.max(initial=-np.inf)
+        self.floors_differ = bool((self._floors < self.highest_floor).any())
+        lowest, highest = self._offer_limits(game, pooled)
+        # Units pool only if one rule serves them all, which a limit with a slope cannot.
+        alone = np.where((lowest[:, SLOPE] != 0) | (highest[:, SLOPE] != 0), self.units, -1)
+        kinds = np.column_stack(
+            [nodes.of[self.units], nodes.sign[self.units], lowest[:, INTERCEPT], highest[:, INTERCEPT], alone]
+        )
+        _, leaders, self.site_of = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
+
+        node_count, site_count, rows = len(nodes.decision), len(leaders), nodes.rows
+        spill_count = site_count * scenarios * (scenarios > 1)
+        self.sites = slice(scenarios * node_count, scenarios * node_count + site_count)
+        self.first_row = self.sites.stop + spill_count
+        self.size = self.first_row + scenarios * rows
+        self.is_own = np.zeros(self.size, dtype=bool)
+        self.is_own[self.sites.start : self.first_row] = True
+
+        every, leading = np.arange(scenarios), self.units[leaders]
+        decision = np.concatenate([np.tile(nodes.decision, scenarios), leading, np.resize(leading, spill_count)])
+        scenario = np.concatenate(
+            [every.repeat(node_count), np.full(site_count, EVERY), every.repeat(site_count)[:spill_count]]
+        )
+        self.links = _links(market.network, decision, scenario, node_count, self.sites.start)
+        self._scenario = np.append(scenario, every.repeat(rows))
+        self._exposure = np.append(np.zeros(self.first_row), np.tile(accounts.exposures[f, :rows], scenarios))
+        self._price_ends = self._ends_of_prices(game, lowest, highest)
+        self._site_offers = leading, lowest[leaders], highest[leaders]
+        self.rules = self._rules(game.fixed_output, *self._site_offers)
+        self._arrange(len(market.costs), accounts.units[accounts.owner == f], self._own_blocks(game.fixed_output))
+
+    def with_costs(self, costs: Floats) -> "Layout":
+        """The layout of a firm that sets quantities, with other costs and ranges for its units.
+
+        Where a cost is below the floor, so that spilling pays, the firm is let spill at any price. Then the layout is
+        not `is_exact`, and gives only a bound.
+        """
+        layout = copy(self)
+        layout.costs, layout._table = costs, self._table.copy()
+        if (costs[:, RANGE] != self.costs[:, RANGE]).any():
+            layout.rules = layout._rules(True, *self._site_offers)
+        layout._table[:, self._own_places] = layout._own_blocks(True)[1].T
+        return layout
+
+    def _offer_limits(self, game: MarketGame, pooled: bool) -> tuple[Floats, Floats]:
+        if not game.fixed_output:
+            return offer_limits(game, self.variables)
+        self.costs[:, RANGE] = np.column_stack([game.lower, game.upper])[self.variables] * self._scale[RANGE]
+        intercept, slope, least, most = self.costs.T
+        self.spilling_pays = bool(np.any((intercept + slope * least < self._floors) & (most > 0)))
+        at_floor = np.zeros((len(self.units), 2))
+        at_floor[:, INTERCEPT] = self.highest_floor if pooled else self._floors
+        return at_floor, at_floor
+
+    def _ends_of_prices(self, game: MarketGame, lowest: Floats, highest: Floats) -> list[PriceEnd]:
+        """The firm's `lowest` and `highest` offers may set a price too, and so may a purchase at the cap."""
+        market = game.market
+        least, most = self.costs[:, RANGE].T
+        asked = [offer[:, INTERCEPT] + offer[:, SLOPE] * output for offer, output in ((lowest, least), (highest, most))]
+        prices = np.concatenate([*asked, self._floors, self._caps[least < 0]])
+        floor = prices.min(initial=game.case.price_floor / market.price)
+        ceiling = prices.max(initial=market.ceiling / market.price)
+        nodes = len(self.nodes.decision)
+        return [
+            PriceEnd(scenario * nodes + node, *sorted([sign * floor, sign * ceiling]))
+            for node, sign in self.nodes.alone.items()
+            for scenario in range(self.scenarios)
+        ]
+
+    def _rules(self, sets_output: bool, leading: Ints, lowest: Floats, highest: Floats) -> Rules:
+        """In a game of quantities, any sale fetches the floor at least, and any spill at most."""
+        sites, count = np.arange(self.sites.start, self.sites.stop), len(leading)
+        node, sign = self.nodes.of[leading], self.nodes.sign[leading]
+        least, most = (np.bincount(self.site_of, limit, count) for limit in self.costs[:, RANGE].T)
+        if self.scenarios > 1:
+            spills = np.arange(self.sites.stop, self.first_row)
+            node = (node + len(self.nodes.decision) * np.arange(self.scenarios)[:, None]).ravel()
+            zero = np.zeros(len(spills))
+            floors = np.tile(lowest[:, INTERCEPT], self.scenarios)
+            return Rules(spills, node, np.tile(sign, self.scenarios), zero - 1, zero, floors, zero)
+        bought = np.bincount(self.site_of, np.minimum(self.costs[:, MAXIMUM], 0.0), count)
+        threshold = np.concatenate([bought, least] if sets_output else [least, most], dtype=float)
+        intercept, slope = np.vstack([lowest, highest]).T
+        side = np.repeat([1.0, -1.0], count)
+        both = Rules(np.tile(sites, 2), np.tile(node, 2), np.tile(sign, 2), side, threshold, intercept, slope)
+        return Rules(*(part[np.isfinite(intercept)] for part in both))
+
+    def _own_blocks(self, sets_output: bool) -> tuple[Ints, Floats]:
+        """The curve and the offer of each block of the firm's cost. The first blocks are the units'."""
+        curve, (a, b, least, most) = self.sites.start + self.site_of, self.costs.T
+        zero, self._given = np.zeros_like(a), np.zeros_like(a)
+        if self.scenarios > 1:
+            spills = np.arange(self.sites.stop, self.first_row)
+            spilled = np.zeros((len(spills), 4))
+            spilled[:, INTERCEPT] = np.tile(self._site_offers[1][:, INTERCEPT], self.scenarios)
+            spilled[:, MINIMUM] = -np.tile(np.bincount(self.site_of, most), self.scenarios)
+            return np.append(curve, spills), np.vstack([self.costs, spilled])
+        if not sets_output:
+            return curve, self.costs
+        # The least output is produced in any case, and what the market does not take of it fetches the floor.
+        # Likewise the least that a store charges is bought in any case, if need be at the cap.
+        buys = least < 0
+        given, fallback = np.where(buys, most, least), np.where(buys, self._caps, self._floors)
+        if (pays := np.where(buys, a > fallback, a + b * least < fallback) & (least < most)).any():
+            break_even = np.divide(fallback - a, b, out=np.where(buys, least, most), where=b > 0)
+            given = np.where(pays, break_even.clip(least, most), given)
+        self._given, self.is_exact = given, not pays.any()
+        self.constant = self._fixed_income + float((fallback - a - b / 2 * given) @ given) * self.money
+        further = [a + b * given, b, np.where(buys, least - given, 0.0), np.where(buys, 0.0, most - given)]
+        # It is traded first, even before a block whose cost is that same price.
+        committed = [fallback + np.where(buys, 1e-12, -1e-12), zero, np.minimum(given, 0.0), np.maximum(given, 0.0)]
+        return np.concatenate([curve, curve]), np.concatenate([further, committed], axis=1).T
+
+    def _arrange(self, generators: int, owned_units: Ints, own_blocks: tuple[Ints, Floats]) -> None:
+        """Sort all the blocks by curve. A row is a block with no cost, whose quantity is minus its activity."""
+        nodes, decisions, rows = self.nodes, len(self.nodes.of), self.nodes.rows
+        self._others = others = np.setdiff1d(np.arange(decisions + rows), self.units)
+        self._sign = np.append(nodes.sign, -np.ones(rows))[others]
+        first = np.append(nodes.of, self.first_row + np.arange(rows))[others]
+        stride = np.where(others < decisions, len(nodes.decision), rows)
+        self._curve = first + stride * np.arange(self.scenarios)[:, None]
+        own_curve, own_offers = own_blocks
+        curve = np.append(own_curve, self._curve)
+        owned = np.append(np.ones(len(own_curve), dtype=bool), np.tile(np.isin(others, owned_units), self.scenarios))
+        order = np.lexsort((~owned, curve))
+        self._first, self._owned = np.searchsorted(curve[order], np.arange(self.size + 1)), owned[order]
+        place = np.argsort(order)
+        self._unit_blocks, self._own_places = place[: len(self.units)], place[: len(own_curve)]
+
+        # The blocks as the model has them. `curves` writes in what the generators offer.
+        cost, slope, lower, upper = (np.append(part, np.zeros(rows))[others] for part in nodes.problem)
+        lower, upper = np.where(self._sign > 0, [lower, upper], [-upper, -lower])
+        market_offers = np.tile([cost * self._sign, slope, lower, upper], self.scenarios)
+        self._table = np.hstack([own_offers.T, market_offers]).take(order, axis=1)
+        offering = others < generators
+        self._generator, self._generator_sign = others[offering], self._sign[offering]
+        self._generator_blocks = place[len(own_curve) :].reshape(self.scenarios, -1)[:, offering].copy()
+
+    def curves(self, offers: Floats, chances: Floats) -> tuple[Curves, Blocks]:
+        """The curves against a stack of offers, one set for each scenario, and the blocks that they pool."""
+        table = self._table.copy()
+        post_blocks(offers, self._scale, self._generator, self._generator_sign, self._generator_blocks, table)
+        blocks = Blocks(self._first, table[0], table[1], table[2], table[3], self._owned)
+        curves = pool(blocks, self._exposure, np.append(chances, 1.0)[self._scenario])
+        stop_prices(curves, self._price_ends)
+        return curves, blocks
+
+    def outputs(self, curves: Curves, blocks: Blocks, quantities: Floats) -> Floats:
+        """The cheapest outputs of the units that give each site its quantity."""
+        shares = np.empty(len(blocks.slope))
+        share_out(curves, blocks, self.sites.start, quantities, shares)
+        return shares[self._unit_blocks] + self._given
+
+    def point(self, values: Floats, duals: Floats, outputs: Floats | None) -> tuple[Floats, Floats]:
+        """The rows' prices and all quantities, from each scenario's solution of the market at these outputs."""
+        price, decisions = np.zeros(self.size), len(self.nodes.of)
+        price[self.first_row :] = duals[:, decisions:].ravel()
+        quantity = np.bincount(self._curve.ravel(), (values[:, self._others] * self._sign).ravel(), self.size).astype(
+            float
+        )
+        sales = np.array([np.bincount(self.site_of, value[self.units]) for value in values])
+        quantity[self.sites] = sales[0]
+        if self.scenarios > 1:
+            quantity[self.sites] = np.bincount(self.site_of, outputs)
+            quantity[self.sites.stop : self.first_row] = (sales - quantity[self.sites]).ravel()
+        return price, quantity
+
+
+_NODES: WeakKeyDictionary[Game, dict[int, Nodes]] = WeakKeyDictionary()
+_LAYOUTS: WeakKeyDictionary[Game, dict[tuple[str, int, int, bool], Layout]] = WeakKeyDictionary()
+
+
+def layout_of(game: Game, firm: str, scenarios: int = 1, *, limits: bool = True, pooled: bool = False) -> Layout:
+    """The firm's layout, kept for as long as the game. Without `limits`, only the first island's balance holds."""
+    if not isinstance(game, MarketGame) or len(game.variables) != len(game.columns):
+        raise NotApplicable("the game does not have a bid for each unit")
+    if game.bids_set == "other":
+        raise NotApplicable("its bids are neither prices alone nor plain quantities")
+    nodes, layouts = _NODES.setdefault(game, {}), _LAYOUTS.setdefault(game, {})
+    rows = game.market.network.rows if limits else 1
+    if rows not in nodes:
+        nodes[rows] = Nodes(game.market, rows)
+    key = firm, scenarios, rows, pooled
+    if key not in layouts:
+        layouts[key] = Layout(game, firm, scenarios, nodes[rows], pooled)
+    return layouts[key]

@@ -1,0 +1,77 @@
+"""The exact best output where all are paid one price: a walk along residual demand and the firm's merit order."""
+
+from math import isfinite
+
+import numpy as np
+
+from gridnash._common.compiled import routine
+from gridnash.engine import TIGHT
+from gridnash.solvers.proof.portfolio.curves import Curves
+from gridnash.solvers.proof.portfolio.layout import Layout, Point
+from gridnash.solvers.proof.portfolio.pooling import Blocks
+
+_MARKET, _FIRM, _BALANCE = range(3)
+
+
+def best_at_one_price(layout: Layout, curves: Curves, blocks: Blocks) -> Point | None:
+    """The exact answer, if the market has one price and the firm's bids reach its best point."""
+    if layout.size != 3 or layout.sites != slice(1, 2) or curves.first[3] != curves.first[_BALANCE] + 1:
+        return None
+    if layout.nodes.sign[layout.units[0]] < 0 or (factors := layout.nodes.factors) is None:
+        return None
+    earnings, output, price = best_sale(curves, factors[0, 0])
+    prices, quantities = np.array([price, price, 0.0]), np.array([0.0, output, 0.0])
+    if not isfinite(earnings) or layout.rules.breaches(prices, quantities).max(initial=0.0) > TIGHT:
+        return None
+    outputs = layout.outputs(curves, blocks, quantities[layout.sites])
+    if layout.floors_differ and (price < layout.highest_floor or abs(outputs.sum() - output) > TIGHT):
+        return None  # some output would be spilled
+    return Point(earnings, outputs, prices)
+
+
+@routine
+def best_sale(curves: Curves, factor: float) -> tuple[float, float, float]:
+    """The most that the firm can earn, and its output and price there. The earnings are infinite if they have no end.
+
+    The curves are the rest of the market, the firm's cost, and the balance, in which both have this `factor`.
+    """
+    first, begin, end, price, quantity, price_rate, quantity_rate, value, gain, bend = curves
+    row = first[_BALANCE]
+    total, exposure = -quantity[row] / factor, gain[row] / factor
+    constant = value[row] - gain[row] * price[row]
+    best, best_output, best_price, top = -np.inf, 0.0, 0.0, first[_FIRM + 1] - 1
+    for i in range(first[_MARKET], first[_MARKET + 1]):
+        here, output, rate = price[i] + quantity[i], total - quantity[i], quantity_rate[i]
+        for j in range(top, first[_FIRM] - 1, -1):
+            if quantity_rate[j] == 0:
+                continue
+            least = quantity[j] + (begin[j] - price[j] - quantity[j]) * quantity_rate[j]
+            most = quantity[j] + (end[j] - price[j] - quantity[j]) * quantity_rate[j]
+            back, ahead = begin[i] - here, end[i] - here
+            if (output - rate * back if rate else output) < least - TIGHT:
+                top = j - 1
+                continue
+            if (output - rate * ahead if rate else output) > most + TIGHT:
+                break
+            if rate:
+                back, ahead = (
+                    min(max((output - most) / rate, back), ahead),
+                    max(min((output - least) / rate, ahead), back),
+                )
+
+            # A step t along the market's piece is the step `offset − ratio × t` along the firm's.
+            offset, ratio = (output - quantity[j]) / quantity_rate[j], rate / quantity_rate[j]
+            slope = gain[i] + exposure * price_rate[i] - ratio * (gain[j] - 2 * bend[j] * offset)
+            curvature = bend[i] + bend[j] * ratio * ratio
+            peak = slope / (2 * curvature) if curvature > 0 else np.inf if slope > 0 else -np.inf
+            step = min(max(peak, back), ahead)
+            if abs(step) == np.inf:
+                if abs(slope) > TIGHT:
+                    return np.inf, 0.0, 0.0
+                step = min(max(0.0, back), ahead)
+            paid, along = price[i] + price_rate[i] * step, offset - ratio * step
+            earnings = constant + exposure * paid + value[i] + (gain[i] - bend[i] * step) * step
+            earnings += value[j] + (gain[j] - bend[j] * along) * along
+            if earnings > best:
+                best, best_output, best_price = earnings, output - rate * step, paid
+    return best, best_output, best_price

@@ -1,0 +1,83 @@
+"""Best responses over a horizon: exact ones, and cheaper ones to search with."""
+
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from gridnash._common.arrays import Floats
+from gridnash._common.clock import clock
+from gridnash.models.games.base import Game
+from gridnash.models.games.over_time.schedules import Schedules
+from gridnash.solvers.proof.response import NotApplicable, Response, Solver
+from gridnash.solvers.proof.schedule.branch_and_price import GAP, ScheduleProblem
+from gridnash.solvers.proof.solvers import SOLVERS, default_solver
+
+_PATIENT, _CLOSE = 40, 0.02  # after so many pricings, a bound within this share of the gain found is good enough
+_FEW_PERIODS, _FEW_VARIABLES = 8, 300  # SCIP can finish a horizon as small as this
+_BRIEF = 1.5  # the seconds after which it is asked to
+
+
+def schedule_response(game: Game, firm: str, profile: Floats, seconds: float = inf) -> Response:
+    """The firm's best schedule. At the time limit, the best so far and a bound."""
+    if not isinstance(game, Schedules):
+        raise NotApplicable("nothing couples the game's periods")
+    return _respond(game, firm, profile, clock() + seconds, GAP, 0.0)
+
+
+def certifying(tolerance: float) -> Solver:
+    """The default solver, except that it spends little time on the last digits of a gain that is certain."""
+
+    def respond(game: Schedules, firm: str, profile: Floats, seconds: float) -> Response:
+        # The certificate shares its time equally among the firms that are left. Larger ones need more.
+        needs = np.sqrt([len(own) for own in game.players.values()])[list(game.players).index(firm) :]
+        deadline = clock() + seconds * float(needs[0] / needs.mean())
+        with suppress(NotApplicable):
+            return _respond(game, firm, profile, deadline, min(GAP, max(tolerance / 10, 1e-10)), _CLOSE)
+        return default_solver(game, firm, profile, deadline - clock())
+
+    return respond
+
+
+def _respond(game: Schedules, firm: str, profile: Floats, deadline: float, gap: float, share: float) -> Response:
+    """A few small problems have weak relaxations here, as when a firm owns a store that the operator schedules."""
+    problem = ScheduleProblem(game, firm, profile, gap) if game.limits[firm] else None
+
+    def search_until(end: float) -> Response:
+        if problem is None:
+            return by_stage(default_solver, game, firm, profile, end)
+        if not problem.search(end, share / 100, _PATIENT):
+            problem.search(end, share)
+        return problem.response()
+
+    variables = sum(len(stage.game.market.program.variables) for stage in game.stages)
+    if len(game.periods) > _FEW_PERIODS or variables > _FEW_VARIABLES or "scip" not in game.solvers:
+        return search_until(deadline)
+    own = search_until(min(clock() + _BRIEF, (clock() + deadline) / 2))
+    present = game.deviation_payoffs(firm, profile[game.players[firm]][None], profile)[0]
+    doubt = max(3 * gap * abs(own.profit), share * (own.profit - present), 1e3 * game.rounding)
+    if own.bound is not None and own.bound - own.profit <= doubt:
+        return own
+    scip = SOLVERS["scip"].respond(game, firm, profile, deadline - clock())
+    if scip.bound is None or not own.profit - doubt <= scip.bound < (inf if own.bound is None else own.bound):
+        return own
+    better = scip if scip.profit > own.profit + doubt else own
+    return replace(better, bound=max(scip.bound, better.profit), note=f"{firm}'s bound is SCIP's. {scip.note}".strip())
+
+
+def by_stage(solver: Solver, game: Schedules, firm: str, profile: Floats, deadline: float) -> Response:
+    """A firm without stores or ramps answers each stage on its own, with this one-period solver."""
+    responses = []
+    for s, stage in enumerate(game.stages):
+        seconds = (deadline - clock()) * min(1.0, 2 / (len(game.stages) - s))
+        responses.append(solver(stage.game, firm, stage.bids(profile), seconds))
+    weights = np.array([stage.weight for stage in game.stages])
+    bound = float(weights @ [inf if response.bound is None else response.bound for response in responses])
+    return replace(
+        responses[0],
+        strategy=game.strategy_of(firm, game.stages, np.array([response.strategy for response in responses])),
+        profit=float(weights @ [response.profit for response in responses]),
+        bound=bound if bound < inf else None,
+        note=next((response.note for response in responses if response.note), ""),
+    )

@@ -1,0 +1,1 @@
+"""What `solve` and `verify` return, and how a reader is shown it."""

@@ -1,0 +1,222 @@
+"""What `solve` and `verify` return."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridnash._common.arrays import Floats
+from gridnash._common.display import Presentable, View
+from gridnash._common.plain_data import plain_columns
+from gridnash.models.games.base import Game
+from gridnash.models.games.market_game import MarketGame
+from gridnash.models.games.over_time.base import GameOverTime
+from gridnash.models.market.outcome import Outcome
+from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE, Certificate, allowed_regret
+from gridnash.solvers.results.cautions import cautions_over_time, floor_cautions, market_cautions
+from gridnash.solvers.results.headline import headline
+from gridnash.solvers.results.view import result_view
+
+_MARKET_FIELDS = frozenset(part.name for part in fields(Outcome))
+_WEAKEST_FIRST = ("not-equilibrium", "local-trap", "unproven", "mixed-nash", "nash")
+_EXACT = DEFAULT_TOLERANCE / 100  # a gain within this tolerance is put down to rounding
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Presentable):
+    """A profile of strategies, its certificate and its market. `solve` and `verify` return one.
+
+    The fields of `outcome`, such as `prices`, `surplus` and `by_period`, can be read from the result itself.
+    Money is in $/h, or over periods in $ for the whole horizon.
+
+    Attributes
+    ----------
+    verdict : str
+        `nash`, `mixed-nash`, `local-trap`, `not-equilibrium` or `unproven`.
+    summary : str
+        The verdict as a sentence.
+    strategies : pandas.Series or pandas.DataFrame
+        By generator: MW, or the bid. Over periods, a row for each period and a column for each unit or store.
+    profits : pandas.Series
+        By firm.
+    regret : pandas.Series
+        By strategic firm: the best gain that was found. It says nothing of a firm in `unproved`.
+    regret_bound : pandas.Series
+        By strategic firm: a proved limit on any gain, or NaN.
+    deviations : dict
+        By firm: the strategy that brings that gain, as {generator: value}. Over periods, a table like `strategies`.
+    outcome : Outcome or None
+        The market, if the game has one.
+    game, method, solver, seed, tolerance
+        How the result was computed.
+    pure_equilibrium_exists : bool or None
+        Whether there is an exact pure equilibrium. None where that is not known.
+    mixed : dict or None
+        By firm: each `strategy` that it plays, with its `probability`. Over periods, one such dict for each period
+        in which a firm mixes. `strategies` then holds means, and the market's fields expectations.
+    equilibria, traps : tuple of Result, or None
+        What enumeration has listed.
+    complete : bool or None
+        Whether it is proved that the list of equilibria lacks none.
+    continuum : dict or None
+        For an entry that stands for a continuum of equilibria: each strategy's lowest and highest value.
+    history : pandas.DataFrame
+        A row for each step of the search.
+    notes : tuple of str
+        What a reader must not miss.
+    seconds : float
+        The time spent computing.
+    price_spread : pandas.DataFrame or None
+        Of a mixed result in one period: each bus's `std`, `min` and `max`, in $/MWh.
+    interrupted : bool
+        Whether Ctrl-C ended the search or the check.
+    unproved : tuple of str
+        The firms for which no gain was found, and none was ruled out.
+    average_price_range : tuple of float, or None
+        Short of an equilibrium: the lowest and highest average price among the best profiles, in $/MWh.
+    congestion_regret, congestion_regret_bound : pandas.Series or None
+        In the game `cournot-blind`, by strategic firm: the best gain found if it did see its effect on congestion,
+        and a proved limit on any such gain, or NaN. They have no say in the verdict.
+    congestion_coverage : float or None
+        The share of the hours that `congestion_regret` covers. Below 1, there is no bound.
+    cut_short : bool
+        Whether the time limit ended some of the work. If not, the same seed gives the same result on any machine.
+
+    Examples
+    --------
+    >>> result = gn.verify(gn.Cournot(gn.load("two_bus")), {"G1": 100, "G2": 100})
+    >>> result.verdict, result.regret.round().to_dict()
+    ('not-equilibrium', {'G1': 296.0, 'G2': 296.0})
+    """
+
+    verdict: str
+    summary: str
+    strategies: pd.Series | pd.DataFrame
+    profits: pd.Series
+    regret: pd.Series
+    regret_bound: pd.Series
+    deviations: dict[str, Any]
+    outcome: Outcome | None
+    game: str
+    tolerance: float
+    pure_equilibrium_exists: bool | None = None
+    mixed: dict[str, Any] | None = None
+    equilibria: tuple["Result", ...] | None = None
+    traps: tuple["Result", ...] | None = None
+    complete: bool | None = None
+    continuum: dict[str, list[float]] | None = None
+    method: str | None = None
+    solver: str = "path"
+    seed: int | None = None
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    notes: tuple[str, ...] = ()
+    seconds: float = 0.0
+    price_spread: pd.DataFrame | None = None
+    interrupted: bool = False
+    unproved: tuple[str, ...] = ()
+    average_price_range: tuple[float, float] | None = None
+    congestion_regret: pd.Series | None = None
+    congestion_regret_bound: pd.Series | None = None
+    congestion_coverage: float | None = None
+    cut_short: bool = False
+
+    @property
+    def regret_share(self) -> float:
+        """Total regret as a share of the players' total profit."""
+        return float(self.regret.sum() / (self.profits[self.regret.index].abs().sum() or 1.0))
+
+    @property
+    def regret_bound_share(self) -> float:
+        """The proved limit on `regret_share`; NaN unless every player has a bound."""
+        return float(self.regret_bound.sum(skipna=False) / (self.profits[self.regret.index].abs().sum() or 1.0))
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _MARKET_FIELDS and self.outcome is not None:
+            return getattr(self.outcome, name)
+        raise AttributeError(f"this result has no '{name}'")
+
+    def _document(self) -> dict[str, Any]:
+        own = {name: value for name, value in vars(self).items() if name != "outcome"}
+        if self.congestion_regret is None:
+            own = {name: value for name, value in own.items() if not name.startswith("congestion_")}
+        if isinstance(self.strategies, pd.DataFrame):
+            own["strategies"] = plain_columns(self.strategies)
+            own["deviations"] = {firm: plain_columns(schedule) for firm, schedule in self.deviations.items()}
+        own["price_spread"] = None if self.price_spread is None else self.price_spread.to_dict("index")
+        own |= {"regret_share": self.regret_share, "regret_bound_share": self.regret_bound_share}
+        market = self.outcome._document() if self.outcome else {}
+        return own | {name: value for name, value in market.items() if name not in own}
+
+    def _view(self) -> View:
+        return result_view(self)
+
+    def __repr__(self) -> str:
+        return f"<Result {self.verdict}: {self.summary}>"
+
+
+def pure_result(game: Game, profile: Floats, certificate: Certificate, tolerance: float) -> Result:
+    """Label a certified profile, and clear its market."""
+    result = labelled_result(game, profile, certificate, tolerance, game.outcome(profile))
+    if not isinstance(game, MarketGame):
+        return result
+    return replace(result, notes=(*result.notes, *floor_cautions(game, profile, certificate)))
+
+
+def labelled_result(
+    game: Game, profile: Floats, certificate: Certificate, tolerance: float, outcome: Outcome | None
+) -> Result:
+    """Put names to a profile and its certificate."""
+    players = list(game.players)
+    moves = dict(zip(players, certificate.deviations, strict=True))
+    if isinstance(game, GameOverTime):
+        strategies = game.schedule(profile)
+        deviations = {firm: game.schedule(move, firm) for firm, move in moves.items()}
+        cautions = cautions_over_time(game, outcome.by_period) if outcome and outcome.by_period else []
+    else:
+        strategies = pd.Series(profile, index=game.variables, name="strategies")
+        deviations = {
+            player: {game.variables[i]: value for i, value in zip(game.players[player], move.tolist(), strict=True)}
+            for player, move in moves.items()
+        }
+        cautions = market_cautions(game, outcome) if isinstance(game, MarketGame) and outcome else []
+    return Result(
+        verdict=certificate.verdict,
+        summary=headline(game, profile, certificate),
+        strategies=strategies,
+        profits=outcome.profits if outcome else pd.Series(certificate.payoffs, index=players, name="profits"),
+        regret=pd.Series(certificate.regret, index=players, name="regret"),
+        regret_bound=pd.Series(certificate.regret_bound, index=players, name="regret_bound"),
+        deviations=deviations,
+        outcome=outcome,
+        game=game.name,
+        tolerance=tolerance,
+        pure_equilibrium_exists=True if is_exact(game, certificate) else None,
+        unproved=tuple(player for player, unproved in zip(players, certificate.unproved, strict=True) if unproved),
+        notes=(*(outcome.notes if outcome else ()), *cautions, *certificate.notes),
+    )
+
+
+def with_period_certificates(result: Result, verdicts: Sequence[str], regret: Floats, regret_bound: Floats) -> Result:
+    """Add to `by_period` the certificate of each period's own game. The arrays are periods × players, in $/h."""
+    assert result.outcome is not None and result.outcome.by_period is not None
+    periods, players = result.outcome.by_period.index, result.regret.index
+    by_period = replace(
+        result.outcome.by_period,
+        verdict=pd.Series(list(verdicts), periods, name="verdict"),
+        regret=pd.DataFrame(regret, periods, players),
+        regret_bound=pd.DataFrame(regret_bound, periods, players),
+    )
+    return replace(result, outcome=replace(result.outcome, by_period=by_period))
+
+
+def weakest(verdicts: Iterable[str]) -> Any:
+    """The verdict on several results together, or None if there are none."""
+    return min(verdicts, key=_WEAKEST_FIRST.index, default=None)
+
+
+def is_exact(game: Game, certificate: Certificate) -> bool:
+    """Whether a pure profile is an equilibrium up to rounding. One within tolerance need not have any near it."""
+    rounding = allowed_regret(game, certificate.payoffs, _EXACT)
+    return certificate.verdict == "nash" and bool(np.all(certificate.regret <= rounding))
