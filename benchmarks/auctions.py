@@ -13,8 +13,8 @@ from quantecon.game_theory import NormalFormGame, Player, lemke_howson
 
 import gridnash as gn
 from gridnash.models.designs.auction.game import Auction
-from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE
 from gridnash.solvers.proof.finite_game import certify_mix
+from gridnash.solvers.proof.verdict import DEFAULT_TOLERANCE
 from gridnash.solvers.search.finite_games.mixed import mixed_equilibria
 
 

@@ -27,8 +27,8 @@ from .models.market.clear_at_cost import clear as clear
 from .models.market.clearing import Offer as Offer
 from .models.market.kkt import add_bound as add_bound
 from .models.market.outcome import Outcome as Outcome
+from .solvers.choice import best_response as best_response
 from .solvers.proof.response import Response as Response
-from .solvers.proof.solvers import best_response as best_response
 from .solvers.results.result import Result as Result
 from .solvers.search.base import Findings as Findings
 from .solvers.search.base import Search as Search

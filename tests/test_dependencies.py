@@ -15,7 +15,7 @@ from packaging.requirements import Requirement
 import gridnash as gn
 from gridnash._common.compiled import TESTED_NUMBA
 from gridnash._common.scratch import scratch_folder
-from gridnash.solvers.proof import ipopt
+from gridnash.solvers.proof.gains import ipopt
 
 PROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))["project"]
 LOGGING_COMMAND = """

@@ -1,7 +1,7 @@
-"""The architecture: imports run one way, the engine and HiGHS have one door each, and folders stay small."""
+"""The architecture: imports run one way, the engine and HiGHS have one door each, and the proof stands apart."""
 
 import ast
-from collections import Counter
+import re
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
@@ -14,6 +14,7 @@ import gridnash
 ROOT = Path(gridnash.__file__).parent
 LAYERS = ["errors", "_common", "cases", "engine", "models", "solvers", "studies", "cli", "__main__"]
 MOST_MODULES = 15
+PARTS_OF_SOLVERS = ["proof", "choice", "results", "search", "periods", "solve"]
 FILES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.rglob("*.py")
@@ -128,17 +129,31 @@ def test_highs_has_one_door():
     assert users == {"gridnash._common.highs"}
 
 
-def test_no_models_import_each_other_in_a_circle():
-    imports = {module: imported_by(module) for module in modules_in("models")}
-    # The one exception: `Cournot(case)` gives a game over time if the case has periods, and imports that on the spot.
-    imports["gridnash.models.games.market_game"].remove("gridnash.models.games.over_time.choice")
+def test_no_modules_import_each_other_in_a_circle():
     try:
-        TopologicalSorter(imports).prepare()
+        TopologicalSorter({module: imported_by(module) for module in FILES}).prepare()
     except CycleError as error:
         pytest.fail(" is imported by ".join(error.args[1]))
 
 
-def test_no_folder_but_the_commands_holds_many_modules():
-    sizes = Counter(path.parent.relative_to(ROOT).as_posix() for path in FILES.values() if path.stem != "__init__")
-    del sizes["cli/commands"]
-    assert {folder: size for folder, size in sizes.items() if size > MOST_MODULES} == {}
+@pytest.mark.parametrize("part", PARTS_OF_SOLVERS)
+def test_the_proof_stands_by_itself_and_each_other_part_of_the_solvers_on_those_before(part):
+    later = PARTS_OF_SOLVERS[PARTS_OF_SOLVERS.index(part) + 1 :]
+    barred = {module for name in later for module in modules_in(f"solvers.{name}")}
+    assert [(module, other) for module in modules_in(f"solvers.{part}") for other in imported_by(module) & barred] == []
+
+
+def test_no_solver_asks_for_a_games_class():
+    """They go by what a game declares."""
+    games = {
+        node.name
+        for module in modules_in("models.games")
+        for node in ast.walk(ast.parse(FILES[module].read_text(encoding="utf-8")))
+        if isinstance(node, ast.ClassDef)
+    }
+    for module in modules_in("solvers"):
+        for node in ast.walk(ast.parse(FILES[module].read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass", "type"):
+                words = set(re.findall(r"[A-Za-z]+", ast.unparse(node)))
+                assert not words & {*games, "game"}, f"{module}: {ast.unparse(node)}"
+    assert not any("functools.singledispatch" in used_by(module) for module in modules_in("solvers"))

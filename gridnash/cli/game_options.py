@@ -12,8 +12,8 @@ from gridnash.errors import InputError
 from gridnash.models.games.base import Game
 from gridnash.models.games.catalog import GAMES, make_game
 from gridnash.models.games.over_time.base import GameOverTime
-from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE
-from gridnash.solvers.proof.solvers import describe_solvers
+from gridnash.solvers.choice import describe_solvers
+from gridnash.solvers.proof.verdict import DEFAULT_TOLERANCE
 
 
 def add_game_choice(parser: ArgumentParser) -> None:

@@ -7,6 +7,8 @@ from math import isfinite
 from time import perf_counter
 from typing import Any
 
+from gridnash.solvers.proof.verdict import PROVED
+
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[..., None]]:
@@ -30,7 +32,7 @@ def period_progress(update: Callable[..., None], game: Any, time_limit: float) -
 
     def show(row: dict[str, Any]) -> None:
         seen.add(row["period"])
-        (unsettled.discard if row["verdict"] in ("nash", "mixed-nash") else unsettled.add)(row["period"])
+        (unsettled.discard if row["verdict"] in PROVED else unsettled.add)(row["period"])
         text = f"{len(seen):,} of {len(game.periods):,} periods, {len(unsettled):,} short of an equilibrium. "
         text += "Ctrl-C gives the best so far."
         if len(seen) < len(game.periods):

@@ -15,19 +15,19 @@ from gridnash._common.arguments import require_seed, require_time_limit, require
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import FOREVER, TimeLimit, clock, real_time, skip_ahead
 from gridnash.errors import InputError, plain_interrupts, unknown
-from gridnash.models.games.base import Game, Strategies
-from gridnash.models.games.blind.over_time import BlindPeriods
-from gridnash.models.games.over_time.uncoupled import SeparatePeriods
+from gridnash.models.games.base import Game, Strategies, require_game
+from gridnash.solvers.choice import find_solver
 from gridnash.solvers.periods.one_period import Job
-from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE, certify
+from gridnash.solvers.proof.certificate import certify
 from gridnash.solvers.proof.response import Solver
-from gridnash.solvers.proof.solvers import find_solver, solver_name
+from gridnash.solvers.proof.solvers import solver_name
+from gridnash.solvers.proof.verdict import DEFAULT_TOLERANCE, PROVED
 from gridnash.solvers.results.congestion_regret import search_seconds, with_congestion_regret
 from gridnash.solvers.results.result import Result, pure_result
 from gridnash.solvers.search.base import Findings, Method, Search, attempt, conclude, timed_search
 from gridnash.solvers.search.catalog import METHODS
 from gridnash.solvers.search.inexact import with_existence, with_price_range
-from gridnash.solvers.search.other_equilibria import note_other_equilibrium
+from gridnash.solvers.search.other_equilibria import with_other_equilibrium
 
 _CERTIFICATE_SHARE = 0.1  # of the time limit
 
@@ -97,16 +97,11 @@ def solve(
     require_seed(seed)
     name = method if isinstance(method, str) else getattr(method, "name", solver_name(method))
     start = {} if start is None else start
-    with TimeLimit(search_seconds(game, time_limit)) as limit:
-        if isinstance(game, SeparatePeriods):
-            job = Job(game, method, solver, tolerance, seed)
-            if isinstance(game, BlindPeriods) and method == "auto":
-                from gridnash.solvers.search.blind.stages import in_one_of_many_periods
-
-                job = replace(job, method=in_one_of_many_periods)
-            result = _by_period(
-                job, start, search_seconds(game, time_limit), progress, interruptible, workers, scheduler
-            )
+    seconds = search_seconds(game, time_limit)
+    with TimeLimit(seconds) as limit:
+        if game.form == "periods":
+            job = Job.of(game, method, solver, tolerance, seed)
+            result = _by_period(job, start, seconds, progress, interruptible, workers, scheduler)
         else:
             first = game.profile(start, game.start())
             if len(start) and np.isneginf(game.payoffs(first[None])).all():
@@ -128,15 +123,16 @@ def _searched(search: Search, method: str | Method) -> Result:
     if result.equilibria is None:
         result = with_price_range(search, result)
     if method == "auto":
-        note_other_equilibrium(search, result, clock() - started)
+        result = with_other_equilibrium(search, result, clock() - started)
         result = with_existence(search, result)
     if search.interrupted:
         search.note("The search was interrupted. This is the best result that it had found.")
-    is_done = result.verdict in ("nash", "mixed-nash") and result.equilibria is None
+    is_done = result.verdict in PROVED and result.equilibria is None
     return replace(
         result,
         history=pd.json_normalize(search.history),
         notes=tuple(dict.fromkeys([*result.notes, *search.notes])),
+        footnotes=tuple(note for note in search.notes if note in search.footnotes),
         interrupted=search.interrupted,
         cut_short=search.cut_short and not is_done,
     )
@@ -256,8 +252,8 @@ def verify(
     """
     started = _begin(game, time_limit, tolerance, scheduler)
     seconds = search_seconds(game, time_limit)
-    if isinstance(game, SeparatePeriods):
-        job = Job(game, None, solver, tolerance)
+    if game.form == "periods":
+        job = Job.of(game, None, solver, tolerance)
         result = _by_period(job, strategies, seconds, progress, interruptible, workers, scheduler)
     else:
         result = _verified(game, game.profile(strategies), find_solver(solver), tolerance, seconds, interruptible)
@@ -279,11 +275,10 @@ def _verified(
 
 def _begin(game: Game, time_limit: float, tolerance: float, scheduler: str | None) -> float:
     """Check the common arguments, and start the clock."""
-    if not isinstance(game, Game):
-        raise InputError(f"expected a game such as gridnash.Cournot(case), not {type(game).__name__}")
+    require_game(game)
     require_time_limit(time_limit)
     require_tolerance(tolerance)
-    if scheduler is not None and not isinstance(game, SeparatePeriods):
+    if scheduler is not None and game.form != "periods":
         raise InputError("a scheduler takes periods that nothing couples, each as a game of its own; this game is one")
     game.forget()
     return real_time()

@@ -17,8 +17,8 @@ from gridnash.cases.requirements import one_period_case
 from gridnash.errors import listing
 from gridnash.models.designs.auction.bid_grid import Bids
 from gridnash.models.designs.auction.game import Auction
-from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE
 from gridnash.solvers.proof.finite_game import Certified, certify_pure, expectation, pure_equilibria
+from gridnash.solvers.proof.verdict import DEFAULT_TOLERANCE
 from gridnash.solvers.results.view import mixed_plays
 from gridnash.solvers.search.finite_games.mixed import extremes, mixed_equilibria
 

@@ -19,9 +19,11 @@ from gridnash.cases.load import load
 from gridnash.errors import InputError, unknown
 from gridnash.models.games.base import Game
 from gridnash.models.games.catalog import make_game, options_of
-from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE, certify
+from gridnash.solvers.choice import find_solver
+from gridnash.solvers.proof.certificate import certify
 from gridnash.solvers.proof.response import Response, Solver
-from gridnash.solvers.proof.solvers import default_solver, find_solver, solver_name
+from gridnash.solvers.proof.solvers import default_solver, solver_name
+from gridnash.solvers.proof.verdict import DEFAULT_TOLERANCE, PROVED
 from gridnash.solvers.search.base import Method
 from gridnash.solvers.solve import METHODS, solve, verify
 
@@ -174,7 +176,7 @@ def _run(build: Callable[[], Game], method: Any, solver: str | Solver, limit: fl
             return _time_responses(build, method, solver, limit)
         started = real_time()
         result = solve(build(), method=method, solver=solver, time_limit=limit, seed=seed)
-        seconds, proved = real_time() - started, result.verdict in ("nash", "mixed-nash")
+        seconds, proved = real_time() - started, result.verdict in PROVED
         return _row(seconds, result.regret_share, result.verdict, proved and seconds <= limit)
     except Exception as fault:  # a user's own solver may raise anything
         return _row(np.nan, np.nan, "failed", False, f"{type(fault).__name__}: {fault}")

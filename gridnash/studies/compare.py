@@ -20,7 +20,7 @@ from gridnash.models.games.conjectured import Conjecture
 from gridnash.models.market.clear_at_cost import clear
 from gridnash.models.market.clearing import Constraints
 from gridnash.models.market.outcome import Outcome
-from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE
+from gridnash.solvers.proof.verdict import DEFAULT_TOLERANCE
 from gridnash.solvers.results.result import Result
 from gridnash.solvers.search.base import Method
 from gridnash.solvers.solve import solve

@@ -15,7 +15,7 @@ from gridnash.models.designs.auction.bid_grid import Bids
 from gridnash.models.designs.auction.game import Auction
 from gridnash.models.market.clear_at_cost import clear
 from gridnash.models.structure.pivotal_suppliers import must_run
-from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE
+from gridnash.solvers.proof.verdict import DEFAULT_TOLERANCE
 from gridnash.studies.auction import AuctionResult, solve_auction
 
 

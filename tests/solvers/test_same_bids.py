@@ -7,9 +7,10 @@ from support.oracle import scan
 
 import gridnash as gn
 from gridnash.models.games.catalog import make_game
-from gridnash.solvers.proof.mixed.certificate import certify_mixture, mixed_result
+from gridnash.solvers.proof.mixed.certificate import certify_mixture
 from gridnash.solvers.proof.mixed.mixture import Mixture
 from gridnash.solvers.proof.solvers import default_solver
+from gridnash.solvers.results.mixed import mixed_result
 
 
 def uncertain_demand(units=(("G1", 1, 0, 1, 500), ("G2", 1, 0, 1, 500))):

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from gridnash.cli.case_options import add_case_options, case_from
 from gridnash.cli.output import add_report_option, show
 from gridnash.cli.progress import progress_bar
-from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE
+from gridnash.solvers.proof.verdict import DEFAULT_TOLERANCE
 from gridnash.studies.auction import auction
 
 

@@ -9,7 +9,7 @@ from gridnash.cli.game_options import add_model_options, comma_separated, model_
 from gridnash.cli.output import add_report_option, show
 from gridnash.cli.progress import progress_bar
 from gridnash.errors import InputError
-from gridnash.solvers.proof.solvers import describe_solvers
+from gridnash.solvers.choice import describe_solvers
 from gridnash.solvers.search.catalog import METHODS
 from gridnash.studies.bench import DEFAULT_CASES, TASKS, bench
 

@@ -1,10 +1,11 @@
 """What a game is: players, what they choose, within which bounds, and what they earn."""
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from math import isfinite
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,16 @@ from gridnash.errors import InputError, listing, unknown
 from gridnash.models.market.outcome import Outcome
 
 Strategies: TypeAlias = Mapping[str, float] | pd.Series
+Form: TypeAlias = Literal[
+    "payoffs", "supplied", "pyomo", "market", "markup", "leaders", "belief", "periods", "same bids", "schedules"
+]
+"""What a game shows of a player's problem, beyond its payoffs. The table of solvers says which forms each takes."""
+
+MARKET_FORMS = ("market", "markup", "leaders", "belief")  # those of one period
+
+Family: TypeAlias = Callable[[Floats], Floats]
+"""Takes a column of parameters from 0 to 1, and gives a row of a player's strategy for each."""
+
 _PAST_BOUND = 1e-9  # a strategy this far outside its range, relative to its bounds, is at the bound but for rounding
 
 
@@ -33,8 +44,13 @@ class Game(ABC):
         Each player's positions in a profile.
     lower, upper : numpy.ndarray
         The bounds of each variable, in the game's `unit`.
-    solvers : tuple of str
-        The best-response solvers to try by default, in order.
+    solvers : tuple of str or callable
+        The best-response solvers to try by default, in order: names, or functions whose bounds are then trusted.
+    search_plan : str or sequence of (callable, float)
+        The stages of the method `auto`: the name of a built-in plan, or search methods, each with its share of the
+        time that is left when its turn comes.
+    against_mixing : str
+        Why `auto` is not to try mixed strategies, if it is not.
 
     Examples
     --------
@@ -48,7 +64,16 @@ class Game(ABC):
     players: dict[str, Ints]  # each player's positions in a profile
     lower: Floats
     upper: Floats
-    solvers: tuple[str, ...]  # the best-response solvers to try by default, in order
+    solvers: tuple[Any, ...] = ("multistart",)
+    search_plan: str | Sequence[tuple[Callable[[Any], Any], float]] = "general"
+    against_mixing = ""
+    form: Form = "payoffs"
+    portfolios: Sequence[str] = ()  # the firms with several units that are left to the portfolio solver
+    has_many_bids = False  # whether some firm has too many for methods that try them one by one, or in pairs
+    undercuts = False  # whether profits jump as offers cross, so that firms may undercut each other without end
+    is_plain_cournot = False  # whether its payoffs are Cournot's, so that its regimes can be gone through
+    congestion_check = "none"  # how much to compute of what firms could gain if they did see congestion
+    _over_time: ClassVar[Callable[..., "Game"]]  # the package sets this, since those games are built on the others
     claim = "no firm can do better anywhere in its range"  # what `nash` says
     unit = ""  # of a strategy, for messages
     typical_revenue = 0.0  # of one unit, in a market: the scale of money where no firm earns anything
@@ -57,6 +82,11 @@ class Game(ABC):
     def rounding(self) -> float:
         """A gain this small is floating-point noise, even where every payoff is zero."""
         return 1e-11 * self.typical_revenue
+
+    @cached_property
+    def prepared(self) -> dict[Any, Any]:
+        """What solvers have worked out about this game, and keep from one best response to the next."""
+        return {}
 
     @abstractmethod
     def payoffs(self, profiles: Floats) -> Floats:
@@ -97,9 +127,58 @@ class Game(ABC):
         >>> game.deviation_payoffs("G1", np.array([[0.0], [148.148]]), np.array([100, 148.148])).round().tolist()
         [0.0, 1390.0]
         """
+        return self.payoffs(self.deviated(player, strategies, profile))[:, list(self.players).index(player)]
+
+    def settled_payoffs(self, profiles: Floats) -> Floats:
+        """What the players are paid at the one clearing of each profile, which a result reports."""
+        return self.payoffs(profiles) - self.premiums(profiles)
+
+    def premiums(self, profiles: Floats) -> Floats:
+        """By how much `payoffs` exceeds what is paid. It is zero wherever prices are unique.
+
+        Where several price vectors clear a market, `payoffs` gives each firm the one that it favours. That is the
+        supremum of what it can earn nearby, and what the solvers bound. But a market pays all firms at one of them.
+        """
+        return np.zeros((len(profiles), len(self.players)))
+
+    def deviation_premiums(self, player: str, strategies: Floats, profile: Floats) -> Floats:
+        """The same for `deviation_payoffs`."""
+        return self.premiums(self.deviated(player, strategies, profile))[:, list(self.players).index(player)]
+
+    def deviated(self, player: str, strategies: Floats, profile: Floats) -> Floats:
+        """A copy of the profile for each row of `strategies`, in which the player has moved to it."""
         profiles = np.tile(profile, (len(strategies), 1))
         profiles[:, self.players[player]] = strategies
-        return self.payoffs(profiles)[:, list(self.players).index(player)]
+        return profiles
+
+    def believed_at(self, profile: Floats) -> "Game":
+        """The game that the players believe they are in, while play stands at this profile."""
+        return self
+
+    def simple_deviations(self, player: str, profile: Floats) -> list[Family]:
+        """What an analyst would try by hand, the most promising first."""
+        return []
+
+    def turn_order(self) -> list[str]:
+        """The players, in the order in which they move in a search."""
+        return list(self.players)
+
+    def labelled(self, profile: Floats, player: str | None = None) -> pd.Series | pd.DataFrame:
+        """A profile, or else the strategy of one `player`, with the names that a result gives it."""
+        names = self.variables if player is None else [self.variables[i] for i in self.players[player]]
+        return pd.Series(profile, index=names, name="strategies")
+
+    def cautions(self, outcome: Outcome) -> list[str]:
+        """Notes on an outcome that is right, and yet likely to mislead."""
+        return []
+
+    def floor_cautions(self, profile: Floats, gainers: Mapping[str, Floats]) -> list[str]:
+        """Notes on where a pure profile, or the move of a player who gains, depends on the price floor."""
+        return []
+
+    def expected_outcome(self, profiles: Floats, chances: Floats) -> tuple[Outcome | None, pd.DataFrame | None]:
+        """The mean market over profiles that are played with these chances, and the spread of its prices."""
+        return None, None
 
     def search_range(self) -> tuple[Floats, Floats]:
         """Finite bounds in which to draw random strategies; they also say what counts as a small move.
@@ -228,3 +307,14 @@ class Game(ABC):
         if player not in self.players:
             raise InputError(unknown("strategic firm or player", player, self.players))
         return player
+
+
+def by_name(name: str) -> tuple[str, str]:
+    """A key that sorts G2 before G10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
+
+
+def require_game(game: object) -> None:
+    """Check a user's argument."""
+    if not isinstance(game, Game):
+        raise InputError(f"expected a game such as gridnash.Cournot(case), not {type(game).__name__}")

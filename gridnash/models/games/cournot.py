@@ -31,6 +31,11 @@ class Cournot(MarketGame):
 
     name, unit, fixed_output = "cournot", "MW", True
 
+    @property
+    def is_plain_cournot(self) -> bool:  # type: ignore[override]
+        """A subclass may have changed the payoffs."""
+        return type(self) is Cournot
+
     def offer(self, unit: Any, bid: Any) -> Offer:
         return Offer(intercept=self.case.price_floor, slope=0.0, minimum=np.zeros_like(unit.p_max), maximum=bid)
 

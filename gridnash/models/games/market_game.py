@@ -1,6 +1,8 @@
 """A game whose strategies are offers into the market. A new one says how a bid becomes an offer."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from inspect import signature
 from math import inf
@@ -11,21 +13,25 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from gridnash._common.arrays import Flags, Floats
+from gridnash._common.number_text import rounded
 from gridnash.cases.case import Case, require_case
 from gridnash.cases.costs import at_true_cost
 from gridnash.cases.periods import period_count
 from gridnash.engine import TIGHT
-from gridnash.errors import InputError, unknown
-from gridnash.models.games.base import Game, Strategies
+from gridnash.errors import InputError, SolverError, listing, unknown
+from gridnash.models.games.base import Family, Form, Game, Strategies, by_name
+from gridnash.models.games.cautions import just_above_floor, market_cautions, spilling
 from gridnash.models.games.offer_rule import OfferRule
+from gridnash.models.games.simple_deviations import firm_deviations
 from gridnash.models.market.accounts import Accounts
 from gridnash.models.market.clearing import INTERCEPT, MAXIMUM, MINIMUM, RANGE, SLOPE, Constraints, Offer
 from gridnash.models.market.kkt import FORMS
 from gridnash.models.market.market import Market
 from gridnash.models.market.mpec import add_profit, lower_level
 from gridnash.models.market.outcome import Outcome
-from gridnash.models.market.settlement import Settlement
+from gridnash.models.market.settlement import Settlement, expected_figures
 
+_FEW_BIDS = 6  # of one firm
 _VAST_BID = 1e9  # stands for an infinite one
 
 
@@ -63,16 +69,16 @@ class MarketGame(Game):
     'nash'
     """
 
-    solvers: tuple[str, ...] = ("path", "portfolio", "scip")
+    form: Form = "market"
+    solvers: tuple[Any, ...] = ("path", "portfolio", "scip")
     fixed_output = False
+    is_markup = False  # whether each firm offers one multiple of its units' costs
 
     def __new__(cls, *args: Any, **options: Any) -> Any:
         """A case with periods gets a game over time, which sets up this kind of game where it needs one."""
         case, others = (args[0], args[1:]) if args else (options.pop("case", None), ())
         if isinstance(case, Case) and period_count(case):
-            from gridnash.models.games.over_time.choice import game_over_time
-
-            return game_over_time(cls, case, *others, **options)
+            return Game._over_time(cls, case, *others, **options)
         if "same_bids" in options and "same_bids" not in signature(cls.__init__).parameters:
             raise InputError("same_bids is for the supply-function and markup games")
         return super().__new__(cls)
@@ -206,6 +212,35 @@ class MarketGame(Game):
     def spans_true_range(self) -> bool:
         """Whether every bid runs from its unit's `p_min` to its `p_max`."""
         return np.array_equal(np.column_stack([self.lower, self.upper]), self.market.costs[self.columns, RANGE])
+
+    @cached_property
+    def portfolios(self) -> list[str]:  # type: ignore[override]
+        """The firms with several units that are left to the portfolio solver."""
+        if self.bids_set == "other" or next((name for name in self.solvers if name != "path"), None) != "portfolio":
+            return []
+        return [firm for firm, units in zip(self.players, np.bincount(self.accounts.owner), strict=True) if units > 1]
+
+    @cached_property
+    def has_many_bids(self) -> bool:  # type: ignore[override]
+        """Whether some firm has too many for methods that try them one by one, or in pairs."""
+        return max(map(len, self.players.values())) > _FEW_BIDS
+
+    @cached_property
+    def has_conjectures(self) -> bool:
+        """Whether a firm may believe that it plays against other offers than the true ones."""
+        return type(self).offers_seen_by is not MarketGame.offers_seen_by
+
+    @cached_property
+    def search_plan(self) -> str:  # type: ignore[override]
+        """Firms with several bids have stages of their own."""
+        if not self.portfolios or len(self.variables) == len(self.players):
+            return "general"
+        return "large portfolios" if self.has_many_bids else "portfolios"
+
+    @cached_property
+    def against_mixing(self) -> str:  # type: ignore[override]
+        """Only conjectures rule it out."""
+        return "the firms' conjectures are about a single profile" if self.has_conjectures else ""
 
     @cached_property
     def _offer_rules(self) -> list[OfferRule]:
@@ -360,32 +395,77 @@ class MarketGame(Game):
         """
         return self.offers(profile)
 
-    def believed_at(self, profile: Floats) -> "MarketGame":
-        """The game that the firms believe they play while it stands at `profile`: this one, unless a subclass says so.
-
-        Parameters
-        ----------
-        profile : numpy.ndarray
-            A bid for each variable.
-
-        Returns
-        -------
-        MarketGame
-            With the same players and variables.
-        """
-        return self
-
     def payoffs(self, profiles: Floats) -> Floats:
         return self.accounts.profits(self.offers(profiles))
 
+    def premiums(self, profiles: Floats) -> Floats:
+        return self.accounts.premiums(self.offers(profiles))
+
     def deviation_payoffs(self, player: str, strategies: Floats, profile: Floats) -> Floats:
-        own, offers = self.units_of[player], np.tile(self.offers_seen_by(player, profile), (len(strategies), 1, 1))
-        bids = strategies[:, np.searchsorted(self.players[player], self.variable_of[own]), None]
-        offers[:, self.columns[own]] = self.offer_base[own] + bids * self.offer_rate[own]
+        offers = self._deviating_offers(player, strategies, profile)
         return self.accounts.profits(offers)[:, self.accounts.firms.index(player)]
+
+    def deviation_premiums(self, player: str, strategies: Floats, profile: Floats) -> Floats:
+        offers = self._deviating_offers(player, strategies, profile)
+        return self.accounts.premiums(offers)[:, self.accounts.firms.index(player)]
+
+    def _deviating_offers(self, firm: str, strategies: Floats, profile: Floats) -> Floats:
+        own = self.units_of[firm]
+        offers = np.tile(self.offers_seen_by(firm, profile), (len(strategies), 1, 1))
+        bids = strategies[:, np.searchsorted(self.players[firm], self.variable_of[own]), None]
+        offers[:, self.columns[own]] = self.offer_base[own] + bids * self.offer_rate[own]
+        return offers
+
+    def believed_at(self, profile: Floats) -> "MarketGame":
+        return self
+
+    def simple_deviations(self, player: str, profile: Floats) -> list[Family]:
+        own = self.players[player]
+        units = self.columns[own]
+        low, high = self.search_range()
+        return firm_deviations(
+            now=profile[own],
+            start=self.start()[own],
+            low=low[own],
+            high=high[own],
+            costs=self.market.costs[units],
+            usable=self.market.usable[units],
+            sets_output=self.fixed_output,
+        )
+
+    def turn_order(self) -> list[str]:
+        """By name, so that which equilibrium is reached does not depend on the order of a case's rows."""
+        return sorted(self.players, key=by_name)
 
     def outcome(self, profile: Floats) -> Outcome:
         return self.settlement.outcome(self.offers(profile))
+
+    def expected_outcome(self, profiles: Floats, chances: Floats) -> tuple[Outcome, pd.DataFrame]:
+        means = expected_figures([self.settlement.figures(offers) for offers in self.offers(profiles)], chances)
+        names = {"std": "price_deviations", "min": "lowest_prices", "max": "highest_prices"}
+        spread = {column: means.pop(name) for column, name in names.items()}
+        outcome = self.settlement.labelled(means, np.array([spread["min"], spread["max"]]))
+        return outcome, pd.DataFrame(spread, index=outcome.prices.index)
+
+    def cautions(self, outcome: Outcome) -> list[str]:
+        return market_cautions(self.case, self.players, outcome)
+
+    def floor_cautions(self, profile: Floats, gainers: Mapping[str, Floats]) -> list[str]:
+        floor = f"the price floor of {rounded(self.case.price_floor)} $/MWh"
+        if not self.fixed_output:
+            asked = self.offers(profile)[:, INTERCEPT]
+            stopped = (asked <= just_above_floor(self.market)) & (asked < self.market.costs[:, INTERCEPT])
+            firms = listing(self.case.generators.firm[stopped].unique(), 5) if stopped.any() else ""
+            return [f"The bids of {firms} stop at {floor}, and the result depends on it."] if firms else []
+        notes = []
+        if at_floor := spilling(self.accounts, self.offers(profile), self.columns):
+            notes.append(f"Prices rest on output of {listing(at_floor, 5)} being spilled, or about to be, at {floor}.")
+        for firm, strategy in gainers.items():
+            offers = self.offers(self.deviated(firm, strategy[None], profile)[0])
+            with suppress(InputError, SolverError):
+                if rivals := [rival for rival in spilling(self.accounts, offers, self.columns) if rival != firm]:
+                    notes.append(f"{firm}'s gain rests on output of {listing(rivals, 5)} being spilled at {floor}.")
+        return notes
 
     def forget(self) -> None:
         self.market.forget()
@@ -420,7 +500,11 @@ class MarketGame(Game):
         if form not in FORMS:
             raise InputError(unknown("form of MPEC", form, FORMS))
         profile = self.profile({} if strategies is None else strategies, self.start())
-        return firm_mpec(self, self.require_player(firm), profile, form)
+        return self.mpec_at(self.require_player(firm), profile, form)
+
+    def mpec_at(self, firm: str, profile: Floats, form: str = "sos1", deadline: float = inf) -> Any:
+        """The same against a profile. Raises TimeoutError at the `deadline`."""
+        return firm_mpec(self, firm, profile, form, deadline)
 
     @cached_property
     def settlement(self) -> Settlement:

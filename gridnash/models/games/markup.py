@@ -39,15 +39,26 @@ class Markup(MarketGame):
     """
 
     name, unit = "markup", "× cost"
-    solvers: tuple[str, ...] = ("markup", "scip")
+    form = "markup"
+    solvers = ("markup", "scip")
 
     def __init__(self, case: Case, *, constraints: Constraints | None = None, same_bids: bool = False) -> None:
         super().__init__(case, constraints=constraints)
 
-    @property
-    def has_flat_blocks(self) -> bool:
-        """Whether profits can jump as offers cross, so that firms may undercut each other without end."""
+    @cached_property
+    def is_markup(self) -> bool:  # type: ignore[override]
+        """A subclass may have changed the offers."""
+        return type(self).offer is Markup.offer and not self.fixed_output
+
+    @cached_property
+    def undercuts(self) -> bool:  # type: ignore[override]
+        """Profits jump where a flat block meets a rival's offer."""
         return bool((self.bidders.cost_slope == 0).any())
+
+    @cached_property
+    def search_plan(self) -> str:  # type: ignore[override]
+        """Undercutting never ends, and calls for mixed strategies."""
+        return "undercutting" if self.undercuts and len(self.players) > 1 else "general"
 
     def _bid_names(self, units: pd.DataFrame) -> pd.Index:
         return pd.Index(units.firm)

@@ -1,6 +1,6 @@
 """Stackelberg competition: leaders choose quantities first, and know how the followers will react."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from gridnash._common.arrays import Floats, Ints
 from gridnash.cases.case import Case, require_case
 from gridnash.cases.costs import at_true_cost
 from gridnash.errors import InputError, listing, unknown
-from gridnash.models.games.base import Game, Strategies
+from gridnash.models.games.base import Family, Game, Strategies
 from gridnash.models.games.cournot import Cournot
 from gridnash.models.games.follower_reaction import Reaction, best_output, react
 from gridnash.models.market.clearing import Constraints, Offer
@@ -44,6 +44,7 @@ class Stackelberg(Cournot):
     """
 
     name = "stackelberg"
+    against_mixing = "followers see what the leaders chose"
 
     def __new__(
         cls,
@@ -97,6 +98,7 @@ class Anticipating(Stackelberg):
     reacted, starting from their outputs in the profile.
     """
 
+    form = "leaders"
     solvers = ("stackelberg",)
 
     @cached_property
@@ -109,14 +111,29 @@ class Anticipating(Stackelberg):
         return react(self.cournot, self.reacting, profile, self.market)
 
     def payoffs(self, profiles: Floats) -> Floats:
+        return self._leaders_after_reaction(self.cournot.payoffs, profiles)
+
+    def premiums(self, profiles: Floats) -> Floats:
+        return self._leaders_after_reaction(self.cournot.premiums, profiles)
+
+    def _leaders_after_reaction(self, by_player: Callable[[Floats], Floats], profiles: Floats) -> Floats:
         reacted = np.array([self.reaction(profile).profile for profile in profiles])
         leads = np.isin(list(self.players), self.leaders)
-        return np.where(leads, self.cournot.payoffs(reacted), self.cournot.payoffs(profiles))
+        return np.where(leads, by_player(reacted), by_player(profiles))
 
     def deviation_payoffs(self, player: str, strategies: Floats, profile: Floats) -> Floats:
         if player in self.leaders:
             return Game.deviation_payoffs(self, player, strategies, profile)
         return self.cournot.deviation_payoffs(player, strategies, profile)
+
+    def deviation_premiums(self, player: str, strategies: Floats, profile: Floats) -> Floats:
+        if player in self.leaders:
+            return Game.deviation_premiums(self, player, strategies, profile)
+        return self.cournot.deviation_premiums(player, strategies, profile)
+
+    def simple_deviations(self, player: str, profile: Floats) -> list[Family]:
+        """A leader's gain counts only where the followers settle, which its own solver checks."""
+        return [] if player in self.leaders else super().simple_deviations(player, profile)
 
     def offers_seen_by(self, firm: str, profile: Floats) -> Floats:
         if firm in self.leaders:

@@ -166,6 +166,23 @@ def stacked(parts: list[Any]) -> Any:
     return {name: np.array([figures[name] for figures in parts]) for name in parts[0]}
 
 
+def expected_figures(figures: list[dict[str, Any]], chances: Floats) -> dict[str, Any]:
+    """The mean of the figures of clearings that have these chances, and how far their prices spread."""
+    stacks = stacked(figures)
+    means = {name: np.tensordot(chances, stack, 1) for name, stack in stacks.items()}
+    prices, averages = stacks["prices"], stacks["average_price"]
+    with np.errstate(invalid="ignore"):  # it stays unknown where nothing is ever traded
+        average_price = chances @ np.nan_to_num(averages) / (chances @ ~np.isnan(averages))
+    return means | {
+        "prices_unique": stacks["prices_unique"].all(axis=0),
+        "kkt_residual": stacks["kkt_residual"].max(axis=0),
+        "average_price": average_price,
+        "price_deviations": np.sqrt(np.tensordot(chances, (prices - means["prices"]) ** 2, 1)),
+        "lowest_prices": prices.min(axis=0),
+        "highest_prices": prices.max(axis=0),
+    }
+
+
 class Settlement:
     """Turns offers into the Outcome of one market.
 

@@ -7,20 +7,21 @@ whole range. If none gains, those searches are best responses to one profile, an
 from contextlib import suppress
 from itertools import cycle, islice
 from math import isclose
+from typing import Any
 
 import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash.errors import SolverError
-from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.proof.certificate import allowed_regret
-from gridnash.solvers.proof.portfolio.response import FirmProblem, gap_for
-from gridnash.solvers.proof.response import NotApplicable, Response
-from gridnash.solvers.search.auto import first_stage, has_portfolios
+from gridnash.solvers.proof.gains.rough_responses import ROUGH_SHARE, ROUGH_WORK
+from gridnash.solvers.proof.portfolio.response import FirmProblem, gap_for, kept_problem
+from gridnash.solvers.proof.response import NotApplicable
+from gridnash.solvers.proof.verdict import allowed_regret
+from gridnash.solvers.search.auto import first_stage
 from gridnash.solvers.search.base import Findings, Search
 from gridnash.solvers.search.portfolios.iteration import start_without_network
-from gridnash.solvers.search.portfolios.rough_responses import ROUGH_SHARE, ROUGH_WORK
+from gridnash.solvers.search.stages import has_portfolios
 
 _LOCAL_ROUNDS, _JUMPS = 25, 8
 _NO_GAIN = 3e-9  # as a share of a firm's profit
@@ -30,8 +31,8 @@ _NO_MOVE = 1e-8  # as a share of a typical unit's MW
 
 def first_try(search: Search) -> Findings:
     """Counted work that settles most periods. The rest are left to the whole of `auto`."""
-    game = search.game
-    if isinstance(game, MarketGame) and game.fixed_output and has_portfolios(search):
+    game: Any = search.game
+    if has_portfolios(search) and game.fixed_output:
         with suppress(NotApplicable, SolverError):
             return _Turns(search, game).play()
     return first_stage(search)
@@ -48,17 +49,17 @@ class _Turns:
         self._least_gain = dict(zip(game.players, least.tolist(), strict=True))
 
     def play(self) -> Findings:
-        """Have the profile certified at which play rests, or else give the one that a firm left for the least gain."""
+        """The profile at which play rests, or else the one that a firm left for the least gain."""
         left: list[tuple[float, Floats]] = []
         while len(left) < _JUMPS and self._climb():
-            before, finished = self._profile.copy(), True
+            before = self._profile.copy()
             for firm, problem in list(self._problems.items()):
-                finished &= problem.search(self._search.deadline, ROUGH_WORK, ROUGH_SHARE)
+                problem.search(self._search.deadline, ROUGH_WORK, ROUGH_SHARE)
                 if self._moves(firm, problem):
                     left.append((problem.gain, before))
                     break
             else:
-                return self._certified() if finished else Findings([before])
+                return Findings([before])
             if any(isclose(left[-1][0], earlier, rel_tol=_SAME_GAIN) for earlier, _ in left[:-1]):
                 break
         return Findings([min(left, key=lambda each: each[0])[1] if left else self._profile])
@@ -75,7 +76,7 @@ class _Turns:
                     rounds = []
             if search.work_left <= 0:
                 break
-            problem = FirmProblem(self._game, firm, self._profile[None].copy(), gap=gap_for(search.tolerance))
+            problem = kept_problem(self._game, firm, self._profile, gap_for(search.tolerance))
             problem.climb(search.deadline)
             if not self._moves(firm, problem):
                 self._problems[firm] = problem
@@ -93,16 +94,6 @@ class _Turns:
             return False
         self._profile[own], self._problems = strategy, {}
         return True
-
-    def _certified(self) -> Findings:
-        def already_solved(game: Game, firm: str, profile: Floats, seconds: float) -> Response:
-            self._problems[firm].search(self._search.deadline + self._search.reserve, ROUGH_WORK)
-            return self._problems[firm].response()
-
-        usual, self._search.judge = self._search.judge, already_solved
-        self._search.submit([self._profile])
-        self._search.judge = usual
-        return Findings([])
 
 
 def _limit_of(first: Floats, second: Floats, third: Floats) -> Floats | None:

@@ -1,6 +1,7 @@
 """The work on one period, wherever it is done. It depends on its task alone, and not on what was done before."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf, isnan
 from typing import Any, Literal, NamedTuple
 
@@ -12,11 +13,12 @@ from gridnash.errors import SolverError
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.uncoupled import SeparatePeriods
 from gridnash.models.market.period_data import naming_period
-from gridnash.solvers.proof.certificate import Certificate, allowed_regret, certify
+from gridnash.solvers.choice import find_solver
+from gridnash.solvers.proof.certificate import certify
 from gridnash.solvers.proof.response import Solver
-from gridnash.solvers.proof.solvers import find_solver
-from gridnash.solvers.results.cautions import floor_cautions
-from gridnash.solvers.results.result import Result, is_exact
+from gridnash.solvers.proof.verdict import Certificate, allowed_regret, is_exact
+from gridnash.solvers.results.result import Result
+from gridnash.solvers.search.auto import auto
 from gridnash.solvers.search.base import Method, attempt, conclude, timed_search
 from gridnash.solvers.search.catalog import METHODS
 
@@ -64,6 +66,15 @@ class Job:
     solver: str | Solver | None
     tolerance: float
     seed: int = 0
+
+    @classmethod
+    def of(
+        cls, game: Any, method: str | Method | None, solver: str | Solver | None, tolerance: float, seed: int = 0
+    ) -> "Job":
+        """With the game's own plan for each period, if it has one, in place of `auto`."""
+        if method == "auto" and game.period_plan:
+            method = partial(auto, plan=game.period_plan)
+        return cls(game, method, solver, tolerance, seed)
 
     def __call__(self, task: Task) -> Solved:
         if task.effort == "none":
@@ -145,7 +156,7 @@ def _at_one_price_vector(figures: dict[str, Any]) -> dict[str, Any]:
 
 def _pure(game: MarketGame, task: Task, profile: Floats, certificate: Certificate) -> Solved:
     figures = _at_one_price_vector(game.settlement.figures(game.offers(profile)))
-    notes = (*certificate.notes, *floor_cautions(game, profile, certificate))
+    notes = (*certificate.notes, *game.floor_cautions(profile, certificate.gainers(game)))
     exists = is_exact(game, certificate) or None
     return Solved(task, profile, certificate, figures, notes, None, exists, certificate.cut_short)
 

@@ -18,6 +18,7 @@ import numpy as np
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import USUAL_CORES, real_time
 from gridnash.solvers.periods.one_period import Effort, Job, Solved, Task
+from gridnash.solvers.proof.verdict import PROVED
 
 _STRETCHES, _SHORTEST_STRETCH, _LONGEST_STRETCH = 16, 12, 48
 _FIRST_SECONDS = 1.5  # at least, in the first pass: a search that is cut shorter costs more to certify than to finish
@@ -153,7 +154,7 @@ class Plan:
     def _may_improve(self, t: int) -> bool:
         verdict = self.solved[t].certificate.verdict
         last = self._latest[t]
-        if verdict in ("nash", "mixed-nash"):
+        if verdict in PROVED:
             return False
         return last.cut_short or last.task.effort == "none" or (last.task.effort == "quick" and verdict != "unproven")
 

@@ -12,11 +12,10 @@ from gridnash.models.market.outcome_over_time import in_periods
 from gridnash.models.market.settlement import stacked
 from gridnash.solvers.periods.one_period import Solved
 from gridnash.solvers.periods.plan import Plan
-from gridnash.solvers.proof.certificate import Certificate, allowed_regret, verdict_of
+from gridnash.solvers.proof.verdict import PROVED, summed
 from gridnash.solvers.results.result import Result, labelled_result, with_period_certificates
 
 _MOST_NOTES = 6  # kinds of the periods' own; `by_period.notes` has them all
-_PROVED = ("nash", "mixed-nash")
 
 
 def result_of(game: SeparatePeriods, plan: Plan, tolerance: float) -> Result:
@@ -24,12 +23,12 @@ def result_of(game: SeparatePeriods, plan: Plan, tolerance: float) -> Result:
     solved = [plan.solved[t] for t in range(plan.count)]
     certificates, profile = [each.certificate for each in solved], np.concatenate([each.profile for each in solved])
     mixed = {period: each.mixed for period, each in zip(game.periods, solved, strict=True) if each.mixed}
-    outcome = game.labelled(stacked([each.figures for each in solved]) | {"seconds": plan.seconds})
+    outcome = game.outcome_of(stacked([each.figures for each in solved]) | {"seconds": plan.seconds})
     assert outcome.by_period is not None
     notes = [(*market, *each.notes) for market, each in zip(outcome.by_period.notes, solved, strict=True)]
     by_period = replace(outcome.by_period, notes=pd.Series(notes, outcome.by_period.index, object, "notes"))
 
-    total = _summed(game, certificates, tolerance, mixes=bool(mixed))
+    total = summed(game, certificates, game.hours, tolerance, mixes=bool(mixed))
     result = labelled_result(game, profile, total, tolerance, replace(outcome, by_period=by_period))
     verdicts = [each.verdict for each in certificates]
     regret, bound = (np.array([getattr(each, name) for each in certificates]) for name in ("regret", "regret_bound"))
@@ -46,24 +45,8 @@ def result_of(game: SeparatePeriods, plan: Plan, tolerance: float) -> Result:
     )
 
 
-def _summed(game: SeparatePeriods, certificates: list[Certificate], tolerance: float, *, mixes: bool) -> Certificate:
-    """A firm can deviate in each period by itself, so its best gain and any bound on it add up."""
-    payoffs, regret, bound = (
-        game.hours @ np.array([getattr(each, name) for each in certificates])
-        for name in ("payoffs", "regret", "regret_bound")
-    )
-    allowed = allowed_regret(game, payoffs, tolerance)
-    verdict, verdicts = verdict_of(regret, bound, allowed), {each.verdict for each in certificates}
-    if mixes:
-        verdict = verdict.replace("nash", "mixed-nash")
-    elif verdict == "not-equilibrium" and "local-trap" in verdicts and verdicts <= {"nash", "local-trap"}:
-        verdict = "local-trap"
-    deviations = [np.concatenate(moves) for moves in zip(*(each.deviations for each in certificates), strict=True)]
-    return Certificate(verdict, payoffs, regret, bound, allowed, deviations, ())
-
-
 def _tally(game: SeparatePeriods, solved: list[Solved]) -> list[str]:
-    sentences, proved = [], sum(each.certificate.verdict in _PROVED for each in solved)
+    sentences, proved = [], sum(each.certificate.verdict in PROVED for each in solved)
     if 0 < proved < len(solved):
         sentences.append(
             f"Of the {len(solved):,} periods, {proved:,} {'is' if proved == 1 else 'are'} at a proved equilibrium."

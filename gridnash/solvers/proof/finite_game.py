@@ -7,7 +7,7 @@ import numpy as np
 
 from gridnash._common.arrays import Floats, Ints
 from gridnash.models.games.base import Game
-from gridnash.solvers.proof.certificate import allowed_regret, verdict_of
+from gridnash.solvers.proof.verdict import allowed_regret, verdict_of
 
 
 class Certified(NamedTuple):
@@ -32,9 +32,8 @@ def certify_mix(game: Game, payoffs: Floats, mix: list[Floats], tolerance: float
     values = [expectation(table, mix, player) for player, table in enumerate(payoffs)]
     earned = np.array([own @ value for own, value in zip(mix, values, strict=True)])
     regret = np.array([own @ (value.max() - value) for own, value in zip(mix, values, strict=True)])
-    verdict = verdict_of(regret, regret, allowed_regret(game, earned, tolerance))
-    if verdict == "nash" and any(np.count_nonzero(own) > 1 for own in mix):
-        verdict = "mixed-nash"
+    mixes = any(np.count_nonzero(own) > 1 for own in mix)
+    verdict = verdict_of(regret, regret, allowed_regret(game, earned, tolerance), mixes=mixes)
     return Certified(verdict, mix, regret, [int(value.argmax()) for value in values])
 
 

@@ -11,23 +11,20 @@ from scipy.optimize import minimize, minimize_scalar
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
-from gridnash.models.games.base import Game
-from gridnash.models.games.contested_prices import settled_payoffs
 from gridnash.models.games.stackelberg import Anticipating
-from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE, allowed_regret
 from gridnash.solvers.proof.leader_bound import leader_bound
-from gridnash.solvers.proof.response import NotApplicable, Response
-from gridnash.solvers.proof.solvers import default_solver
+from gridnash.solvers.proof.response import NotApplicable, Response, Solver
+from gridnash.solvers.proof.verdict import DEFAULT_TOLERANCE, allowed_regret
 
 _GRID, _CHECKED = 33, 5
 
 
-def stackelberg_response(game: Game, firm: str, profile: Floats, seconds: float = inf) -> Response:
+def stackelberg_response(
+    cournot_solver: Solver, game: Anticipating, firm: str, profile: Floats, seconds: float = inf
+) -> Response:
     """A follower's Cournot response, or a leader's best output among those at which the followers settle."""
-    if not isinstance(game, Anticipating):
-        raise NotApplicable("the game has no anticipating followers")
     if firm not in game.leaders:
-        return default_solver(game.cournot, firm, profile, seconds)
+        return cournot_solver(game.cournot, firm, profile, seconds)
     trials, bound, note = _Trials(game, firm, profile, clock() + seconds), None, ""
     try:
         output, bound = leader_bound(game, firm, profile)
@@ -35,7 +32,7 @@ def stackelberg_response(game: Game, firm: str, profile: Floats, seconds: float 
         note = f"Leaders' deviations were searched, not proved: {reason}."
     if bound is None or trials.profit(np.array([output])) < bound - 1e-9 * abs(bound):
         trials.search()
-    strategy, profit = trials.best()
+    strategy, profit = trials.best(cournot_solver)
     if bound is not None and profit < bound - DEFAULT_TOLERANCE * abs(bound):
         note = "A leader's bound allows for reactions of the followers that the search did not meet."
     if abs(trials.reaction - profile).max() > 0.01 * game.market.megawatts:
@@ -54,7 +51,7 @@ class _Trials:
             list(game.players).index(firm),
         )
         self.reaction, settled = game.reaction(profile)
-        self._current = settled_payoffs(game.cournot, self.reaction[None])[0, self._player]
+        self._current = game.cournot.settled_payoffs(self.reaction[None])[0, self._player]
         self._tried = [(self._current, self.reaction)] if settled else []
         self._unsettled = self._current - abs(self._current) - 1.0  # a finite score, for the sake of interpolation
 
@@ -65,7 +62,7 @@ class _Trials:
             profile[self._own] = strategy.clip(self._low, self._high)
             profile, settled = self._game.reaction(profile)
             if settled:
-                self._tried.append((settled_payoffs(self._game.cournot, profile[None])[0, self._player], profile))
+                self._tried.append((self._game.cournot.settled_payoffs(profile[None])[0, self._player], profile))
                 return self._tried[-1][0]
         return self._unsettled
 
@@ -79,10 +76,10 @@ class _Trials:
             bounds, options = np.column_stack([self._low, self._high]), {"maxfev": 60 * len(self._own)}
             minimize(lambda x: -self.profit(x), self._leading(), method="Nelder-Mead", bounds=bounds, options=options)
 
-    def best(self) -> tuple[Floats, float]:
+    def best(self, solver: Solver) -> tuple[Floats, float]:
         """The best strategy at which the followers' own global solvers confirm their equilibrium; else the current."""
         for profit, profile in sorted(self._tried, key=lambda trial: -trial[0])[:_CHECKED]:
-            if self._followers_stay(profile):
+            if self._followers_stay(solver, profile):
                 return profile[self._own], profit
         return self._profile[self._own], self._current
 
@@ -104,12 +101,12 @@ class _Trials:
             if profits[k] == settled.max() and profits[k] + np.ptp(settled) >= highest:
                 minimize_scalar(loss, bounds=shares[nearby][[0, -1]], method="bounded", options={"xatol": 1e-7})
 
-    def _followers_stay(self, profile: Floats) -> bool:
+    def _followers_stay(self, solver: Solver, profile: Floats) -> bool:
         cournot = self._game.cournot
-        payoffs = settled_payoffs(cournot, profile[None])[0]
+        payoffs = cournot.settled_payoffs(profile[None])[0]
         enough = payoffs + allowed_regret(cournot, payoffs, DEFAULT_TOLERANCE)
         return all(
-            default_solver(cournot, firm, profile, self._deadline - clock()).profit <= enough[p]
+            solver(cournot, firm, profile, self._deadline - clock()).profit <= enough[p]
             for p, firm in enumerate(cournot.players)
             if firm not in self._game.leaders
         )

@@ -24,7 +24,7 @@ _ONE_PRICE: WeakKeyDictionary[Anticipating, bool] = WeakKeyDictionary()
 def leader_bound(game: Anticipating, firm: str, profile: Floats) -> tuple[float, float]:
     """The output of the bound, and a profit that `firm` exceeds at no output and no equilibrium of the followers."""
     if game not in _ONE_PRICE:
-        _ONE_PRICE[game] = _has_one_price(game)
+        _ONE_PRICE[game] = has_one_price(game)
     if not _ONE_PRICE[game]:
         raise NotApplicable("the network or a constraint can split the price")
     market, accounts, f = game.market, game.accounts, game.accounts.firms.index(firm)
@@ -95,7 +95,7 @@ def _inverse_demand(game: Anticipating, movers: Ints, profile: Floats) -> tuple[
     return curve.corners[distinct, 0], curve.corners[distinct, 1]
 
 
-def _has_one_price(game: Anticipating) -> bool:
+def has_one_price(game: Anticipating) -> bool:
     """Whether the market is one island in which no balanced dispatch reaches any limit."""
     market, program = game.market, game.market.program
     balances = list(program.rows_of(market.model.balance).values())

@@ -13,9 +13,8 @@ from pyomo.repn import generate_standard_repn
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import before
 from gridnash.models.games.base import Game
-from gridnash.models.games.market_game import MarketGame, firm_mpec
-from gridnash.models.games.over_time.schedules import Schedules
-from gridnash.solvers.proof.response import NotApplicable, Response, Solver
+from gridnash.models.games.market_game import MarketGame
+from gridnash.solvers.proof.response import Response, Solver
 
 Terms = list[tuple[float, int, int]]
 
@@ -58,13 +57,9 @@ def _bounds(intervals: list[tuple[float | None, float | None]]) -> tuple[Floats,
     return np.where(np.isnan(lower), -inf, lower), np.where(np.isnan(upper), inf, upper)
 
 
-def mpec_of(game: Game, firm: str, profile: Floats, deadline: float = inf) -> Any:
-    """The firm's MPEC, if the game has one. Raises TimeoutError if the deadline passes while it is being built."""
-    if isinstance(game, Schedules):
-        return game.mpec_at(firm, profile, deadline=deadline)
-    if not isinstance(game, MarketGame):
-        raise NotApplicable("the game has no MPEC")
-    return firm_mpec(game, firm, profile, deadline=deadline)
+def mpec_of(game: Any, firm: str, profile: Floats, deadline: float = inf) -> Any:
+    """The firm's MPEC. Raises TimeoutError if the deadline passes while it is being built."""
+    return game.mpec_at(firm, profile, deadline=deadline)
 
 
 def within_time(solver: str) -> Callable[[Solver], Solver]:

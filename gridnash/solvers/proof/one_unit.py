@@ -6,14 +6,12 @@ quadratic along each piece, so its maximum is among a few points of each, all kn
 
 from math import inf
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.compiled import routine, subroutine
 from gridnash.engine import OUTPUT, PAYMENT, PRICE, TIGHT, Curve, Span
-from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.market.clearing import PRICE_LINE, RANGE
 from gridnash.solvers.proof.response import NotApplicable, Response
@@ -40,9 +38,7 @@ class Terms(NamedTuple):
 class OneUnitFirm:
     """What stays the same from one best response of a firm to the next, in the scaled units of its market."""
 
-    def __init__(self, game: Game, firm: str) -> None:
-        if not isinstance(game, MarketGame):
-            raise NotApplicable("the game has no residual demand curve")
+    def __init__(self, game: MarketGame, firm: str) -> None:
         if game.bids_set == "other":
             raise NotApplicable("its bids are neither prices alone nor plain quantities")
         if game.bids_set == "quantity" and not game.spans_true_range:
@@ -80,21 +76,16 @@ class OneUnitFirm:
         return curve
 
 
-_PREPARED: WeakKeyDictionary[Game, dict[str, OneUnitFirm]] = WeakKeyDictionary()
-
-
-def one_unit_firm(game: Game, firm: str) -> OneUnitFirm:
+def one_unit_firm(game: MarketGame, firm: str) -> OneUnitFirm:
     """The firm's prepared data, kept for as long as the game. Raises NotApplicable for any other kind of player."""
-    prepared = _PREPARED.setdefault(game, {})
-    if firm not in prepared:
-        prepared[firm] = OneUnitFirm(game, firm)
-    return prepared[firm]
+    if (OneUnitFirm, firm) not in game.prepared:
+        game.prepared[OneUnitFirm, firm] = OneUnitFirm(game, firm)
+    return game.prepared[OneUnitFirm, firm]
 
 
-def path_response(game: Game, firm: str, profile: Floats, seconds: float = inf) -> Response:
+def path_response(game: MarketGame, firm: str, profile: Floats, seconds: float = inf) -> Response:
     """The global best response, and with it the proof that nothing is better."""
     unit = one_unit_firm(game, firm)
-    assert isinstance(game, MarketGame)
     output, price, profit, endless = best_point(unit.curve(game, profile, unit.useful), unit.terms)
     if profit == -inf:
         raise NotApplicable("no point of its residual demand curve is within reach of its bids")

@@ -12,14 +12,12 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
-from gridnash.models.games.base import Game
 from gridnash.models.games.over_time.uncoupled import SameBids
 from gridnash.solvers.proof.gains.payoff_only import highest_peak, in_time
-from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator, ExpectedPayoff, OutOfTime
+from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator, OutOfTime
 from gridnash.solvers.proof.mixed.mixture import Mixture
 from gridnash.solvers.proof.periods import period_responses, total_bound
-from gridnash.solvers.proof.response import NotApplicable, Response
-from gridnash.solvers.proof.solvers import default_solver
+from gridnash.solvers.proof.response import Response, Solver
 
 _GAP = 1e-7  # between the profit and its bound, as a share of the firm's profit
 _REACH, _PRECISION = 1e-3, 1e-10  # of the climb to the very top, as shares of a bid's range
@@ -29,18 +27,18 @@ _MOST_FOR_SCIP = 200  # variables of the clearing, over all periods
 _LONGEST_SCIP = 30.0  # seconds
 
 
-def same_bids_response(game: Game, firm: str, profile: Floats, seconds: float = inf) -> Response:
+def same_bids_response(
+    period_solver: Solver, game: SameBids, firm: str, profile: Floats, seconds: float = inf
+) -> Response:
     """The global best response and its proof, or for a portfolio the best found and a bound."""
-    if not isinstance(game, SameBids):
-        raise NotApplicable("the game does not have one offer for all periods")
     deadline, p = clock() + seconds, list(game.players).index(firm)
     payoffs = game.payoffs(profile[None])[0]
     gap = max(_GAP * max(abs(payoffs[p]), 1e-3 * abs(payoffs).max()), game.rounding / 10)
     last_moment = max(deadline, clock() + _LEAST_SECONDS)
     try:
         expected = Evaluator(game, lambda: last_moment - clock()).of(p, Mixture.pure(game, profile))
-        if type(expected) is ExpectedPayoff:
-            return _portfolio_response(game, firm, profile, deadline, gap)
+        if not expected.proves:
+            return _portfolio_response(period_solver, game, firm, profile, deadline, gap)
         found = expected.respond(gap, 0.0)
     except OutOfTime:
         note = f"The time ran out before {firm}'s profit was known in every period."
@@ -50,9 +48,11 @@ def same_bids_response(game: Game, firm: str, profile: Floats, seconds: float = 
     return replace(found, solver="same-bids")
 
 
-def _portfolio_response(game: SameBids, firm: str, profile: Floats, deadline: float, gap: float) -> Response:
+def _portfolio_response(
+    solver: Solver, game: SameBids, firm: str, profile: Floats, deadline: float, gap: float
+) -> Response:
     """Climb from the offers that are best in single periods. One offer earns no more than those do together."""
-    responses = period_responses(default_solver, game, firm, profile, (deadline - clock()) / 3)
+    responses = period_responses(solver, game, firm, profile, (deadline - clock()) / 3)
     bound, offers = total_bound(responses, game.hours), np.array([response.strategy for response in responses])
     starts = np.vstack(
         [profile[game.players[firm]], np.quantile(offers, [0, 0.5, 1], axis=0), np.unique(offers, axis=0)]

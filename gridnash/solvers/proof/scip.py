@@ -13,8 +13,6 @@ import pyscipopt
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash._common.scip import optimize
-from gridnash.models.games.market_game import MarketGame
-from gridnash.models.games.over_time.schedules import Schedules
 from gridnash.models.market.clearing import RANGE
 from gridnash.solvers.proof.mpec_terms import QuadraticProblem, Terms, mpec_of, response_in, within_time
 from gridnash.solvers.proof.response import Response
@@ -29,7 +27,7 @@ _PARAMETERS = {"limits/gap": GAP, "constraints/nonlinear/tightenlpfeastol": Fals
 
 
 @within_time("scip")
-def scip_response(game: MarketGame, firm: str, profile: Floats, seconds: float = inf) -> Response:
+def scip_response(game: Any, firm: str, profile: Floats, seconds: float = inf) -> Response:
     """The best strategy that SCIP finds in the time, and the bound that it proves."""
     deadline = clock() + seconds
     m = mpec_of(game, firm, profile, deadline)
@@ -40,9 +38,9 @@ def scip_response(game: MarketGame, firm: str, profile: Floats, seconds: float =
     return response_in(m, game, firm, bound, "scip", note)
 
 
-def profit_ceiling(game: MarketGame | Schedules, firm: str) -> float:
+def profit_ceiling(game: Any, firm: str) -> float:
     """Hedges and own constraints can make the relaxation unbounded, and SCIP then stalls or errs. This stops it."""
-    game = game.whole.game if isinstance(game, Schedules) else game
+    game = game.whole.game if game.form == "schedules" else game
     accounts, f = game.accounts, game.accounts.firms.index(firm)
     if not accounts.positions[f] and game.market.constraints is None:
         return inf

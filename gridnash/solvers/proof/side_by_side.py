@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from gridnash._common.clock import USUAL_CORES, clock, in_threads
 from gridnash._common.workers import cores
 from gridnash.errors import SolverError
 from gridnash.models.games.base import Game
-from gridnash.models.games.market_game import MarketGame
 from gridnash.solvers.proof.response import NotApplicable, Response, Solver
 
 if TYPE_CHECKING:
@@ -24,13 +23,6 @@ _SEARCH_SHARE = 0.9  # of the time; the rest is for checking the gains in the ga
 _MOST_PROFILES = 100  # of a firm's rivals
 
 
-def portfolios_in(game: Game) -> list[str]:
-    """The firms with several units that the game leaves to the portfolio solver."""
-    if not isinstance(game, MarketGame) or "portfolio" not in game.solvers or game.bids_set == "other":
-        return []
-    return [firm for firm, units in zip(game.players, np.bincount(game.accounts.owner), strict=True) if units > 1]
-
-
 class SideBySide:
     """A solver for one certificate. Its first call solves all the portfolios, in the time that all the players have.
 
@@ -38,7 +30,7 @@ class SideBySide:
     """
 
     def __init__(
-        self, game: Game, rivals_of: Callable[[str], tuple[Floats, Floats]], otherwise: Solver, tolerance: float
+        self, game: Any, rivals_of: Callable[[str], tuple[Floats, Floats]], otherwise: Solver, tolerance: float
     ) -> None:
         self._game, self._rivals_of, self._otherwise = game, rivals_of, otherwise
         self._tolerance = tolerance
@@ -46,7 +38,7 @@ class SideBySide:
 
     def __call__(self, game: Game, player: str, profile: Floats, seconds: float) -> Response:
         if self._problems is None:
-            self._problems, firms = {}, portfolios_in(self._game)
+            self._problems, firms = {}, list(self._game.portfolios)
             if firms:
                 self._solve(firms, clock() + _SEARCH_SHARE * seconds * len(firms))
         if player in self._problems:
@@ -57,7 +49,7 @@ class SideBySide:
         from gridnash.solvers.proof.portfolio.mixing import problem_against
         from gridnash.solvers.proof.portfolio.response import gap_for
 
-        assert isinstance(self._game, MarketGame) and self._problems is not None
+        assert self._problems is not None
         gap = gap_for(self._tolerance)
         for firm in firms:
             profiles, chances = self._rivals_of(firm)

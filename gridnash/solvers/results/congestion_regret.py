@@ -5,6 +5,7 @@ the verdict.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,9 @@ from gridnash.errors import InputError, SolverError, listing
 from gridnash.models.games.base import Game
 from gridnash.models.games.blind.game import CournotBlind
 from gridnash.models.games.blind.over_time import BlindPeriods, BlindSchedules
-from gridnash.models.games.over_time.schedules import Schedules
-from gridnash.solvers.proof.certificate import allowed_regret, certificate_solver, certify_payoffs
-from gridnash.solvers.proof.solvers import default_solver
+from gridnash.solvers.proof.certificate import certify_payoffs
+from gridnash.solvers.proof.solvers import certificate_solver, default_solver
+from gridnash.solvers.proof.verdict import allowed_regret
 from gridnash.solvers.results.result import Result
 
 _SHARE = 0.2  # of the time limit, which the search leaves for this
@@ -26,33 +27,28 @@ _LONGEST = 15.0  # seconds, unless all is asked for
 _SAMPLE = 12  # periods
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and fall in step with no day or week
 _MOST_SHARES = 3  # a period may take this many equal shares of the time that is left
-_PRICES = "In this game, that choice of prices is among those that come nearest to the firms' first-order conditions."
 _ASK = "For more, set congestion_check to all (--congestion-check all), with a time limit that allows it."
 
 
 def search_seconds(game: Game, time_limit: float) -> float:
     """The part of a time limit that goes to the game itself."""
-    if getattr(game, "congestion_check", "none") == "none":
+    if game.congestion_check == "none":
         return time_limit
     return time_limit - min(_SHARE * time_limit, _LONGEST)
 
 
-def with_congestion_regret(game: Game, result: Result, time_limit: float, seconds_left: float) -> Result:
+def with_congestion_regret(game: Any, result: Result, time_limit: float, seconds_left: float) -> Result:
     """The result of a game that takes price differences as given, with those regrets. Any other stays as it is."""
-    if not isinstance(game, CournotBlind | BlindPeriods | BlindSchedules):
-        return result
-    if not result.prices_unique:
-        result = replace(result, notes=(*result.notes, _PRICES))
     if game.congestion_check == "none":
         return result
     allowed = min(time_limit, _LONGEST) if game.congestion_check == "sample" else time_limit
     with TimeLimit(seconds_left, work=allowed) as limit:
-        if isinstance(game, BlindPeriods):
+        if game.form == "periods":
             regret, bound, covered = _period_by_period(game, result, limit.deadline)
         else:
             regret, bound = _all_at_once(game, result, limit.deadline)
             covered = np.ones(1, dtype=bool)
-    coverage = float(np.average(covered, weights=game.hours if isinstance(game, BlindPeriods) else None))
+    coverage = float(np.average(covered, weights=game.hours if game.form == "periods" else None))
     scope = "" if covered.all() else f" in {covered.sum():,} of the {len(covered):,} periods, spread over the horizon"
     if np.isnan(regret).all() or not coverage:
         regret, bound, coverage = regret * np.nan, bound * np.nan, 0.0
@@ -67,20 +63,19 @@ def with_congestion_regret(game: Game, result: Result, time_limit: float, second
 
 
 def _all_at_once(game: CournotBlind | BlindSchedules, result: Result, deadline: float) -> tuple[Floats, Floats]:
-    if game._has_one_price:
+    if game.has_one_price:
         return result.regret.to_numpy(), result.regret_bound.to_numpy()
     if result.interrupted or clock() >= deadline:
         return np.full(len(game.players), np.nan), np.full(len(game.players), np.nan)
-    seeing = Schedules(game.case, constraints=game.constraints) if isinstance(game, BlindSchedules) else game._seeing()
     profile, profits = result.strategies.to_numpy().flatten(), result.profits[list(game.players)].to_numpy()
-    return _certified(seeing, profile, profits, result.tolerance, deadline - clock())
+    return _certified(game.seeing_congestion(), profile, profits, result.tolerance, deadline - clock())
 
 
 def _period_by_period(game: BlindPeriods, result: Result, deadline: float) -> tuple[Floats, Floats, np.ndarray]:
     """The totals over the periods that are covered. There is a bound only if all are."""
     by_period, profiles = result.by_period, result.strategies.to_numpy()
     profits = by_period.profits[list(game.players)].to_numpy()
-    covered = game._have_one_price & (by_period.regret_bound.notna().all(axis=1)).to_numpy()
+    covered = game.have_one_price & (by_period.regret_bound.notna().all(axis=1)).to_numpy()
     regret = np.where(covered[:, None], by_period.regret, 0.0)
     bound = np.where(covered[:, None], by_period.regret_bound, np.nan)
     waiting = np.flatnonzero(~covered)
@@ -90,7 +85,9 @@ def _period_by_period(game: BlindPeriods, result: Result, deadline: float) -> tu
         if result.interrupted or clock() >= deadline:
             break
         seconds = (deadline - clock()) * min(1.0, _MOST_SHARES / min(len(waiting) - done, _SAMPLE))
-        regret[t], bound[t] = _certified(game._seeing(t), profiles[t].copy(), profits[t], result.tolerance, seconds)
+        regret[t], bound[t] = _certified(
+            game.seeing_congestion(t), profiles[t].copy(), profits[t], result.tolerance, seconds
+        )
         covered[t] = not np.isnan(regret[t]).any()
     return game.hours @ np.nan_to_num(regret), game.hours @ bound, covered
 

@@ -9,9 +9,8 @@ from gridnash._common.arrays import Floats
 from gridnash._common.number_text import rounded
 from gridnash.errors import listing
 from gridnash.models.games.base import Game
-from gridnash.models.games.over_time.base import GameOverTime
 from gridnash.models.market.outcome_over_time import in_periods
-from gridnash.solvers.proof.certificate import Certificate
+from gridnash.solvers.proof.verdict import PROVED, Certificate
 
 _MOST_NAMED = 3  # the variables of a move that a sentence has room for
 _ROUNDING = 1e-12
@@ -21,7 +20,7 @@ _NO_MOVE = 1e-6  # as a share of the largest move
 def headline(game: Game, profile: Floats, certificate: Certificate) -> str:
     """The verdict and, short of an equilibrium, how close to one the profile is proved to be."""
     players, verdict = np.array(list(game.players)), certificate.verdict
-    if verdict in ("nash", "mixed-nash"):
+    if verdict in PROVED:
         kind = "Nash" if verdict == "nash" else "Mixed Nash"
         return f"{kind} equilibrium: it is proved that {game.claim}."
     if verdict == "unproven":
@@ -45,8 +44,9 @@ def percent_at_most(share: float) -> str:
 
 def _move(game: Game, player: str, profile: Floats, strategy: Floats) -> str:
     own = game.players[player]
-    if isinstance(game, GameOverTime) and len(own) == len(game.periods) * len(game.chosen_by[player]):
-        return _new_schedule(game, game.schedule(profile[own], player), game.schedule(strategy, player))
+    old = game.labelled(profile[own], player)
+    if isinstance(old, pd.DataFrame) and old.size == len(own):
+        return _new_schedule(game, old, game.labelled(strategy, player))
     size = abs(strategy - profile[own])
     named = np.arange(len(own)) if len(own) <= _MOST_NAMED else np.flatnonzero(size > _NO_MOVE * size.max())
     if not 0 < len(named) <= _MOST_NAMED:
@@ -62,7 +62,7 @@ def _move(game: Game, player: str, profile: Floats, strategy: Floats) -> str:
     return f"moving {listing(label + move for label, move in zip(labels, moves, strict=True))}"
 
 
-def _new_schedule(game: GameOverTime, old: pd.DataFrame, new: pd.DataFrame) -> str:
+def _new_schedule(game: Game, old: pd.DataFrame, new: pd.DataFrame) -> str:
     """Each move if there are few, and otherwise the periods concerned and the largest move."""
     size = (new - old).abs().to_numpy()
     moved = size > _NO_MOVE * size.max()

@@ -1,27 +1,21 @@
 """What `solve` and `verify` return."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gridnash._common.arrays import Floats
 from gridnash._common.display import Presentable, View
 from gridnash._common.plain_data import plain_columns
 from gridnash.models.games.base import Game
-from gridnash.models.games.market_game import MarketGame
-from gridnash.models.games.over_time.base import GameOverTime
 from gridnash.models.market.outcome import Outcome
-from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE, Certificate, allowed_regret
-from gridnash.solvers.results.cautions import cautions_over_time, floor_cautions, market_cautions
+from gridnash.solvers.proof.verdict import Certificate, is_exact
 from gridnash.solvers.results.headline import headline
 from gridnash.solvers.results.view import result_view
 
 _MARKET_FIELDS = frozenset(part.name for part in fields(Outcome))
-_WEAKEST_FIRST = ("not-equilibrium", "local-trap", "unproven", "mixed-nash", "nash")
-_EXACT = DEFAULT_TOLERANCE / 100  # a gain within this tolerance is put down to rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,6 +75,10 @@ class Result(Presentable):
         and a proved limit on any such gain, or NaN. They have no say in the verdict.
     congestion_coverage : float or None
         The share of the hours that `congestion_regret` covers. Below 1, there is no bound.
+    footnotes : tuple of str
+        Those of the `notes` that tell only how the search went.
+    other_average_price : float or None
+        That of another equilibrium which the search came across, in $/MWh.
     cut_short : bool
         Whether the time limit ended some of the work. If not, the same seed gives the same result on any machine.
 
@@ -121,6 +119,8 @@ class Result(Presentable):
     congestion_regret_bound: pd.Series | None = None
     congestion_coverage: float | None = None
     cut_short: bool = False
+    footnotes: tuple[str, ...] = ()
+    other_average_price: float | None = None
 
     @property
     def regret_share(self) -> float:
@@ -159,9 +159,7 @@ class Result(Presentable):
 def pure_result(game: Game, profile: Floats, certificate: Certificate, tolerance: float) -> Result:
     """Label a certified profile, and clear its market."""
     result = labelled_result(game, profile, certificate, tolerance, game.outcome(profile))
-    if not isinstance(game, MarketGame):
-        return result
-    return replace(result, notes=(*result.notes, *floor_cautions(game, profile, certificate)))
+    return replace(result, notes=(*result.notes, *game.floor_cautions(profile, certificate.gainers(game))))
 
 
 def labelled_result(
@@ -170,17 +168,10 @@ def labelled_result(
     """Put names to a profile and its certificate."""
     players = list(game.players)
     moves = dict(zip(players, certificate.deviations, strict=True))
-    if isinstance(game, GameOverTime):
-        strategies = game.schedule(profile)
-        deviations = {firm: game.schedule(move, firm) for firm, move in moves.items()}
-        cautions = cautions_over_time(game, outcome.by_period) if outcome and outcome.by_period else []
-    else:
-        strategies = pd.Series(profile, index=game.variables, name="strategies")
-        deviations = {
-            player: {game.variables[i]: value for i, value in zip(game.players[player], move.tolist(), strict=True)}
-            for player, move in moves.items()
-        }
-        cautions = market_cautions(game, outcome) if isinstance(game, MarketGame) and outcome else []
+    strategies = game.labelled(profile)
+    deviations = {player: game.labelled(move, player) for player, move in moves.items()}
+    if isinstance(strategies, pd.Series):
+        deviations = {player: move.to_dict() for player, move in deviations.items()}
     return Result(
         verdict=certificate.verdict,
         summary=headline(game, profile, certificate),
@@ -194,7 +185,7 @@ def labelled_result(
         tolerance=tolerance,
         pure_equilibrium_exists=True if is_exact(game, certificate) else None,
         unproved=tuple(player for player, unproved in zip(players, certificate.unproved, strict=True) if unproved),
-        notes=(*(outcome.notes if outcome else ()), *cautions, *certificate.notes),
+        notes=(*outcome.notes, *game.cautions(outcome), *certificate.notes) if outcome else certificate.notes,
     )
 
 
@@ -209,14 +200,3 @@ def with_period_certificates(result: Result, verdicts: Sequence[str], regret: Fl
         regret_bound=pd.DataFrame(regret_bound, periods, players),
     )
     return replace(result, outcome=replace(result.outcome, by_period=by_period))
-
-
-def weakest(verdicts: Iterable[str]) -> Any:
-    """The verdict on several results together, or None if there are none."""
-    return min(verdicts, key=_WEAKEST_FIRST.index, default=None)
-
-
-def is_exact(game: Game, certificate: Certificate) -> bool:
-    """Whether a pure profile is an equilibrium up to rounding. One within tolerance need not have any near it."""
-    rounding = allowed_regret(game, certificate.payoffs, _EXACT)
-    return certificate.verdict == "nash" and bool(np.all(certificate.regret <= rounding))

@@ -13,7 +13,6 @@ from gridnash.models.market.outcome import BRIEF_ROWS, market_tables, period_tab
 
 _NOISE = 1e-10  # a regret this small, as a share of the largest profit, is rounding
 _GAINS = ("local-trap", "not-equilibrium")  # the verdicts under which somebody has a better move
-_OF_THE_SEARCH = ("Diagonalization", "With damping", "Co-evolution", "Mixed strategies were not tried")  # come last
 _LONG = 24  # rows
 _MOST_SCHEDULE_ROWS, _MOST_SCHEDULE_COLUMNS = 24, 8  # a larger schedule is summed up
 
@@ -58,10 +57,10 @@ def result_view(result: Any) -> View:
         result.verdict,
         result.game,
         remarks=remarks,
-        notes=[note for note in result.notes if not note.startswith(_OF_THE_SEARCH)],
+        notes=[note for note in result.notes if note not in result.footnotes],
         figures=figures,
         tables=list(map(in_brief, tables)),
-        footnotes=[note for note in result.notes if note.startswith(_OF_THE_SEARCH)],
+        footnotes=list(result.footnotes),
     )
 
 

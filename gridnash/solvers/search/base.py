@@ -1,6 +1,5 @@
 """What a search method is given, and what it hands back. It never sets a verdict."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,11 +13,11 @@ from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock, real_seconds_left
 from gridnash.errors import NoDispatch, SolverError
 from gridnash.models.games.base import Game
-from gridnash.models.games.market_game import MarketGame
-from gridnash.models.games.over_time.schedules import Schedules
-from gridnash.solvers.proof.certificate import Certificate, attempt_response, certify
+from gridnash.solvers.choice import find_solver, is_global_name
+from gridnash.solvers.proof.certificate import certify
 from gridnash.solvers.proof.response import Response, Solver
-from gridnash.solvers.proof.solvers import default_solver, find_solver, is_global_name
+from gridnash.solvers.proof.solvers import attempt_response, default_solver
+from gridnash.solvers.proof.verdict import PROVED, Certificate
 from gridnash.solvers.results.result import Result, pure_result
 
 _LEADING = 5
@@ -94,19 +93,15 @@ class Search:
     pure_equilibrium_exists: bool | None = None
     interrupted: bool = False
     leading: list[Judged] = field(default_factory=list, init=False)  # the best few distinct profiles, in order
+    footnotes: set[str] = field(default_factory=set, init=False)
     cut_short: bool = field(default=False, init=False)
     _held_back: float = field(default=0.0, init=False)
 
     @cached_property
     def turns(self) -> list[tuple[int, str]]:
-        """The players with their numbers, in the order in which they move.
-
-        Firms go by name, so that which equilibrium is reached does not depend on the order of a case's rows.
-        """
-        players = list(enumerate(self.game.players))
-        if isinstance(self.game, Schedules):  # the largest first, since the time may not last for a whole round
-            return sorted(players, key=lambda turn: (-len(self.game.players[turn[1]]), _natural(turn[1])))
-        return sorted(players, key=lambda turn: _natural(turn[1])) if isinstance(self.game, MarketGame) else players
+        """The players with their numbers, in the order in which they move."""
+        number = {player: p for p, player in enumerate(self.game.players)}
+        return [(number[player], player) for player in self.game.turn_order()]
 
     @property
     def work_left(self) -> float:
@@ -123,7 +118,7 @@ class Search:
     @property
     def concluded(self) -> bool:
         """Whether the certificate has found no gain at some profile, so that searching on is pointless."""
-        return self.best is not None and self.best.certificate.verdict in ("nash", "mixed-nash", "unproven")
+        return self.best is not None and self.best.certificate.verdict in (*PROVED, "unproven")
 
     @property
     def least_regret(self) -> float:
@@ -323,7 +318,7 @@ class Search:
         >>> gn.solve(gn.Cournot(gn.load("two_bus")), method=method).history.method.tolist()
         ['mine']
         """
-        too_wide = isinstance(self.game, Schedules)  # for a column for each unit in each period
+        too_wide = self.game.form == "schedules"  # for a column for each unit in each period
         strategies = {} if too_wide else dict(zip(self.game.variables, profile.tolist(), strict=True))
         self.history.append({"method": method, "step": step, "gain": float(gain), "strategies": strategies})
         if self.progress:
@@ -348,10 +343,10 @@ class Search:
         if text and text not in self.notes:
             self.notes.append(text)
 
-
-def _natural(name: str) -> tuple[str, str]:
-    """A key that sorts G2 before G10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
+    def footnote(self, text: str) -> None:
+        """A note that tells only how the search went, and so is shown last."""
+        self.note(text)
+        self.footnotes.add(text)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,12 @@ from gridnash._common.arguments import fraction, whole_number
 from gridnash._common.arrays import Floats
 from gridnash.errors import NoDispatch
 from gridnash.models.games.base import Game
-from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.schedules import require_uncoupled
-from gridnash.solvers.proof.certificate import Certificate, certify
+from gridnash.solvers.proof.certificate import certify
 from gridnash.solvers.proof.gains.payoff_only import climb, in_time
-from gridnash.solvers.proof.gains.small_moves import has_many_bids
+from gridnash.solvers.proof.gains.rough_responses import rough_response
 from gridnash.solvers.proof.solvers import default_solver
+from gridnash.solvers.proof.verdict import Certificate
 from gridnash.solvers.search.base import Findings, Search
 from gridnash.solvers.search.diagonalization import Diagonalization
 from gridnash.solvers.search.genetic_operators import arithmetic_crossover, next_generation, random_population
@@ -79,9 +80,7 @@ class Coevolution:
 
     def __call__(self, search: Search) -> Findings:
         require_uncoupled(search.game, self.name)
-        if has_many_bids(search.game) and search.solver is default_solver:
-            from gridnash.solvers.search.portfolios.rough_responses import rough_response
-
+        if search.game.has_many_bids and search.solver is default_solver:
             with search.using(rough_response):
                 return self(search)
         populations, generation, quiet_checks = _Populations(self, search), 0, 0
@@ -97,20 +96,20 @@ class Coevolution:
             profile, certificate = checked[0]
             if certificate.verdict == "nash":
                 how = "diagonalization from its best individuals" if self.seeding_rounds else "its best individuals"
-                search.note(f"Co-evolution stopped after {generation} generations: {how} left no regret.")
+                search.footnote(f"Co-evolution stopped after {generation} generations: {how} left no regret.")
                 return Findings([profile])
             unmoved = bool(judged) and _alike(search.game, profile, judged[-1][0])
             quiet_checks = quiet_checks + 1 if unmoved and certificate.verdict == "unproven" else 0
             judged += reversed(checked)
         ending = "reached the time limit" if search.work_left <= 0 else "stood still" if quiet_checks else "ended"
-        search.note(f"Co-evolution {ending} after {generation} generations.")
+        search.footnote(f"Co-evolution {ending} after {generation} generations.")
         return Findings([*_most_promising(search.game, judged), populations.profile, search.start])
 
     def _check(self, search: Search, populations: "_Populations") -> list[tuple[Floats, Certificate]]:
         """Judge the best individuals, or what diagonalization makes of them, while time lasts. The best is first."""
         profiles = [populations.profile]
         if self.seeding_rounds:
-            patience = _PATIENCE if has_many_bids(search.game) else np.inf
+            patience = _PATIENCE if search.game.has_many_bids else np.inf
             profiles = Diagonalization(max_rounds=self.seeding_rounds).iterate(search, profiles[0], patience).profiles
         checked = []
         for profile in takewhile(lambda _: search.work_left > 0, profiles):
@@ -132,22 +131,25 @@ class _Populations:
     """
 
     def __init__(self, settings: Coevolution, search: Search) -> None:
-        self.settings, self.search, self.game, self.rng = settings, search, search.game, search.rng
-        if isinstance(self.game, MarketGame) and has_many_bids(self.game):
-            self.game = Condensed(self.game)
-        self.low, self.high = self.game.search_range()
+        self.settings, self.search, self.rng = settings, search, search.rng
+        game: Any = search.game
+        self._condensed = Condensed(game) if game.has_many_bids else None
+        self.game: Game = self._condensed or game
+        low, high = self.game.search_range()
+        self.low: Floats = low
+        self.high: Floats = high
         self.genes = random_population(settings.population_size, self.low, self.high, self.rng)
         self.admit([search.start])
 
     @property
     def profile(self) -> Floats:
         """The strategies of the best individuals."""
-        return self.game.expand(self.best) if isinstance(self.game, Condensed) else self.best.copy()
+        return self._condensed.expand(self.best) if self._condensed else self.best.copy()
 
     def admit(self, profiles: list[Floats]) -> None:
         """Let profiles take the last places, up to half of all. The first of them becomes the best."""
-        if isinstance(self.game, Condensed):
-            profiles = [self.game.condense(profile) for profile in profiles]
+        if self._condensed:
+            profiles = [self._condensed.condense(profile) for profile in profiles]
         newcomers = np.array(profiles[: len(self.genes) // 2])
         self.genes[-len(newcomers) :], self.best = newcomers, newcomers[0].copy()
         self.low, self.high = np.minimum(self.low, newcomers.min(axis=0)), np.maximum(self.high, newcomers.max(axis=0))

@@ -8,7 +8,7 @@ import numpy as np
 from gridnash._common.arguments import fraction, whole_number
 from gridnash._common.arrays import Floats
 from gridnash.errors import InputError, NoDispatch, unknown
-from gridnash.solvers.proof.certificate import allowed_regret
+from gridnash.solvers.proof.verdict import allowed_regret
 from gridnash.solvers.search.base import Findings, Search
 
 _STILL = 1e-10  # a move, as a share of the strategy's range
@@ -63,7 +63,7 @@ class Diagonalization:
 
     def __call__(self, search: Search) -> Findings:
         iteration = self.iterate(search, search.start)
-        search.note(f"Diagonalization {iteration.ending}.")
+        search.footnote(f"Diagonalization {iteration.ending}.")
         return Findings(iteration.profiles)
 
     def iterate(self, search: Search, start: Floats, patience: float = np.inf) -> Iteration:

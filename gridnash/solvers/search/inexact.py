@@ -6,6 +6,7 @@ import numpy as np
 
 from gridnash._common.clock import clock
 from gridnash._common.number_text import rounded
+from gridnash.solvers.proof.verdict import PROVED
 from gridnash.solvers.results.headline import percent_at_most
 from gridnash.solvers.results.result import Result
 from gridnash.solvers.search.base import Search
@@ -18,7 +19,7 @@ def with_price_range(search: Search, result: Result) -> Result:
 
     The runner-up always counts, so that a lone good profile does not pass for a settled price.
     """
-    if result.verdict in ("nash", "mixed-nash") or result.outcome is None or np.isnan(result.average_price):
+    if result.verdict in PROVED or result.outcome is None or np.isnan(result.average_price):
         return result
     prices, regret = [result.average_price], 0.0
     for other in search.leading[1:]:

@@ -6,7 +6,8 @@ dropped where it would add much to the time of the solve.
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,13 @@ from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash._common.number_text import rounded
 from gridnash.errors import InputError, SolverError
-from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.proof.certificate import allowed_regret, attempt_response, certify
+from gridnash.models.games.base import MARKET_FORMS
+from gridnash.solvers.proof.certificate import certify
+from gridnash.solvers.proof.solvers import attempt_response
+from gridnash.solvers.proof.verdict import allowed_regret
 from gridnash.solvers.results.result import Result
 from gridnash.solvers.search.base import Search
 
-ANOTHER_EQUILIBRIUM = "There is another equilibrium"  # how the note begins
 _ROUNDS, _ROUNDS_FROM_ONE_START = 16, 10
 _TIME_SHARE = 1 / 3  # of the time that the search took
 _UNNOTICED = 0.2  # seconds that may be taken all the same, where the firms have few variables in all
@@ -28,22 +30,29 @@ _RETURNED = 0.02  # iteration this close to the known equilibrium, as a share of
 _OTHER_PRICE = 1e-3  # as a share of the market's typical price
 
 
-def note_other_equilibrium(search: Search, result: Result, seconds_taken: float) -> None:
-    """Add a note to the search if a further start ends in a certified equilibrium with another average price."""
-    game, best = search.game, search.best
-    if result.verdict != "nash" or best is None or not isinstance(game, MarketGame) or search.interrupted:
-        return
+def with_other_equilibrium(search: Search, result: Result, seconds_taken: float) -> Result:
+    """Say so if a further start ends in a certified equilibrium with another average price."""
+    game: Any = search.game
+    best = search.best
+    if result.verdict != "nash" or best is None or game.form not in MARKET_FORMS or search.interrupted:
+        return result
     seconds = max(_TIME_SHARE * seconds_taken, _UNNOTICED if len(game.variables) <= _FEW_VARIABLES else 0.0)
     starts = _FurtherStarts(search, clock() + seconds, best.certificate.seconds)
     with suppress(InputError, SolverError):  # a modeler's constraints may leave no dispatch at a start
         for profile in starts.resting_profiles(best.profile):
             price = game.settlement.figures(game.offers(profile))["average_price"]
             if abs(price - result.average_price) > _OTHER_PRICE * game.market.price and starts.is_equilibrium(profile):
-                search.note(
-                    f"{ANOTHER_EQUILIBRIUM}, at an average price of {rounded(price)} $/MWh, and there may be "
-                    "more: the method `enumerate` looks for them."
-                )
-                return
+                search.note(another_equilibrium(price))
+                return replace(result, other_average_price=float(price))
+    return result
+
+
+def another_equilibrium(price: float) -> str:
+    """The note on one at this average price."""
+    return (
+        f"There is another equilibrium, at an average price of {rounded(price)} $/MWh, and there may be more: "
+        "the method `enumerate` looks for them."
+    )
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from gridnash.models.market.clear_at_cost import clear
 from gridnash.models.market.outcome import Outcome
 from gridnash.models.structure.shares import of_units
 from gridnash.models.structure.three_pivotal import three_pivotal_test
-from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE
+from gridnash.solvers.proof.verdict import DEFAULT_TOLERANCE
 from gridnash.solvers.results.result import Result
 from gridnash.solvers.search.auto import auto
 from gridnash.solvers.search.base import Method

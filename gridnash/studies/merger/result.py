@@ -8,7 +8,8 @@ import pandas as pd
 
 from gridnash._common.display import Presentable, View
 from gridnash.models.market.outcome import Outcome
-from gridnash.solvers.results.result import Result, weakest
+from gridnash.solvers.proof.verdict import weakest
+from gridnash.solvers.results.result import Result
 from gridnash.studies.merger import sentences
 from gridnash.studies.merger.view import merger_view
 

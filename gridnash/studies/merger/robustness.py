@@ -16,9 +16,10 @@ from gridnash.models.games.base import Game
 from gridnash.models.games.over_time.base import GameOverTime
 from gridnash.models.market.outcome import Outcome
 from gridnash.models.structure.shares import in_each_period
-from gridnash.solvers.results.result import Result, weakest
+from gridnash.solvers.proof.verdict import PROVED, weakest
+from gridnash.solvers.results.result import Result
 from gridnash.studies.make_market import covered
-from gridnash.studies.merger.solving import PROVED, Games, Schedule
+from gridnash.studies.merger.solving import Games, Schedule
 
 STARTS = 3  # of the further searches for an equilibrium, both before the merger and after it
 _OTHER_PRICE = 1e-3  # equilibria whose prices differ by less than this share are taken for one

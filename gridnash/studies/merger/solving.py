@@ -15,7 +15,6 @@ from gridnash.solvers.results.result import Result
 from gridnash.solvers.solve import solve
 from gridnash.studies.merger.deal import Deal
 
-PROVED = ("nash", "mixed-nash")
 _LEAST_SECONDS = 1e-3
 
 

@@ -1,7 +1,7 @@
 """What a reader is shown of a merger study: the price, the firms, the market, the range and then the screens."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,13 @@ import pandas as pd
 from gridnash._common.display import Table, View
 from gridnash._common.number_text import column_texts, rounded
 from gridnash.models.market.outcome import BRIEF_ROWS
+from gridnash.solvers.proof.verdict import PROVED
 from gridnash.solvers.results.headline import percent_at_most
 from gridnash.studies.indices import three_pivotal_table
 from gridnash.studies.merger import sentences
 from gridnash.studies.merger.sentences import MARKETS, money_unit
-from gridnash.studies.merger.solving import PROVED
 
-if TYPE_CHECKING:
-    from gridnash.studies.merger.result import Merger
+Study: TypeAlias = Any  # a `Merger`, whose class is built on this module
 
 _BRIEF_FIRMS, _BRIEF_TESTS = 8, 6
 _NOISE = 1e-10  # a regret this small, as a share of the largest profit, is rounding
@@ -30,14 +29,14 @@ _SCREENS = {
 }
 
 
-def merger_view(study: "Merger") -> View:
+def merger_view(study: Study) -> View:
     prices = study.markets.average_price.rename(MARKETS)
     figures = {f"Price {name} $/MWh": rounded(price, 5) for name, price in prices.drop("competitive").items()}
     figures["Competitive price $/MWh"] = rounded(prices["competitive"], 5)
     figures |= {f"Verdict {MARKETS[name]}": result.verdict for name, result in study.solved.items()}
     figures["Game"] = study.before.game
     return View(
-        "Merger",
+        Study,
         study.summary,
         study.verdict,
         study.before.game,
@@ -59,7 +58,7 @@ def merger_view(study: "Merger") -> View:
     )
 
 
-def _firms(study: "Merger") -> Table:
+def _firms(study: Study) -> Table:
     table, money = study.by_firm, money_unit(study)
     frame = table.drop(columns=["regret_bound_before", "regret_bound_after"]).rename(
         columns=lambda c: c.replace("_", " ")
@@ -90,7 +89,7 @@ def _format(values: pd.Series) -> str:
     return f"z,.{int(np.clip(4 - np.floor(np.log10(largest)), 0, 9)) if largest > 0 else 0}f"
 
 
-def _markets(study: "Merger") -> Table:
+def _markets(study: Study) -> Table:
     money = money_unit(study)
     names = {
         "average_price": "average price $/MWh",
@@ -117,7 +116,7 @@ def _texts(values: pd.Series, form: str) -> pd.Series:
     return values.map(lambda value: None if pd.isna(value) else format(value, form)).astype(object)
 
 
-def _sensitivity(study: "Merger") -> list[Table]:
+def _sensitivity(study: Study) -> list[Table]:
     if study.sensitivity is None or len(study.sensitivity) < 2:
         return []
     table = study.sensitivity
@@ -146,7 +145,7 @@ def _sensitivity(study: "Merger") -> list[Table]:
     ]
 
 
-def _screens(study: "Merger") -> Table:
+def _screens(study: Study) -> Table:
     rows = {}
     for name, (title, form, threshold) in _SCREENS.items():
         before, after, flagged = study.screens.loc[name]
@@ -159,14 +158,14 @@ def _screens(study: "Merger") -> Table:
     return Table("Screens", frame, formats=dict.fromkeys(("before", "after", "change"), ""), note=note)
 
 
-def _three_pivotal(study: "Merger") -> Table:
+def _three_pivotal(study: Study) -> Table:
     tests, over_time = study.three_pivotal, study.competitive.by_period is not None
     own = tests[tests.index.get_level_values("firm").isin([study.merged, *study.firms])]
     brief = three_pivotal_table(own, over_time).cut(_BRIEF_TESTS)
     return replace(three_pivotal_table(tests, over_time), brief=replace(brief, note=""))
 
 
-def _pivotal(study: "Merger") -> Table:
+def _pivotal(study: Study) -> Table:
     names = {"residual_supply": "lowest index", "pivotal_share": "hours pivotal"}
     frame = study.pivotal.rename(columns=names).unstack("market", sort=False)
     frame = frame.set_axis([" ".join(column) for column in frame], axis=1)
@@ -178,7 +177,7 @@ def _pivotal(study: "Merger") -> Table:
     return Table("Residual supply, with the network", frame, formats=formats, note=note, brief="")
 
 
-def _buses(study: "Merger") -> Table:
+def _buses(study: Study) -> Table:
     prices = {MARKETS[name]: result.prices for name, result in study.solved.items()}
     frame = pd.DataFrame({"competitive": study.competitive.prices, **prices}).dropna().rename_axis("bus")
     frame["change"] = frame.after - frame.before
@@ -189,11 +188,11 @@ def _buses(study: "Merger") -> Table:
     return replace(table, brief=table.cut(BRIEF_ROWS // 2))
 
 
-def _divested(study: "Merger") -> Table:
+def _divested(study: Study) -> Table:
     return Table("Divested", pd.Series(study.divested, dtype=object).to_frame("buyer").rename_axis("unit"), brief="")
 
 
-def _searches(study: "Merger") -> Table:
+def _searches(study: Study) -> Table:
     """Each solve's verdict and regret as shares of profit, and its own summary unless it is a pure equilibrium."""
     results = {MARKETS[name]: result for name, result in study.solved.items()}
     rows = {

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridnash._common.number_text import rounded
 from gridnash.errors import InputError, unknown
+from gridnash.solvers.proof.verdict import PROVED
 from gridnash.studies.plots import canvas as style
 from gridnash.studies.plots.canvas import Axes, Figure, canvas, finish, literal, mark, require, series, short
 from gridnash.studies.plots.over_time import duration_curves
@@ -85,9 +86,9 @@ def merger_range(study: Any, *, ax: Axes | None = None) -> Figure:
     for number, (factor, rows) in enumerate(groups):
         look = series(number, f"Elasticity \N{MULTIPLICATION SIGN} {factor:g}", len(groups))
         ax.plot(rows.cover, rows.change, linewidth=1.6, **look)
-        proved = rows.verdict.str.endswith("nash")
+        proved = rows.verdict.isin(PROVED)
         ax.plot(rows.cover[proved], rows.change[proved], "o", color=look["color"], markersize=5)
-    if len(unproved := bounded[~bounded.verdict.str.endswith("nash")]):
+    if len(unproved := bounded[~bounded.verdict.isin(PROVED)]):
         ax.plot(unproved.cover, unproved.change, **mark("not-equilibrium", label="No proved equilibrium", markersize=6))
     if len(own := bounded[bounded.own_contracts & (bounded.elasticity_factor == 1)]):
         ax.plot(own.cover, own.change, "o", color=style.INK, markerfacecolor="none", markersize=12, label="The case")

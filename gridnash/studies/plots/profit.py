@@ -8,11 +8,10 @@ from gridnash._common.arrays import Floats
 from gridnash.errors import InputError, unknown
 from gridnash.models.games.base import Game, Strategies
 from gridnash.models.games.conjectured import Conjectured
-from gridnash.models.games.contested_prices import deviation_premiums
 from gridnash.models.games.custom.base import INFEASIBLE
 from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.proof.certificate import DEFAULT_TOLERANCE
-from gridnash.solvers.proof.solvers import best_response
+from gridnash.solvers.choice import best_response
+from gridnash.solvers.proof.verdict import DEFAULT_TOLERANCE
 from gridnash.solvers.results.result import Result
 from gridnash.studies.plots.canvas import (
     BLUE,
@@ -165,7 +164,7 @@ def _view(x: Floats, y: Floats, peaks: Floats, now: Floats) -> Span:
 
 def _mark_paid(ax: Axes, game: Game, firm: str, profile: Floats, played: float, height: float) -> None:
     """At a jump in price the curve shows the side that the firm favours, and the market may pay it the other."""
-    premium = deviation_premiums(game, firm, profile[game.players[firm]][None], profile)[0]
+    premium = game.deviation_premiums(firm, profile[game.players[firm]][None], profile)[0]
     if premium > DEFAULT_TOLERANCE * abs(height) + game.rounding:
         ax.plot(played, height - premium, "s", color=GREY, ms=6, label="Paid at the reported prices", gid="paid")
 

@@ -10,6 +10,7 @@ from gridnash.models.games.base import Game
 from gridnash.models.games.conjectured import Conjectured
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.market.outcome import Outcome, one_price
+from gridnash.solvers.proof.verdict import PROVED
 from gridnash.solvers.results.result import Result
 from gridnash.studies import plots
 from gridnash.studies.market_power import competitive_outcome
@@ -107,7 +108,7 @@ def _of_game(game: Game, result: Result) -> Iterator[tuple[str, Drawing]]:
         yield "The merit order by firm, and what is withheld.", partial(plots.merit_order, game, result)
     if prod(map(len, (result.mixed or {}).values())) <= _MOST_PLAYS:
         # The firms with the most to gain are those that a reader wants to see; at an equilibrium, the richest.
-        weights = result.profits[result.regret.index] if result.verdict.endswith("nash") else result.regret
+        weights = result.profits[result.regret.index] if result.verdict in PROVED else result.regret
         for firm in weights.nlargest(_MOST_FIRMS).index:
             moves = result.deviations[firm]
             if portfolios and len(moves) > 1:

@@ -7,7 +7,7 @@ from typing import Any
 from gridnash.cases.case import Case
 from gridnash.errors import InputError, listing, unknown
 from gridnash.models.games.catalog import GAMES
-from gridnash.solvers.proof.solvers import find_solver
+from gridnash.solvers.choice import find_solver
 from gridnash.solvers.search.catalog import METHODS
 from gridnash.studies.sweep.changes import CHANGES, FAMILIES, names_in
 from gridnash.studies.sweep.commands import (

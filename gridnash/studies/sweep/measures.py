@@ -12,7 +12,7 @@ from gridnash.cases.case import Case
 from gridnash.errors import InputError, SolverError
 from gridnash.models.games.base import Game
 from gridnash.models.market.outcome import Outcome
-from gridnash.solvers.results.result import weakest
+from gridnash.solvers.proof.verdict import weakest
 from gridnash.studies.indices import competitive_benchmark, lerner, output_hhi
 
 _SCALARS = (

@@ -10,10 +10,11 @@ from support.audit import OPTIONS, Audit, faults, game_called
 from support.markets import market, named, random_profile, round_market, shuffled
 
 import gridnash as gn
-from gridnash.solvers.proof.mixed.certificate import certify_mixture, mixed_result
+from gridnash.solvers.proof.mixed.certificate import certify_mixture
 from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator
 from gridnash.solvers.proof.mixed.mixture import Mixture
 from gridnash.solvers.proof.solvers import default_solver
+from gridnash.solvers.results.mixed import mixed_result
 from gridnash.solvers.search.mixed.regret_estimate import RegretEstimate
 
 

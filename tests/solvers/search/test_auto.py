@@ -22,7 +22,7 @@ def test_an_easy_game_loads_no_other_search():
     code = "import sys, gridnash as gn; print(gn.solve(gn.Cournot(gn.load('two_bus'))).verdict, *sys.modules)"
     verdict, *modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert verdict == "nash"
-    assert not {f"gridnash.solvers.{name}" for name in ("mixed", "coevolution", "enumeration")} & set(modules)
+    assert not {f"gridnash.solvers.search.{name}" for name in ("mixed", "coevolution", "enumeration")} & set(modules)
 
 
 def test_auto_escapes_the_trap_of_a_local_solver():

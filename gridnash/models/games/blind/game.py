@@ -1,5 +1,6 @@
 """Cournot competition with the price differences between buses taken as given: Hobbs (2001)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,11 +13,11 @@ from gridnash.errors import InputError, NoDispatch, unknown
 from gridnash.models.games.blind.belief import BelievedGame, Cleared, cleared, own_attributes
 from gridnash.models.games.blind.connected_markets import ConnectedMarkets
 from gridnash.models.games.blind.prices import PriceChoice
-from gridnash.models.games.contested_prices import deviation_premiums, premiums
 from gridnash.models.games.cournot import Cournot
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.market.clearing import MAXIMUM, MINIMUM, Constraints
 from gridnash.models.market.market import Market
+from gridnash.models.market.outcome import Outcome
 from gridnash.models.market.settlement import Settlement
 
 CONGESTION_CHECKS = ("sample", "all", "none")
@@ -56,7 +57,10 @@ class CournotBlind(Cournot):
     ('nash', {'G1': 41.5, 'G2': 0.0})
     """
 
-    name, solvers = "cournot-blind", ("blind",)
+    name = "cournot-blind"
+    form = "belief"
+    solvers = ("blind",)
+    search_plan = "blind"
     claim = f"no firm can do better anywhere in its range, {BELIEF}"
 
     def __init__(self, case: Case, *, congestion_check: str = "sample", constraints: Constraints | None = None) -> None:
@@ -71,8 +75,22 @@ class CournotBlind(Cournot):
     def deviation_payoffs(self, player: str, strategies: Floats, profile: Floats) -> Floats:
         return self.believed_at(profile).deviation_payoffs(player, strategies, profile)
 
+    def premiums(self, profiles: Floats) -> Floats:
+        """This game's payoffs are already at the prices that would be reported."""
+        return np.zeros((len(profiles), len(self.players)))
+
+    def deviation_premiums(self, player: str, strategies: Floats, profile: Floats) -> Floats:
+        return self.believed_at(profile).deviation_premiums(player, strategies, profile)
+
+    def cautions(self, outcome: Outcome) -> list[str]:
+        return [*super().cautions(outcome), *price_cautions(outcome)]
+
+    def floor_cautions(self, profile: Floats, gainers: Mapping[str, Floats]) -> list[str]:
+        """The gains are those of a market that the firms believe in, and so say nothing of the real floor."""
+        return super().floor_cautions(profile, {})
+
     def believed_at(self, profile: Floats) -> MarketGame:
-        if self._has_one_price:
+        if self.has_one_price:
             return self._truth
         belief = self._belief(profile)
         if belief.game is None:
@@ -125,7 +143,7 @@ class CournotBlind(Cournot):
         return self._connections[key]
 
     @property
-    def _has_one_price(self) -> bool:
+    def has_one_price(self) -> bool:
         """Whether the clearing has no link and no limit, so that the belief is the truth."""
         return self.market.network.rows == self.market.islands and not len(self.market.link_columns)
 
@@ -137,7 +155,7 @@ class CournotBlind(Cournot):
     def _competitive(self) -> Engine:
         return self.market.private_engine(self.market.costs)
 
-    def _seeing(self) -> Cournot:
+    def seeing_congestion(self) -> Cournot:
         """The game among firms that do see congestion."""
         with self.market.at_hand():
             return Cournot(self.case, constraints=self.market.constraints)
@@ -153,15 +171,10 @@ class CournotBlind(Cournot):
         return game
 
 
-@premiums.register
-def _no_premiums(game: CournotBlind, profiles: Floats) -> Floats:
-    """This game's payoffs are already at the prices that would be reported."""
-    return np.zeros((len(profiles), len(game.players)))
-
-
-@deviation_premiums.register
-def _believed_premiums(game: CournotBlind, player: str, strategies: Floats, profile: Floats) -> Floats:
-    return deviation_premiums(game.believed_at(profile), player, strategies, profile)
+def price_cautions(outcome: Outcome) -> list[str]:
+    """How this game chooses among the prices that clear."""
+    note = "In this game, that choice of prices is among those that come nearest to the firms' first-order conditions."
+    return [] if outcome.prices_unique else [note]
 
 
 def require_congestion_check(choice: str) -> str:

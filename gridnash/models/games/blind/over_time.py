@@ -8,7 +8,7 @@ from gridnash._common.arrays import Flags
 from gridnash.cases.case import Case
 from gridnash.cases.periods import binding_ramps, over_periods, plants
 from gridnash.errors import InputError
-from gridnash.models.games.blind.game import BELIEF, CournotBlind, require_congestion_check
+from gridnash.models.games.blind.game import BELIEF, CournotBlind, price_cautions, require_congestion_check
 from gridnash.models.games.blind.prices import PriceChoice
 from gridnash.models.games.cournot import Cournot
 from gridnash.models.games.over_time.schedules import Schedules
@@ -16,6 +16,7 @@ from gridnash.models.games.over_time.stages import CournotWithStores
 from gridnash.models.games.over_time.uncoupled import Recipe, SeparatePeriods
 from gridnash.models.market.clearing import Constraints
 from gridnash.models.market.market import Market
+from gridnash.models.market.outcome import Outcome
 from gridnash.models.market.period_data import naming_period
 
 
@@ -23,6 +24,7 @@ class BlindPeriods(SeparatePeriods):
     """Periods that nothing couples. Only the first period's game is set up from tables, and the others copy it."""
 
     first: CournotBlind
+    period_plan = "blind period"
 
     def __init__(self, case: Case, recipe: Recipe) -> None:
         super().__init__(case, recipe)
@@ -30,6 +32,9 @@ class BlindPeriods(SeparatePeriods):
         for t, g in np.argwhere(over_periods(case, "generators", "p_min") * generators.strategic.to_numpy() < 0):
             place = f"in period {self.periods[t]}: {case.locate('generators', generators.index[g])}"
             raise InputError(f"{place}: a strategic unit's p_min must not be negative")
+
+    def cautions(self, outcome: Outcome) -> list[str]:
+        return [*super().cautions(outcome), *price_cautions(outcome)]
 
     def new_game(self, t: int) -> CournotBlind:
         with naming_period(self._data.periods[t]):
@@ -47,12 +52,12 @@ class BlindPeriods(SeparatePeriods):
         return market
 
     @property
-    def _have_one_price(self) -> Flags:
+    def have_one_price(self) -> Flags:
         """The periods without a link or a limit."""
         data = self._data.data
         return np.isinf(data.limit).all(axis=1) & np.isinf(data.reverse_limit).all(axis=1) & self.case.links.empty
 
-    def _seeing(self, t: int) -> Cournot:
+    def seeing_congestion(self, t: int) -> Cournot:
         """The game of period number `t` among firms that do see congestion."""
         market = self._data.market(t)
         if not self._data.has_own_rows(t):
@@ -67,7 +72,7 @@ class BlindWithStores(CournotWithStores, CournotBlind):
     @cached_property
     def _price_choice(self) -> PriceChoice:
         """What a store would rather do depends on the other periods, so only plants have a say in the prices."""
-        is_store = self.bidders.charges | self.bidders.index.str.contains(" (discharge)", regex=False)
+        is_store = self.bidders.charges | self.bidders.discharges
         return PriceChoice(self.accounts, self._markets, self.columns, self.columns[~is_store.to_numpy()])
 
 
@@ -79,6 +84,7 @@ class BlindSchedules(Schedules):
 
     stage_game = BlindWithStores
     solvers = ("schedule",)
+    search_plan = "blind schedules"
     claim = f"no firm can do better with any other schedule, {BELIEF}"
 
     def __init__(self, case: Case, *, congestion_check: str = "sample", constraints: Constraints | None = None) -> None:
@@ -86,9 +92,16 @@ class BlindSchedules(Schedules):
         _refuse_coupled_fringe(case)
         super().__init__(case, CournotBlind.name, constraints=constraints)
 
+    def cautions(self, outcome: Outcome) -> list[str]:
+        return [*super().cautions(outcome), *price_cautions(outcome)]
+
+    def seeing_congestion(self) -> Schedules:
+        """The game among firms that do see congestion."""
+        return Schedules(self.case, constraints=self.constraints)
+
     @property
-    def _has_one_price(self) -> bool:
-        return all(stage.game._has_one_price for stage in self.stages)  # type: ignore[attr-defined]
+    def has_one_price(self) -> bool:
+        return all(stage.game.has_one_price for stage in self.stages)  # type: ignore[attr-defined]
 
 
 def _refuse_coupled_fringe(case: Case) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridnash._common import work
 from gridnash._common.arguments import is_number
 from gridnash._common.arrays import Floats
 from gridnash.errors import InputError, listing, unknown
@@ -43,6 +44,7 @@ class UserGame(Game):
 
     def payoff(self, player: str, profiles: Floats) -> Floats:
         """One player's payoff at each of a stack of profiles."""
+        work.USERS_PAYOFF.count(len(profiles))
         return self._finite(player, profiles, self._evaluate(player, profiles))
 
     def _finite(self, player: str, profiles: Floats, payoffs: Floats) -> Floats:
@@ -54,9 +56,7 @@ class UserGame(Game):
         return np.column_stack([self.payoff(player, profiles) for player in self.players])
 
     def deviation_payoffs(self, player: str, strategies: Floats, profile: Floats) -> Floats:
-        profiles = np.tile(profile, (len(strategies), 1))
-        profiles[:, self.players[player]] = strategies
-        return self.payoff(player, profiles)
+        return self.payoff(player, self.deviated(player, strategies, profile))
 
     @cached_property
     def rounding(self) -> float:

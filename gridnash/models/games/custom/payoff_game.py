@@ -45,6 +45,8 @@ class PayoffGame(UserGame):
     'nash'
     """
 
+    form = "supplied"
+
     def __init__(
         self,
         players: Mapping[str, Bounds | Mapping[str, Bounds]],

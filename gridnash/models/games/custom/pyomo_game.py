@@ -15,7 +15,6 @@ from pyomo.core.expr.compare import compare_expressions
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import current_deadline
 from gridnash.errors import InputError
-from gridnash.models.games.contested_prices import deviation_premiums, settled_payoffs
 from gridnash.models.games.custom.base import UserGame, by_player
 from gridnash.models.games.custom.clearing import Clearings
 from gridnash.models.games.custom.expression_compiler import Formula, formula
@@ -56,6 +55,8 @@ class PyomoGame(UserGame):
 
     solvers: tuple[str, ...] = ("scip", "multistart")
 
+    form = "pyomo"
+
     def __init__(
         self, model: Any, players: Mapping[str, Any], payoffs: Mapping[str, Any], *, name: str = "pyomo-game"
     ) -> None:
@@ -85,6 +86,27 @@ class PyomoGame(UserGame):
     def payoffs(self, profiles: Floats) -> Floats:
         """What every player is paid, at the one clearing of each profile."""
         return np.column_stack([self._paid(player, profiles) for player in self.players])
+
+    def settled_payoffs(self, profiles: Floats) -> Floats:
+        """A result reports these, so they need a clearing even if the time is up."""
+        for profile, player in product(profiles, self.players):
+            if self.clearings.shared(player, profile, needed=True).values is None:
+                raise self.clearings.unknown(player, profile)
+        return self.payoffs(profiles)
+
+    def deviation_premiums(self, player: str, strategies: Floats, profile: Floats) -> Floats:
+        """A gain compares two profiles. If a clearing of either was cut short, none may count, so this raises."""
+        clearings = self.clearings
+        if clearings.shared(player, profile).cut_short:
+            raise clearings.unknown(player, profile)
+        premiums = []
+        for deviation in self.deviated(player, strategies, profile):
+            favourite = clearings.best_for((player,), deviation)
+            shared = clearings.shared(player, deviation)
+            if favourite.values is None or shared.cut_short:
+                raise clearings.unknown(player, deviation)
+            premiums.append(clearings.payoff(player, favourite) - clearings.payoff(player, shared))
+        return np.array(premiums)
 
     def _paid(self, player: str, profiles: Floats) -> Floats:
         if not len(self.problems[player].auxiliary):
@@ -130,33 +152,6 @@ class PyomoGame(UserGame):
         if values is None:
             raise self.clearings.unknown(player, profile)
         return values.copy()
-
-
-@settled_payoffs.register
-def _settled_payoffs(game: PyomoGame, profiles: Floats) -> Floats:
-    """A result reports these, so they need a clearing even if the time is up."""
-    for profile, player in product(profiles, game.players):
-        if game.clearings.shared(player, profile, needed=True).values is None:
-            raise game.clearings.unknown(player, profile)
-    return game.payoffs(profiles)
-
-
-@deviation_premiums.register
-def _deviation_premiums(game: PyomoGame, player: str, strategies: Floats, profile: Floats) -> Floats:
-    """A gain compares two profiles. If a clearing of either was cut short, no gain may count, and so this raises."""
-    clearings = game.clearings
-    if clearings.shared(player, profile).cut_short:
-        raise clearings.unknown(player, profile)
-    deviations = np.tile(profile, (len(strategies), 1))
-    deviations[:, game.players[player]] = strategies
-    premiums = []
-    for deviation in deviations:
-        favourite = clearings.best_for((player,), deviation)
-        shared = clearings.shared(player, deviation)
-        if favourite.values is None or shared.cut_short:
-            raise clearings.unknown(player, deviation)
-        premiums.append(clearings.payoff(player, favourite) - clearings.payoff(player, shared))
-    return np.array(premiums)
 
 
 class _Reader:

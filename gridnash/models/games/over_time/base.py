@@ -13,6 +13,8 @@ from gridnash.cases.case import Case
 from gridnash.cases.tables.cell_values import as_label
 from gridnash.errors import InputError, unknown
 from gridnash.models.games.base import Game
+from gridnash.models.games.cautions import market_cautions
+from gridnash.models.market.outcome import Outcome
 
 
 class GameOverTime(Game):
@@ -39,6 +41,12 @@ class GameOverTime(Game):
         """A profile, or else the strategy of one `firm`, as a table with a row for each period."""
         names = self.names if firm is None else [self.names[i] for i in self.chosen_by[firm]]
         return pd.DataFrame(self.by_period(profile), index=self.periods.rename("period"), columns=names)
+
+    def labelled(self, profile: Floats, player: str | None = None) -> pd.DataFrame:
+        return self.schedule(profile, player)
+
+    def cautions(self, outcome: Outcome) -> list[str]:
+        return market_cautions(self.case, self.players, outcome)
 
     def profile(self, strategies: Any, defaults: Floats | None = None) -> Floats:
         """Check a user's strategies: a table like `schedule`, or a mapping from names to values.

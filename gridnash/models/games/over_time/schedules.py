@@ -13,7 +13,7 @@ from gridnash._common.arrays import Floats, Ints
 from gridnash.cases.case import Case
 from gridnash.cases.periods import binding_ramps, over_periods, plants
 from gridnash.errors import InputError, unknown
-from gridnash.models.games.base import Game, Strategies
+from gridnash.models.games.base import Game, Strategies, by_name
 from gridnash.models.games.market_game import firm_mpec
 from gridnash.models.games.over_time.base import GameOverTime
 from gridnash.models.games.over_time.own_limits import OwnLimits
@@ -43,7 +43,10 @@ class Schedules(GameOverTime):
     """
 
     unit, fixed_output = "MW", True
+    form = "schedules"
     solvers: tuple[str, ...] = ("schedule", "scip")
+    search_plan = "schedules"
+    against_mixing = "the periods are coupled"
     claim = "no firm can do better with any other schedule"
     stage_game = CournotWithStores
 
@@ -138,10 +141,20 @@ class Schedules(GameOverTime):
             payoffs[allowed] = sum(s.weight * s.game.deviation_payoffs(player, *bids) for s, *bids in deviations)
         return payoffs
 
+    def premiums(self, profiles: Floats) -> Floats:
+        return np.sum([stage.weight * stage.game.premiums(stage.bids(profiles)) for stage in self.stages], axis=0)
+
+    def deviation_premiums(self, player: str, strategies: Floats, profile: Floats) -> Floats:
+        deviations = self.by_stage(player, strategies, profile)
+        return np.sum([s.weight * s.game.deviation_premiums(player, *bids) for s, *bids in deviations], axis=0)
+
+    def turn_order(self) -> list[str]:
+        """The largest first, since the time may not last for a whole round."""
+        return sorted(self.players, key=lambda firm: (-len(self.players[firm]), by_name(firm)))
+
     def by_stage(self, player: str, strategies: Floats, profile: Floats) -> Iterator[tuple[Stage, Floats, Floats]]:
         """Each stage, with a firm's bids there for each of its `strategies`, and the stage's own profile."""
-        profiles = np.tile(profile, (len(strategies), 1))
-        profiles[:, self.players[player]] = strategies
+        profiles = self.deviated(player, strategies, profile)
         for stage in self.stages:
             yield stage, stage.bids(profiles)[:, stage.game.players[player]], stage.bids(profile)
 
@@ -197,7 +210,7 @@ class Schedules(GameOverTime):
 
 def require_uncoupled(game: Game, method: str) -> None:
     """Refuse on behalf of a search method that knows nothing of a firm's own limits."""
-    if isinstance(game, Schedules):
+    if game.form == "schedules":
         raise InputError(f"the method {method} cannot take periods that are coupled; auto and diagonalization can")
 
 

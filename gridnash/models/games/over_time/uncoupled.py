@@ -12,8 +12,8 @@ from gridnash._common.arrays import Floats
 from gridnash.cases.case import Case
 from gridnash.cases.periods import over_periods
 from gridnash.errors import InputError, unknown
+from gridnash.models.games.base import Family
 from gridnash.models.games.conjectured import Conjectured
-from gridnash.models.games.contested_prices import deviation_premiums, premiums
 from gridnash.models.games.cournot import Cournot
 from gridnash.models.games.market_game import MarketGame, firm_mpec
 from gridnash.models.games.markup import Markup
@@ -25,7 +25,7 @@ from gridnash.models.market.kkt import FORMS
 from gridnash.models.market.outcome import Outcome
 from gridnash.models.market.outcome_over_time import outcome_over_time
 from gridnash.models.market.period_data import PeriodData, naming_period
-from gridnash.models.market.settlement import Ledger, Settlement, stacked
+from gridnash.models.market.settlement import Ledger, Settlement, expected_figures, stacked
 
 _MOST_KEPT = 400  # of the periods' games; those of a longer horizon are set up again whenever they are needed
 
@@ -117,14 +117,24 @@ class Uncoupled(GameOverTime):
         stages = zip(self.stages(strategies), self.by_period(profile), strict=True)
         return np.sum([hours * game.deviation_payoffs(player, own, at) for (game, hours, own), at in stages], axis=0)
 
+    def premiums(self, profiles: Floats) -> Floats:
+        return np.sum([hours * game.premiums(part) for game, hours, part in self.stages(profiles)], axis=0)
+
+    def deviation_premiums(self, player: str, strategies: Floats, profile: Floats) -> Floats:
+        stages = zip(self.stages(strategies), self.by_period(profile), strict=True)
+        return np.sum([hours * game.deviation_premiums(player, own, at) for (game, hours, own), at in stages], axis=0)
+
     def figures(self, profile: Floats) -> dict[str, Any]:
         """The markets' figures at a profile, with a leading axis of periods."""
         return stacked([game.settlement.figures(game.offers(part)) for game, _, part in self.stages(profile)])
 
     def outcome(self, profile: Floats) -> Outcome:
-        return self.labelled(self.figures(profile))
+        return self.outcome_of(self.figures(profile))
 
-    def labelled(self, figures: Mapping[str, Any]) -> Outcome:
+    def expected_outcome(self, profiles: Floats, chances: Floats) -> tuple[Outcome, None]:
+        return self.outcome_of(expected_figures([self.figures(profile) for profile in profiles], chances)), None
+
+    def outcome_of(self, figures: Mapping[str, Any]) -> Outcome:
         """Name the figures of all periods, and add them up."""
         first, case = self.first, self.case
         if first.market.model is not self._data.first.model:  # a user's game may have changed its case, names and all
@@ -173,19 +183,11 @@ class Uncoupled(GameOverTime):
         return game.mpec(firm, dict(zip(game.variables, profile.tolist(), strict=True)), form=form)
 
 
-@premiums.register
-def _summed_premiums(game: Uncoupled, profiles: Floats) -> Floats:
-    return np.sum([hours * premiums(each, part) for each, hours, part in game.stages(profiles)], axis=0)
-
-
-@deviation_premiums.register
-def _summed_deviation_premiums(game: Uncoupled, player: str, strategies: Floats, profile: Floats) -> Floats:
-    stages = zip(game.stages(strategies), game.by_period(profile), strict=True)
-    return np.sum([hours * deviation_premiums(each, player, own, at) for (each, hours, own), at in stages], axis=0)
-
-
 class SeparatePeriods(Uncoupled):
     """Firms choose afresh in every period, so that `solve` and `verify` can take the periods one by one."""
+
+    form = "periods"
+    period_plan: str | None = None  # for `auto` in each period, in place of a first try and then the period's own plan
 
     def __init__(self, case: Case, recipe: Recipe) -> None:
         super().__init__(case, recipe)
@@ -249,6 +251,7 @@ class SameBids(Uncoupled):
     A profile is that of one period. A bid must lie in its range of every period.
     """
 
+    form = "same bids"
     solvers = ("same-bids",)
     claim = "no firm can do better with any other offer for all periods"
 
@@ -271,11 +274,13 @@ class SameBids(Uncoupled):
         for game in games:
             game.lower, game.upper = self.lower, self.upper
             game.bids_at_cost = game.bids_at_cost.clip(self.lower, self.upper)
+        self.undercuts = any(game.undercuts for game in games)
+        self.search_plan = "same bids, undercutting" if self.undercuts else "same bids"
+        if len(self.variables) > len(self.players):
+            self.against_mixing = "with several bids for all periods, a firm's response to them has no bound"
 
-    @property
-    def has_flat_blocks(self) -> bool:
-        """As for the markup game."""
-        return any(getattr(game, "has_flat_blocks", False) for game in self.games())
+    def simple_deviations(self, player: str, profile: Floats) -> list[Family]:
+        return self.first.simple_deviations(player, profile)
 
     def mpec(self, firm: str, strategies: Any = None, *, form: str = "sos1") -> Any:
         """The periods' MPECs, in all of which the firm bids `strategy[name]`."""

@@ -16,10 +16,10 @@ def with_stores_as_units(case: Case) -> Case:
     """The same periods with nothing to couple them.
 
     The generators are followed by a unit that discharges each store, and then by one that charges it, whose output is
-    negative. These are marked in the column `charges`.
+    negative. The columns `discharges` and `charges` mark them.
     """
     generators, stores = case.generators, case.storage
-    generators = generators.assign(**plants(case).assign(ramp=inf, ramp_down=inf), charges=False)
+    generators = generators.assign(**plants(case).assign(ramp=inf, ramp_down=inf), discharges=False, charges=False)
     series = {name: table for name, table in case.series.items() if not name.startswith("storage-")}
     discharging, charging = stores.index + " (discharge)", stores.index + " (charge)"
     while generators.index.isin([*discharging, *charging]).any():
@@ -31,7 +31,10 @@ def with_stores_as_units(case: Case) -> Case:
     }
     if len(stores):
         idle = stores[["bus", "firm", "strategic"]].assign(cost_intercept=0.0, cost_slope=0.0, p_min=0.0, p_max=0.0)
-        halves = [idle.set_axis(discharging).assign(charges=False), idle.set_axis(charging).assign(charges=True)]
+        halves = [
+            idle.set_axis(discharging).assign(discharges=True, charges=False),
+            idle.set_axis(charging).assign(discharges=False, charges=True),
+        ]
         generators = pd.concat([generators, *halves]).rename_axis("name")
     for column, (names, values) in varying.items():
         generators.loc[names, column] = values[0]

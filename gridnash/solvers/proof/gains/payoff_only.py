@@ -1,11 +1,10 @@
-"""The best responses that need nothing of a game but its payoffs: `local`, `multistart` and `supplied`.
+"""The best responses that need nothing of a game but its payoffs: `local` and `multistart`.
 
 Climbing and sampling need no derivatives, and evaluate in batches. They find gains but cannot rule them out, since a
-peak may be narrower than the gaps in a sample. A best response that comes with a PayoffGame counts as proof.
+peak may be narrower than the gaps in a sample.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, partial
 from math import inf
 
@@ -16,8 +15,7 @@ from scipy.spatial import KDTree
 from gridnash._common.arrays import Floats, Ints
 from gridnash._common.clock import clock
 from gridnash.models.games.base import Game
-from gridnash.models.games.custom.payoff_game import PayoffGame
-from gridnash.solvers.proof.response import NotApplicable, Response
+from gridnash.solvers.proof.response import Response
 
 # Steps are shares of a variable's range.
 _LONGEST_STEP, _SHORTEST_STEP, _DIFFERENCE_STEP = 0.02, 1e-10, 1e-6
@@ -25,7 +23,6 @@ _MOST_STEPS = 400
 _FIRST_BATCH, _BATCH_SECONDS = 32, 0.05
 _FEWEST_POINTS, _MOST_POINTS = 256, 2048
 _CLIMBS = 6  # from a sample's highest peaks
-_SLACK = 1e-9  # the share of its payoff by which a best response may fall short through rounding
 
 
 def local_response(game: Game, player: str, profile: Floats, seconds: float = inf) -> Response:
@@ -149,17 +146,3 @@ def _design(dimensions: int) -> tuple[Floats, Ints]:
     count = min(_FEWEST_POINTS * 2 ** (dimensions - 1), _MOST_POINTS)
     points = np.vstack([np.ones(dimensions), Sobol(dimensions, scramble=False).random(count)])
     return points, KDTree(points).query(points, min(2 * dimensions + 1, len(points)))[1]
-
-
-def supplied_response(game: Game, player: str, profile: Floats, seconds: float = inf) -> Response:
-    """The strategy that the game's own function gives, with its payoff as the bound unless a sample beats it."""
-    if not isinstance(game, PayoffGame) or player not in game.best_responses:
-        raise NotApplicable("the game supplies no best response for it")
-    deadline, strategy = clock() + seconds, game.supplied_strategy(player, profile)
-    payoff = float(game.deviation_payoffs(player, strategy[None], profile)[0])
-    if sample(game, player, profile, deadline)[1].max() <= payoff + max(_SLACK * abs(payoff), game.rounding):
-        return Response(strategy, payoff, payoff, "supplied", "Bounds on regret rest on the game's own best responses.")
-    response = multistart_response(game, player, profile, deadline - clock())
-    return replace(
-        response, note=f"The best response supplied for {player} was beaten, so is not used. {response.note}"
-    )

@@ -8,12 +8,11 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
-from gridnash.models.games.base import Game
 from gridnash.models.games.markup import Markup
 from gridnash.solvers.proof.markup.firm import WITHHELD, MarkupFirm, ProfitCurve
 from gridnash.solvers.proof.markup.pieces import ERROR, START, VALUE, tops, values_at
 from gridnash.solvers.proof.markup.tracing import BOUNDLESS
-from gridnash.solvers.proof.response import NotApplicable, Response
+from gridnash.solvers.proof.response import Response
 
 _LEAST_SECONDS = 0.2  # for a curve, so that a certificate that is short of time still has its bounds
 _SAME_PROFIT = 1e-12  # as a share of the best
@@ -25,10 +24,8 @@ class _OutOfTime(Exception):
     pass
 
 
-def markup_response(game: Game, firm: str, profile: Floats, seconds: float = inf) -> Response:
+def markup_response(game: Markup, firm: str, profile: Floats, seconds: float = inf) -> Response:
     """The global best response, and with it the proof that nothing is better."""
-    if not isinstance(game, Markup):
-        raise NotApplicable("the game is not one of markups")
     own, deadline = MarkupFirm(game, firm), clock() + max(seconds, _LEAST_SECONDS)
 
     def payoffs(multiples: Floats) -> Floats:

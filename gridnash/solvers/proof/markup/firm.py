@@ -41,7 +41,7 @@ class MarkupFirm:
     """Traces a firm's profit curves, each from the basis with which the last one began."""
 
     def __init__(self, game: Markup, name: str) -> None:
-        if type(game).offer is not Markup.offer or game.fixed_output:
+        if not game.is_markup:
             raise NotApplicable("its offers are not multiples of its costs")
         self.game = game
         self._engine: Engine | None = None

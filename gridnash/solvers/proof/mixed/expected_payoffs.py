@@ -14,8 +14,6 @@ import numpy as np
 from gridnash._common import work
 from gridnash._common.arrays import Floats
 from gridnash.models.games.base import Game
-from gridnash.models.games.markup import Markup
-from gridnash.models.games.over_time.uncoupled import SameBids
 from gridnash.solvers.proof.gains.payoff_only import multistart_response
 from gridnash.solvers.proof.markup import best_multiple
 from gridnash.solvers.proof.markup.firm import WITHHELD, MarkupFirm, ProfitCurve
@@ -79,6 +77,8 @@ class ExpectedPayoff:
     A kind that can do better overrides `payoffs` and `respond`, and is listed in `Evaluator`.
     """
 
+    proves = False
+
     def __init__(self, evaluator: Evaluator, p: int, mixture: Mixture) -> None:
         own, game = mixture.positions[p], evaluator.game
         self.evaluator, self.p, self.player, self.mixture, self.own = evaluator, p, evaluator.players[p], mixture, own
@@ -134,9 +134,9 @@ class ExpectedPayoff:
                 return points, payoffs[rows, best]
 
 
-def _stages(game: Game) -> tuple[list[Any], Floats]:
+def _stages(game: Any) -> tuple[list[Any], Floats]:
     """The one-period games in which a profile is played, and their hours."""
-    return (list(game.games()), game.hours) if isinstance(game, SameBids) else ([game], np.ones(1))
+    return (list(game.games()), game.hours) if game.form == "same bids" else ([game], np.ones(1))
 
 
 class ResidualDemandCurves:
@@ -147,8 +147,8 @@ class ResidualDemandCurves:
 
     def __init__(self, evaluator: Evaluator, p: int) -> None:
         self._evaluator, self._p, (self._games, hours) = evaluator, p, _stages(evaluator.game)
-        if isinstance(self._games[0], Markup):
-            raise NotApplicable("its units share a bid")
+        if self._games[0].form != "market":
+            raise NotApplicable("it has no bid of its own on a residual demand curve")
         self._units = [one_unit_firm(game, evaluator.players[p]) for game in self._games]
         self._terms = terms = terms_table([unit.terms for unit in self._units])
         rises = (terms["rate_slope"] >= 0) & (terms["rate_intercept"] + terms["rate_slope"] * terms["least"] >= 0)
@@ -185,6 +185,8 @@ class ResidualDemandCurves:
 
 class _OnResidualDemand(ExpectedPayoff):
     """Far quicker than clearing the market for each bid, and with a proof."""
+
+    proves = True
 
     def __init__(
         self,
@@ -225,7 +227,7 @@ class MarkupCurves:
 
     def __init__(self, evaluator: Evaluator, p: int) -> None:
         games, self._hours = _stages(evaluator.game)
-        if not isinstance(games[0], Markup):
+        if games[0].form != "markup":
             raise NotApplicable("the game is not one of markups")
         self._evaluator, self._p = evaluator, p
         self._firms = [MarkupFirm(game, evaluator.players[p]) for game in games]
@@ -261,6 +263,8 @@ class MarkupCurves:
 
 class _OnMarkupCurves(ExpectedPayoff):
     """The weighted sum of a firm's profit curves."""
+
+    proves = True
 
     def __init__(
         self, evaluator: Evaluator, p: int, mixture: Mixture, firm: MarkupFirm, curve: Callable[[float], ProfitCurve]

@@ -7,7 +7,7 @@ from math import log, prod
 import numpy as np
 
 from gridnash._common.arrays import Floats, Ints
-from gridnash.models.games.base import Game
+from gridnash.models.games.base import Family, Game
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,3 +123,12 @@ class AgainstMixture(Game):
 
     def search_range(self) -> tuple[Floats, Floats]:
         return self._range
+
+    def deviation_premiums(self, player: str, strategies: Floats, profile: Floats) -> Floats:
+        plays = zip(*self.mixture.scenarios(list(self.players).index(player)), strict=True)
+        return np.sum(
+            [chance * self.game.deviation_premiums(player, strategies, rivals) for rivals, chance in plays], 0
+        )
+
+    def simple_deviations(self, player: str, profile: Floats) -> list[Family]:
+        return self.game.simple_deviations(player, profile)

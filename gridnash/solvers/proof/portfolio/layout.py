@@ -8,13 +8,11 @@ The curves are numbered: each scenario's nodes, the sites, any spills, and each 
 from copy import copy
 from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from gridnash._common.arrays import Floats, Ints
 from gridnash.engine import Network
-from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.market.clearing import INTERCEPT, MAXIMUM, MINIMUM, RANGE, SLOPE
 from gridnash.models.market.market import Market
@@ -269,21 +267,17 @@ class Layout:
         return price, quantity
 
 
-_NODES: WeakKeyDictionary[Game, dict[int, Nodes]] = WeakKeyDictionary()
-_LAYOUTS: WeakKeyDictionary[Game, dict[tuple[str, int, int, bool], Layout]] = WeakKeyDictionary()
-
-
-def layout_of(game: Game, firm: str, scenarios: int = 1, *, limits: bool = True, pooled: bool = False) -> Layout:
+def layout_of(game: MarketGame, firm: str, scenarios: int = 1, *, limits: bool = True, pooled: bool = False) -> Layout:
     """The firm's layout, kept for as long as the game. Without `limits`, only the first island's balance holds."""
-    if not isinstance(game, MarketGame) or len(game.variables) != len(game.columns):
+    if len(game.variables) != len(game.columns):
         raise NotApplicable("the game does not have a bid for each unit")
     if game.bids_set == "other":
         raise NotApplicable("its bids are neither prices alone nor plain quantities")
-    nodes, layouts = _NODES.setdefault(game, {}), _LAYOUTS.setdefault(game, {})
+    prepared = game.prepared
     rows = game.market.network.rows if limits else 1
-    if rows not in nodes:
-        nodes[rows] = Nodes(game.market, rows)
-    key = firm, scenarios, rows, pooled
-    if key not in layouts:
-        layouts[key] = Layout(game, firm, scenarios, nodes[rows], pooled)
-    return layouts[key]
+    if (Nodes, rows) not in prepared:
+        prepared[Nodes, rows] = Nodes(game.market, rows)
+    key = Layout, firm, scenarios, rows, pooled
+    if key not in prepared:
+        prepared[key] = Layout(game, firm, scenarios, prepared[Nodes, rows], pooled)
+    return prepared[key]

@@ -7,7 +7,7 @@ import numpy as np
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.proof.portfolio.response import FirmProblem
+from gridnash.solvers.proof.portfolio.response import FirmProblem, take_problem
 from gridnash.solvers.proof.response import Response
 
 _MOST_SCENARIOS = 12  # of one tree, whose steps take time in proportion to the cube of their number
@@ -20,7 +20,7 @@ def problem_against(
     """A firm that sets quantities is solved against all of a few profiles at once. Otherwise they are divided."""
     size = _MOST_SCENARIOS if game.fixed_output else 1
     if len(profiles) <= size:
-        return FirmProblem(game, firm, profiles, chances, gap)
+        return take_problem(game, firm, profiles, gap) or FirmProblem(game, firm, profiles, chances, gap)
     return DividedProblem(game, firm, profiles, chances, size)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.errors import InputError, SolverError
-from gridnash.models.games.base import Game
 from gridnash.models.games.market_game import MarketGame
 from gridnash.solvers.proof.one_unit import endless_note
 from gridnash.solvers.proof.portfolio.layout import Point, layout_of
@@ -21,7 +20,7 @@ _LARGE = 500  # curves
 _CERTAIN = np.ones(1)
 
 
-def portfolio_response(game: Game, firm: str, profile: Floats, seconds: float = inf) -> Response:
+def portfolio_response(game: MarketGame, firm: str, profile: Floats, seconds: float = inf) -> Response:
     """The best bids for all of the firm's units together. At the time limit, the best so far and a bound."""
     deadline, problem = clock() + seconds, FirmProblem(game, firm, profile[None])
     problem.search(deadline)
@@ -41,9 +40,10 @@ class FirmProblem:
     Only setting up and `response` use the game, so that the searches of several firms can run side by side.
     """
 
-    def __init__(self, game: Game, firm: str, profiles: Floats, chances: Floats = _CERTAIN, gap: float = GAP) -> None:
+    def __init__(
+        self, game: MarketGame, firm: str, profiles: Floats, chances: Floats = _CERTAIN, gap: float = GAP
+    ) -> None:
         self._layout = layout = layout_of(game, firm, len(profiles), pooled=True)
-        assert isinstance(game, MarketGame)
         if layout.spilling_pays and ("scip" in game.solvers or len(profiles) > 1):  # the bound here would be loose
             raise NotApplicable("a marginal cost is below the price floor, so that spilling pays")
         self._game, self._firm, self._profiles, self._chances = game, firm, profiles, chances
@@ -161,3 +161,16 @@ class FirmProblem:
         prices = (prices - shading * (prices - intercept - slope * outputs)) * game.market.price
         profile[variables] = list(map(game.bid_for, variables.tolist(), (outputs * mw).tolist(), prices.tolist()))
         return profile[own]
+
+
+def kept_problem(game: MarketGame, firm: str, profile: Floats, gap: float) -> FirmProblem:
+    """A problem for a search to work on. If a certificate at this profile comes next, it goes on from that work."""
+    problem = FirmProblem(game, firm, profile[None].copy(), gap=gap)
+    game.prepared["problem", firm] = (profile.tobytes(), gap), problem
+    return problem
+
+
+def take_problem(game: MarketGame, firm: str, profiles: Floats, gap: float) -> FirmProblem | None:
+    """The firm's latest `kept_problem`, if that is against just this one profile."""
+    posed, problem = game.prepared.pop(("problem", firm), (None, None))
+    return problem if posed == (profiles.tobytes(), gap) else None

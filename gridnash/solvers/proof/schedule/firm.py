@@ -1,7 +1,6 @@
 """A firm's schedule as its bids in each stage, and its own limits as linear constraints on those."""
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -103,12 +102,8 @@ def _by_stage(on_bids: sparse.csr_array, width: int) -> tuple[Ints, Floats]:
     return rows, dense
 
 
-_FIRMS: WeakKeyDictionary[Schedules, dict[str, Firm]] = WeakKeyDictionary()
-
-
 def firm_of(game: Schedules, name: str) -> Firm:
     """The firm, kept for as long as the game."""
-    firms = _FIRMS.setdefault(game, {})
-    if name not in firms:
-        firms[name] = Firm(game, name)
-    return firms[name]
+    if (Firm, name) not in game.prepared:
+        game.prepared[Firm, name] = Firm(game, name)
+    return game.prepared[Firm, name]

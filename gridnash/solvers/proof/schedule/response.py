@@ -1,6 +1,5 @@
 """Best responses over a horizon: exact ones, and cheaper ones to search with."""
 
-from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
@@ -8,45 +7,39 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
-from gridnash.models.games.base import Game
 from gridnash.models.games.over_time.schedules import Schedules
-from gridnash.solvers.proof.response import NotApplicable, Response, Solver
+from gridnash.solvers.proof.response import Response, Solver
 from gridnash.solvers.proof.schedule.branch_and_price import GAP, ScheduleProblem
-from gridnash.solvers.proof.solvers import SOLVERS, default_solver
 
 _PATIENT, _CLOSE = 40, 0.02  # after so many pricings, a bound within this share of the gain found is good enough
 _FEW_PERIODS, _FEW_VARIABLES = 8, 300  # SCIP can finish a horizon as small as this
 _BRIEF = 1.5  # the seconds after which it is asked to
 
 
-def schedule_response(game: Game, firm: str, profile: Floats, seconds: float = inf) -> Response:
-    """The firm's best schedule. At the time limit, the best so far and a bound."""
-    if not isinstance(game, Schedules):
-        raise NotApplicable("nothing couples the game's periods")
-    return _respond(game, firm, profile, clock() + seconds, GAP, 0.0)
+def schedule_response(
+    stage_solver: Solver, game: Schedules, firm: str, profile: Floats, seconds: float, *, tolerance: float | None
+) -> Response:
+    """The firm's best schedule. At the time limit, the best so far and a bound.
+
+    Given a certificate's `tolerance`, it spends little time on the last digits of a gain that is certain.
+    """
+    if tolerance is None:
+        return _respond(stage_solver, game, firm, profile, clock() + seconds, GAP, 0.0)
+    # The certificate shares its time equally among the firms that are left. Larger ones need more.
+    needs = np.sqrt([len(own) for own in game.players.values()])[list(game.players).index(firm) :]
+    deadline = clock() + seconds * float(needs[0] / needs.mean())
+    return _respond(stage_solver, game, firm, profile, deadline, min(GAP, max(tolerance / 10, 1e-10)), _CLOSE)
 
 
-def certifying(tolerance: float) -> Solver:
-    """The default solver, except that it spends little time on the last digits of a gain that is certain."""
-
-    def respond(game: Schedules, firm: str, profile: Floats, seconds: float) -> Response:
-        # The certificate shares its time equally among the firms that are left. Larger ones need more.
-        needs = np.sqrt([len(own) for own in game.players.values()])[list(game.players).index(firm) :]
-        deadline = clock() + seconds * float(needs[0] / needs.mean())
-        with suppress(NotApplicable):
-            return _respond(game, firm, profile, deadline, min(GAP, max(tolerance / 10, 1e-10)), _CLOSE)
-        return default_solver(game, firm, profile, deadline - clock())
-
-    return respond
-
-
-def _respond(game: Schedules, firm: str, profile: Floats, deadline: float, gap: float, share: float) -> Response:
+def _respond(
+    stage_solver: Solver, game: Schedules, firm: str, profile: Floats, deadline: float, gap: float, share: float
+) -> Response:
     """A few small problems have weak relaxations here, as when a firm owns a store that the operator schedules."""
     problem = ScheduleProblem(game, firm, profile, gap) if game.limits[firm] else None
 
     def search_until(end: float) -> Response:
         if problem is None:
-            return by_stage(default_solver, game, firm, profile, end)
+            return by_stage(stage_solver, game, firm, profile, end)
         if not problem.search(end, share / 100, _PATIENT):
             problem.search(end, share)
         return problem.response()
@@ -59,7 +52,9 @@ def _respond(game: Schedules, firm: str, profile: Floats, deadline: float, gap: 
     doubt = max(3 * gap * abs(own.profit), share * (own.profit - present), 1e3 * game.rounding)
     if own.bound is not None and own.bound - own.profit <= doubt:
         return own
-    scip = SOLVERS["scip"].respond(game, firm, profile, deadline - clock())
+    from gridnash.solvers.proof.scip import scip_response  # slow to import
+
+    scip = scip_response(game, firm, profile, deadline - clock())
     if scip.bound is None or not own.profit - doubt <= scip.bound < (inf if own.bound is None else own.bound):
         return own
     better = scip if scip.profit > own.profit + doubt else own

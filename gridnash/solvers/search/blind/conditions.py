@@ -6,7 +6,8 @@ outputs and prices at once of Hobbs's (2001) model. All is in the market's scale
 """
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -137,14 +138,13 @@ class AllPeriods(Conditions):
     def __init__(self, game: BlindSchedules) -> None:
         self._game, self._horizon = game, Horizon(game.case, game.constraints)
         horizon, program, firms = self._horizon, self._horizon.program, len(game.players)
-        games = (
+        games: Iterable[Any] = (
             [stage.game for stage in game.stages]
             if game.clears_by_period
             else map(game._game_of, range(len(game.hours)))
         )
         parts, hedges, weight = [], [], []
         for hours, each in zip(game.hours, games, strict=True):
-            assert isinstance(each, CournotBlind)
             parts.append(_roles(each, horizon.periods.cost.shape[1]))
             hedges.append(-each._markets.contracts(each.accounts) / horizon.megawatts)
             weight += [hours / np.median(game.hours)] * each._markets.count

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import ceil
+from typing import Any
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
@@ -10,8 +11,6 @@ from scipy.optimize import nnls
 
 from gridnash._common.arrays import Floats
 from gridnash._common.number_text import rounded
-from gridnash.models.games.base import Game
-from gridnash.models.games.cournot import Cournot
 from gridnash.solvers.search.enumeration.continua import Part, divide
 from gridnash.solvers.search.enumeration.listing import Listing
 from gridnash.solvers.search.enumeration.local_equilibria import Candidate, local_equilibria
@@ -25,9 +24,9 @@ _TRIES = 8  # points of a set that are put to the certificate
 _MOST_SPARE = 1e4  # capacity, as a multiple of the largest competitive output
 
 
-def profits_by_regime(game: Game, check: Callable[[], None]) -> RegimeProfits:
+def profits_by_regime(game: Any, check: Callable[[], None]) -> RegimeProfits:
     """Every regime of the game. `check` is called at each step, and may raise Unresolved to end the work."""
-    if type(game) is not Cournot:
+    if not game.is_plain_cournot:
         raise Unresolved("only Cournot games can be gone through regime by regime")
     if len(game.accounts.units) > len(game.players):
         raise Unresolved("regimes are gone through only where each firm has one unit")

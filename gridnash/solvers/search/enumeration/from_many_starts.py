@@ -3,14 +3,14 @@
 from contextlib import suppress
 from dataclasses import replace
 from math import inf, isclose
+from typing import Any
 
 import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.errors import NoDispatch
-from gridnash.models.games.base import Game
-from gridnash.models.games.market_game import MarketGame
+from gridnash.models.games.base import MARKET_FORMS, Game
 from gridnash.solvers.proof.response import Response, Solver
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization, Iteration
@@ -85,10 +85,10 @@ def _on_plateau(game: Game, entry: Entry) -> bool:
     return False
 
 
-def _same_market(game: Game, one: Entry, other: Entry) -> bool:
+def _same_market(game: Any, one: Entry, other: Entry) -> bool:
     """Whether two profiles differ only in bids that change nothing, as do those of a unit at its capacity."""
     payoffs = one.certificate.payoffs, other.certificate.payoffs
-    if not isinstance(game, MarketGame) or not np.allclose(*payoffs, rtol=0, atol=1e-5 * abs(payoffs[0]).max()):
+    if game.form not in MARKET_FORMS or not np.allclose(*payoffs, rtol=0, atol=1e-5 * abs(payoffs[0]).max()):
         return False
     first, second = (game.market.clear(game.offers(entry.profile)).value[game.columns] for entry in (one, other))
     return bool(np.allclose(first, second, rtol=0, atol=1e-5))

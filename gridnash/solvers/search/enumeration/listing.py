@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gridnash._common.arrays import Floats
-from gridnash.solvers.proof.certificate import Certificate, certify
+from gridnash.solvers.proof.certificate import certify
 from gridnash.solvers.proof.response import Solver
-from gridnash.solvers.results.result import Result, is_exact, pure_result
+from gridnash.solvers.proof.verdict import Certificate, is_exact
+from gridnash.solvers.results.result import Result, pure_result
 from gridnash.solvers.search.base import Search
 
 SMALL_MOVE = 1e-3  # as a share of a strategy's range: the certificate's largest small move

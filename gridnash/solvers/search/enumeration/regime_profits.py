@@ -12,7 +12,7 @@ from gridnash._common.arrays import Flags, Floats, Ints
 from gridnash.engine import UPPER
 from gridnash.models.games.cournot import Cournot
 from gridnash.models.market.clearing import PRICE_LINE
-from gridnash.solvers.proof.certificate import allowed_regret
+from gridnash.solvers.proof.verdict import allowed_regret
 from gridnash.solvers.search.enumeration.polytope import NEAR, Polytope, between
 from gridnash.solvers.search.enumeration.regimes import Clearing, Regime
 

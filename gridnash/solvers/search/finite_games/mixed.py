@@ -11,6 +11,7 @@ from gridnash._common.clock import clock
 from gridnash._common.highs import minimize
 from gridnash.models.games.base import Game
 from gridnash.solvers.proof.finite_game import Certified, certify_mix, expectation
+from gridnash.solvers.proof.verdict import PROVED
 from gridnash.solvers.search.finite_games.interior_point import interior_point
 from gridnash.solvers.search.finite_games.lemke_howson import lemke_howson
 from gridnash.solvers.search.finite_games.logit_path import FiniteGame, solve_tensor_game
@@ -52,7 +53,7 @@ def extremes(game: Game, payoffs: Floats, start: Certified, figure: Floats, tole
 
 
 def _holds(certified: Certified) -> bool:
-    return certified.verdict in ("nash", "mixed-nash")
+    return certified.verdict in PROVED
 
 
 def _undominated(payoffs: Floats) -> tuple[list[Ints], Floats]:

@@ -17,13 +17,11 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
-from gridnash.models.games.contested_prices import premiums
-from gridnash.models.games.markup import Markup
-from gridnash.models.games.over_time.uncoupled import SameBids
-from gridnash.solvers.proof.certificate import allowed_regret
-from gridnash.solvers.proof.mixed.certificate import certify_mixture, mixed_result
+from gridnash.solvers.proof.mixed.certificate import certify_mixture
 from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator, OutOfTime
 from gridnash.solvers.proof.mixed.mixture import Mixture
+from gridnash.solvers.proof.verdict import allowed_regret
+from gridnash.solvers.results.mixed import mixed_result
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.mixed.double_oracle import double_oracle
 from gridnash.solvers.search.mixed.exchange import Exchange
@@ -64,7 +62,7 @@ def search_mixtures(search: Search) -> None:
     """Put the best mixtures before the certificate, until one leaves no gain or the time or the attempts run out."""
     attempts = _Attempts(search)
     try:
-        if isinstance(search.game, Markup | SameBids) and search.game.has_flat_blocks:
+        if search.game.undercuts:
             attempts.run_exchanges()
         else:
             attempts.run()
@@ -85,7 +83,7 @@ class _Attempts:
     def run(self) -> None:
         search, evaluator, rng = self.search, self.evaluator, self.search.rng
         start = search.best_profile
-        if premiums(self.game, start[None]).max() > self.game.rounding:
+        if self.game.premiums(start[None]).max() > self.game.rounding:
             # At a jump in price each firm sees the side that it favours, so best responses would never leave.
             start = rng.uniform(evaluator.low, evaluator.high)
         play = FictitiousPlay(evaluator, start) if len(start) == len(self.game.players) else None

@@ -5,7 +5,6 @@ from functools import cached_property
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
-from gridnash.models.games.contested_prices import premiums
 from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator, ExpectedPayoff
 from gridnash.solvers.proof.mixed.mixture import Mixture
 
@@ -33,7 +32,7 @@ class RegretEstimate:
         """`share` is roughly the total regret to expect, which says how closely to look."""
         self.mixture, started, gap = mixture, clock(), min(max(_GAP * share, 1e-7), 1e-4)
         profiles, chances = mixture.scenarios()
-        unpaid = chances @ premiums(evaluator.game, profiles)
+        unpaid = chances @ evaluator.game.premiums(profiles)
         self.players = [_player_regret(evaluator.of(p, mixture), gap, unpaid[p]) for p in range(len(mixture.points))]
         self.regret = sum(player.regret for player in self.players)
         self.seconds = clock() - started

@@ -7,19 +7,21 @@ this is diagonalization with ever more damping.
 
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.proof.mixed.certificate import certify_mixture, mixed_result
+from gridnash.solvers.proof.gains.rough_responses import rough_response
+from gridnash.solvers.proof.mixed.certificate import certify_mixture
 from gridnash.solvers.proof.mixed.expected_payoffs import OutOfTime
 from gridnash.solvers.proof.mixed.mixture import Mixture
 from gridnash.solvers.proof.portfolio.response import FirmProblem
 from gridnash.solvers.proof.response import NotApplicable
+from gridnash.solvers.results.mixed import mixed_result
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization
-from gridnash.solvers.search.portfolios.rough_responses import rough_response
 
 # The most profiles, and the rounds. Work is counted and never timed, so that a run that ends by itself repeats exactly.
 _PURE, _MIXED = (1, 15), ((2, 40), (4, 40), (6, 40), (8, 60))
@@ -30,8 +32,7 @@ _SHARE, _WORK = 0.5, 3e7  # how roughly a firm responds: see FirmProblem.search
 
 def average(search: Search, *, mixing: bool) -> None:
     """Look for the pure profile of least regret, and then, if `mixing`, for ever larger mixtures."""
-    game = search.game
-    assert isinstance(game, MarketGame)
+    game: Any = search.game
     start = Mixture.pure(game, search.best_profile)
     with suppress(NotApplicable, OutOfTime):
         with search.limited_to(0.3 if mixing else 1.0):

@@ -9,19 +9,19 @@ So each step lets one firm move, and then posts those bids afresh in one of a fe
 from dataclasses import dataclass
 from enum import IntEnum
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash.engine import TIED, TIGHT
 from gridnash.errors import listing
-from gridnash.models.games.contested_prices import settled_payoffs
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.market.clearing import INTERCEPT, MAXIMUM, MINIMUM, SLOPE
-from gridnash.solvers.proof.certificate import allowed_regret, attempt_response
+from gridnash.solvers.proof.gains.rough_responses import rough_response
+from gridnash.solvers.proof.solvers import attempt_response
+from gridnash.solvers.proof.verdict import allowed_regret
 from gridnash.solvers.search.base import Search
-from gridnash.solvers.search.portfolios.rough_responses import rough_response
 
 
 class Style(NamedTuple):
@@ -64,8 +64,7 @@ class _Visited:
 
 def descend(search: Search) -> None:
     """Take turns among the styles, with more steps in each pass, and leave out a style that falls far behind."""
-    game = search.game
-    assert isinstance(game, MarketGame)
+    game: Any = search.game
     starts = [search.start, *([search.best.profile] if search.best else [])]
     descents = [_Descent(search, game, style, starts) for style in _STYLES]
     for steps in _STEPS:
@@ -80,8 +79,8 @@ def descend(search: Search) -> None:
 
 def note_offers_below_cost(search: Search) -> None:
     """Name the firms without hedges that ask less than their cost in the best profile."""
-    game = search.game
-    if isinstance(game, MarketGame) and not game.fixed_output and search.best:
+    game: Any = search.game
+    if not game.fixed_output and search.best:
         cheap = search.best.profile < game.bids_at_cost - 1e-6 * abs(game.bids_at_cost)
         firms = zip(game.players.items(), game.accounts.positions, strict=True)
         if below := [firm for (firm, own), hedges in firms if cheap[own].any() and not hedges]:
@@ -152,7 +151,7 @@ class _Descent:
     def _visit(self, profile: Floats, parent: _Visited | None) -> None:
         search, game = self._search, self._game
         profile = reposted(game, profile, self._style)
-        payoffs, players = settled_payoffs(game, profile[None])[0], list(game.players)
+        payoffs, players = game.settled_payoffs(profile[None])[0], list(game.players)
         total, gains = abs(payoffs).sum() or 1.0, np.zeros(len(players))
         responses = [profile[own] for own in game.players.values()]
         for p in np.argsort(-parent.gains, kind="stable") if parent else range(len(players)):

@@ -1,17 +1,18 @@
 """Diagonalization for portfolios: without the network, with local responses, and with global ones only to escape."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash.models.games.market_game import MarketGame
+from gridnash.solvers.proof.gains.rough_responses import nearest_peak, rough_response
 from gridnash.solvers.proof.portfolio.layout import layout_of
 from gridnash.solvers.proof.portfolio.one_price import best_at_one_price
 from gridnash.solvers.proof.response import NotApplicable
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization
-from gridnash.solvers.search.portfolios.rough_responses import nearest_peak, rough_response
 
 _ROUNDS_WITHOUT_NETWORK, _LOCAL_ROUNDS, _GLOBAL_ROUNDS = 100, 60, 60
 _PATIENCE = 4  # rounds without a new least gain, after which the players are taken to be going round
@@ -19,8 +20,8 @@ _PATIENCE = 4  # rounds without a new least gain, after which the players are ta
 
 def iterate(search: Search) -> None:
     """Settling on local responses solves the firms' first-order conditions together. The certificate then decides."""
-    game, start = search.game, search.start
-    assert isinstance(game, MarketGame)
+    game: Any = search.game
+    start = search.start
     if game.fixed_output:
         start = start_without_network(search, game)
         with search.using(nearest_peak), search.limited_to(0.5):
@@ -32,7 +33,7 @@ def iterate(search: Search) -> None:
         with search.using(rough_response):
             iteration = Diagonalization(max_rounds=_GLOBAL_ROUNDS).iterate(search, start, _PATIENCE)
         search.submit(iteration.profiles[1:2] or iteration.profiles)
-    search.note(f"Diagonalization {iteration.ending}.")
+    search.footnote(f"Diagonalization {iteration.ending}.")
 
 
 def start_without_network(search: Search, game: MarketGame) -> Floats:
@@ -50,7 +51,7 @@ def _without_network(search: Search, game: MarketGame, start: Floats) -> Floats:
         raise NotApplicable("there is no network, or it has islands or links")
     if market.constraints is not None:
         raise NotApplicable("own constraints may leave no dispatch at those outputs")
-    if type(game).offers_seen_by is not MarketGame.offers_seen_by:
+    if game.has_conjectures:
         raise NotApplicable("what the firms believe depends on the network")
     for _ in range(_ROUNDS_WITHOUT_NETWORK):
         before = profile.copy()
