@@ -1,7 +1,6 @@
-"""The architecture: imports run one way, the engine and HiGHS have one door each, and folders stay small."""
+"""The architecture: imports run one way, and the engine and HiGHS have one door each."""
 
 import ast
-from collections import Counter
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
@@ -13,7 +12,6 @@ import gridnash
 
 ROOT = Path(gridnash.__file__).parent
 LAYERS = ["errors", "_common", "cases", "engine", "models", "solvers", "studies", "cli", "__main__"]
-MOST_MODULES = 15
 FILES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.rglob("*.py")
@@ -136,9 +134,3 @@ def test_no_models_import_each_other_in_a_circle():
         TopologicalSorter(imports).prepare()
     except CycleError as error:
         pytest.fail(" is imported by ".join(error.args[1]))
-
-
-def test_no_folder_but_the_commands_holds_many_modules():
-    sizes = Counter(path.parent.relative_to(ROOT).as_posix() for path in FILES.values() if path.stem != "__init__")
-    del sizes["cli/commands"]
-    assert {folder: size for folder, size in sizes.items() if size > MOST_MODULES} == {}

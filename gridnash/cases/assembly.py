@@ -8,22 +8,32 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from gridnash.cases.checks import check_series, check_tables, check_unique_names
+from gridnash.cases.checks import check_series, check_tables, check_unique_names, warn_of_like_firms
 from gridnash.cases.schema import FORMATS, SERIES, TABLES_2
 from gridnash.cases.series import Series, parse_periods, parse_series, values_by_period
 from gridnash.cases.tables import limits
-from gridnash.cases.tables.table import Table, parse, without_rows
+from gridnash.cases.tables.own_columns import parse_with_own
+from gridnash.cases.tables.table import Table, without_rows
 from gridnash.errors import InputError, unknown
 
 Cells: TypeAlias = pd.DataFrame | Table
 
 
-def assemble(given: Mapping[str, Any], series: Any, version: int) -> tuple[dict[str, Table], dict[str, Series]]:
-    """Parse and check every table and series. Raises an InputError for the first fault."""
-    periods = parse_periods(given["periods"]) if has_content(given["periods"]) else empty_table("periods", version)
-    check_unique_names(periods)
+def assemble(
+    given: Mapping[str, Any], series: Any, version: int, earlier: Mapping[str, Table]
+) -> tuple[dict[str, Table], dict[str, Series]]:
+    """Parse and check every table and series. Raises an InputError for the first fault.
+
+    Warnings are not repeated for what was already in the `earlier` tables, those of the case that is being changed.
+    """
+    periods = empty_table("periods", version)
+    if has_content(given["periods"]):
+        periods = parse_periods(given["periods"], earlier.get("periods"))
     varying = parse_series(series, periods)
-    tables = {kind: periods if kind == "periods" else _parsed(kind, given[kind], version, varying) for kind in given}
+    tables = {
+        kind: periods if kind == "periods" else _parsed(kind, given[kind], version, varying, earlier.get(kind))
+        for kind in given
+    }
     if version == 2:
         _fill_text(tables["generators"], "unit", "name")
         _fill_text(tables["storage"], "firm", "name")
@@ -39,6 +49,7 @@ def assemble(given: Mapping[str, Any], series: Any, version: int) -> tuple[dict[
         varying[key] = _in_table_order(each, kind, tables[kind])
         if column.default is None or (column.default != column.default and not column.follows):
             _fill_from_series(tables[kind], column.name, varying[key], required=column.default is None)
+    warn_of_like_firms(tables, earlier)
     check_tables(tables, version)
     check_series(tables, varying)
     return tables, varying
@@ -78,7 +89,7 @@ def empty_table(kind: str, version: int) -> Table:
     return without_rows(kind, FORMATS[version].get(kind, TABLES_2[kind]))
 
 
-def _parsed(kind: str, cells: Cells | None, version: int, series: Mapping[str, Series]) -> Table:
+def _parsed(kind: str, cells: Cells | None, version: int, series: Mapping[str, Series], earlier: Table | None) -> Table:
     empty = empty_table(kind, version)
     if cells is None or cells is empty or (kind in ("storage", "links") and not has_content(cells)):
         return empty
@@ -87,7 +98,7 @@ def _parsed(kind: str, cells: Cells | None, version: int, series: Mapping[str, S
         replace(column, default=nan) if column.default is None and f"{kind}-{column.name}" in series else column
         for column in FORMATS[version][kind]
     )
-    return parse(columns, cells if isinstance(cells, Table) else Table.of(kind, cells))
+    return parse_with_own(kind, columns, cells if isinstance(cells, Table) else Table.of(kind, cells), earlier)
 
 
 def _fill_text(table: Table, column: str, default: str) -> None:

@@ -16,10 +16,10 @@ from gridnash._common.arguments import is_number, positive
 from gridnash._common.labels import as_label
 from gridnash.cases.assembly import Cells, assemble, dearest_cost, empty_table, has_content, uses_format_2
 from gridnash.cases.checks import bus_names
+from gridnash.cases.period_ranges import PeriodFinder
 from gridnash.cases.schema import ADDED_COLUMNS, FORMATS, PERIOD, SERIES, TABLES_2
 from gridnash.cases.series import Series, values_by_period
 from gridnash.cases.settings import Settings, check_format_version, default_price_cap
-from gridnash.cases.tables.period_names import AmbiguousDateError, period_name, positions_among
 from gridnash.cases.tables.table import Table
 from gridnash.errors import InputError, listing, unknown
 
@@ -42,9 +42,10 @@ class Case:
     lines, buses, flowgates, shift_factors, rights : DataFrame, optional
         The network, and transmission rights on it. Without lines, flowgates or links there is one price.
     periods : DataFrame or list of names, optional
-        The periods in time order, with the `hours` that each lasts.
+        The periods in time order, with the `hours` that each lasts. Without those, dates give the lengths.
     series : mapping of str to DataFrame, optional
-        For each TABLE-COLUMN that varies, such as "demands-fixed_mw", a row for each period and a column for each name.
+        For each TABLE-COLUMN that varies, such as "demands-fixed_mw", a row for each period and a column for each name,
+        or the three columns period, name and value.
     storage, links : DataFrame, optional
         Batteries and reservoirs, which need periods, and controllable links between buses.
     name, description, source : str
@@ -96,6 +97,7 @@ class Case:
         carbon_price: float = Settings.carbon_price,
         emission_limit: float = Settings.emission_limit,
         format_version: int | None = None,
+        _earlier: Mapping[str, Table] | None = None,
     ) -> None:
         cells = (generators, demands, lines, buses, flowgates, shift_factors, rights, periods, storage, links)
         given = dict(zip(TABLES_2, cells, strict=True))
@@ -108,7 +110,8 @@ class Case:
         self._format_version = (2 if new else 1) if format_version is None else check_format_version(format_version)
         if new and self._format_version == 1:
             raise InputError(f"format 1 has no {new[0]}; give format_version=2, or leave it out")
-        self._tables, self._series = assemble(given, {} if series is None else series, self._format_version)
+        series = {} if series is None else series
+        self._tables, self._series = assemble(given, series, self._format_version, _earlier or {})
         if emission_limit < math.inf and self._tables["periods"].frame.empty:
             raise InputError("an emission_limit needs periods; list them in periods.csv (periods= in Python)")
         if price_cap is None:
@@ -181,7 +184,7 @@ class Case:
         for key in changes.keys() - current.keys():
             raise InputError(unknown("table or setting", key, current))
         try:
-            case = Case(**(current | changes))
+            case = Case(**(current | changes), _earlier=self._tables)
         except InputError as fault:
             own = [each.name for each in ADDED_COLUMNS["generators"] if each.name in self._tables["generators"].frame]
             if self._format_version == 1 and changes.get("carbon_price") and any(name in str(fault) for name in own):
@@ -218,8 +221,7 @@ class Case:
         >>> day.in_period("night").lines.limit.tolist()
         [30.0]
         """
-        if (position := self._find_period(name)) is None:
-            raise InputError(unknown("period", period_name(name), self._period_positions))
+        position = self._finder.place(name)
         case = copy.copy(self._plain)
         case._tables, case._by_name = dict(case._tables), dict(case._by_name)
         for key, (constants, places) in self._varying_rows.items():
@@ -240,8 +242,9 @@ class Case:
 
         Parameters
         ----------
-        first, last : str, datetime or int, optional
-            A period's name, or else its position from 1. By default, the first and the last of all.
+        first, last : str, date, datetime or int, optional
+            A period's name, a date for that whole day, or else a position from 1. By default, the first and the last
+            of all.
 
         Returns
         -------
@@ -257,16 +260,13 @@ class Case:
         names = periods.frame["name"].tolist()
         if not names:
             raise InputError(f"{self._name} has no periods to choose from")
-        start = 0 if first is None else self._end_of_range(first)
-        stop = len(names) if last is None else self._end_of_range(last) + 1
-        if start >= stop:
-            raise InputError(f"no periods from '{names[start]}' to '{names[stop - 1]}': the last is before the first")
-        kept = periods.keep([start <= position < stop for position in range(len(names))])
+        places = self._finder.between(first, last)
+        kept = periods.keep([place in places for place in range(len(names))])
         limit = self.emission_limit
-        if limit < math.inf and stop - start < len(names):
+        if limit < math.inf and len(places) < len(names):
             limit *= kept.frame.hours.sum() / periods.frame.hours.sum()
             warnings.warn(f"the emission limit is cut to {limit:g} t, these periods' share of the hours", stacklevel=2)
-        series = {key: each.during(slice(start, stop)) for key, each in self._series.items()}
+        series = {key: each.during(slice(places.start, places.stop)) for key, each in self._series.items()}
         return self.replace(periods=kept, series=series, emission_limit=limit)
 
     def with_limits(self, limits: Mapping[str, float]) -> "Case":
@@ -482,33 +482,8 @@ class Case:
         return found
 
     @cached_property
-    def _period_positions(self) -> dict[str, int]:
-        return {name: position for position, name in enumerate(self._tables["periods"].frame["name"].tolist())}
-
-    def _find_period(self, name: Any) -> int | None:
-        if (text := period_name(name)) in self._period_positions:
-            return self._period_positions[text]
-        try:
-            return positions_among(list(self._period_positions), [text])[0]
-        except AmbiguousDateError as fault:
-            raise InputError(str(fault)) from None
-
-    def _find_end(self, end: Any) -> int | None:
-        """The place of the period so named, or else of the one at that position from 1."""
-        if (position := self._find_period(end)) is not None:
-            return position
-        text = period_name(end)
-        is_position = text.isdecimal() and len(text) < 10 and 1 <= int(text) <= len(self._period_positions)
-        return int(text) - 1 if is_position else None
-
-    def _end_of_range(self, end: Any) -> int:
-        if (position := self._find_end(end)) is not None:
-            return position
-        if (text := period_name(end)).removeprefix("-").isdecimal():
-            raise InputError(
-                f"{self._name} has no period {text}: positions run from 1 to {len(self._period_positions)}"
-            )
-        raise InputError(unknown("period", text, self._period_positions))
+    def _finder(self) -> PeriodFinder:
+        return PeriodFinder(self._name, self._tables["periods"].frame["name"].tolist())
 
     def _series_cells(self) -> dict[str, Table]:
         periods = self.periods.index.rename(PERIOD.name)

@@ -1,14 +1,16 @@
 """Checks across the columns and tables of a case: one small function for each."""
 
-from collections import Counter
+import warnings
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from gridnash.cases.schema import REQUIRED_TABLES
 from gridnash.cases.series import Series, values_by_period
+from gridnash.cases.tables.column_names import key
 from gridnash.cases.tables.table import Table
-from gridnash.errors import InputError, unknown
+from gridnash.errors import InputError, listing, unknown
 
 Tables = Mapping[str, Table]
 
@@ -49,7 +51,7 @@ def check_series(tables: Tables, series: Mapping[str, Series]) -> None:
     """The rules between columns hold in every period."""
     periods = tables["periods"].frame["name"]
     for kind, low, high in _ORDERED:
-        if varying := [series[key] for key in (f"{kind}-{high}", f"{kind}-{low}") if key in series]:
+        if varying := [series[name] for name in (f"{kind}-{high}", f"{kind}-{low}") if name in series]:
             least, most = (values_by_period(tables, series, kind, column) for column in (low, high))
             for period, row in np.argwhere(least > most)[:1]:
                 name = tables[kind].frame["name"].iloc[row]
@@ -68,6 +70,35 @@ def check_series(tables: Tables, series: Mapping[str, Series]) -> None:
         end, room = (values_by_period(tables, series, "storage", name)[-1] for name in ("energy_end", "energy_max"))
         cause = "energy_end, which is energy_start unless given, is above energy_max in the last period"
         tables["storage"].reject((end > room) & ~stores.cyclic, cause)
+
+
+def warn_of_like_firms(tables: Tables, earlier: Tables) -> None:
+    """Metro and METRO compete, which is seldom meant. Those that the `earlier` tables had are not named again."""
+    alike = _like_firms(tables)
+    known = _like_firms(earlier) if alike and earlier else []
+    if new := [names for names in alike if not any(names.keys() <= others.keys() for others in known)]:
+        groups = (" and ".join(f"'{firm}' (of {asset})" for firm, asset in names.items()) for names in new)
+        warnings.warn(
+            f"firms whose names differ only in case or punctuation compete with each other: {listing(groups, 5)}; "
+            "if they are one firm, spell them alike",
+            stacklevel=2,
+        )
+
+
+def _like_firms(tables: Tables) -> list[dict[str, str]]:
+    """Each group of firms that are spelt nearly alike, with an asset of each. Units such as G1.1 and G11 are none."""
+    assets: dict[str, str] = {}
+    owners = set()
+    for frame in (tables["generators"].frame, tables["storage"].frame):
+        names = frame["name"].tolist()
+        for name, unit, firm in zip(names, frame.get("unit", names), frame.firm.tolist(), strict=True):
+            assets.setdefault(firm, name)
+            if firm not in (name, unit):
+                owners.add(firm)
+    groups: dict[str, dict[str, str]] = defaultdict(dict)
+    for firm in assets if owners else ():
+        groups[key(firm)][firm] = assets[firm]
+    return [group for plain, group in groups.items() if plain and len(group) > 1 and owners & group.keys()]
 
 
 def bus_names(tables: Tables) -> list[str]:

@@ -16,7 +16,8 @@ from gridnash.cases.schema import Column
 from gridnash.cases.tables.cell_values import is_empty
 from gridnash.cases.tables.column_names import column_named
 from gridnash.cases.tables.csv_files import read_csv
-from gridnash.cases.tables.table import Table, parse
+from gridnash.cases.tables.own_columns import parse_with_own, resemblance
+from gridnash.cases.tables.table import Table
 from gridnash.errors import listing
 
 Owners: TypeAlias = Mapping[Any, Any] | pd.Series | pd.DataFrame | str | PathLike[str]
@@ -49,7 +50,11 @@ def read_owners(case: Case, owners: Owners) -> pd.DataFrame:
         owners = pd.DataFrame(list(owners.items()), columns=["name", "firm"], dtype=object)
     cells = read_csv(Path(owners), _COLUMNS) if isinstance(owners, str | PathLike) else Table.of("owners", owners)
     flags = [heading for heading in cells.frame.columns if column_named(heading, (_STRATEGIC,))]
-    table, units = parse((*_COLUMNS, _STRATEGIC) if flags else _COLUMNS, cells), assets(case).unit
+    table = parse_with_own("owners", (*_COLUMNS, _STRATEGIC) if flags else _COLUMNS, cells)
+    for name in () if flags else table.frame:
+        if remark := resemblance(name, [_STRATEGIC]):
+            warnings.warn(f"{table.source}: column '{name}' {remark}", stacklevel=2)
+    units = assets(case).unit
     check_unique_names(table)
     what = "generator or store" if len(case.storage) else "generator"
     check_known(table, "name", what, dict.fromkeys([*units, *units.index]))

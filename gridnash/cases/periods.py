@@ -96,22 +96,26 @@ def coupling(case: Case) -> str:
 
 
 def select_periods(case: Case, text: str) -> Case:
-    """The case over FIRST:LAST, or over one period. Names may hold colons themselves, and an end may be left out."""
+    """The case over FIRST:LAST, or over one period or day. Names may hold colons, and an end may be left out."""
     text = str(text).strip()
     if not period_count(case) or text in case.periods.index:
         return case.with_periods(text, text)
     splits = [(text[:place].strip(), text[place + 1 :].strip()) for place, mark in enumerate(text[:200]) if mark == ":"]
+    covered = case._finder.covered
     readings = {}
     for ends in (*splits, (text, text)):
-        if all(not end or case._find_end(end) is not None for end in ends):
-            readings[tuple(case._find_end(end) if end else None for end in ends)] = ends
+        if all(not end or covered(end) for end in ends):
+            readings[tuple(covered(end) if end else None for end in ends)] = ends
     if len(readings) > 1:
         ways = " or ".join(f"from '{first}' to '{last}'" for first, last in readings.values())
         raise InputError(f"the periods '{text}' may run {ways}; write the names as the case has them")
     # If no reading holds, the one with an end that does, or else the most even one, shows which name is at fault.
     first, last = next(iter(readings.values()), None) or min(
         splits or [(text, text)],
-        key=lambda ends: (all(end and case._find_end(end) is None for end in ends), abs(len(ends[0]) - len(ends[1]))),
+        key=lambda ends: (
+            all(end and not covered(end) for end in ends),
+            abs(len(ends[0]) - len(ends[1])),
+        ),
     )
     return case.with_periods(first or None, last or None)
 

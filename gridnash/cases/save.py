@@ -18,7 +18,7 @@ from gridnash.cases.case import Case
 from gridnash.cases.load import load
 from gridnash.cases.schema import ADDED_TABLES, FORMATS, PERIOD, SERIES, Column
 from gridnash.cases.settings import stored_settings
-from gridnash.cases.tables.case_folder import SETTINGS_FILE, case_files, folder_settings
+from gridnash.cases.tables.case_folder import SETTINGS_FILE, case_files, folder_settings, other_series_files
 from gridnash.cases.tables.csv_files import write_csv
 from gridnash.cases.tables.workbook import SETTINGS_SHEET, write_workbook
 from gridnash.errors import InputError
@@ -188,6 +188,9 @@ def _move_into_place(draft: Path, target: Path) -> None:
     old = {*_old_files(target), *(target / file.name for file in new if (target / file.name).is_file())}
     for stray in set(case_files(target, folder_settings(draft)["format_version"]).values()) - old:
         raise InputError(f"{stray} is no part of the case that is there, and would be read with the new one; move it")
+    for series, other in other_series_files(target, case_files(draft, 2)).items():
+        if other not in old:
+            raise InputError(f"{other} would be read as the series {series}, which the new case does not have; move it")
     moves = [(file, draft.parent / file.name) for file in old] + [(file, target / file.name) for file in new]
     try:
         for source, destination in moves:

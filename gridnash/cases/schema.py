@@ -10,7 +10,7 @@ class Column:
     """One column. Without a default it is required; only a default may be infinite or NaN.
 
     A column that `varies` may have a series. One that `follows` another, or its negative, takes that one's value
-    where it is empty.
+    where it is empty. `aliases` are other names under which it is read.
     """
 
     name: str
@@ -45,14 +45,25 @@ def _varying(name: str, unit: str, meaning: str, default: float | None = None, m
     return replace(_number(name, unit, meaning, default, minimum), varies=True)
 
 
+def _also(column: Column, *aliases: str) -> Column:
+    return replace(column, aliases=aliases)
+
+
+def _bus(meaning: str) -> Column:
+    return Column("bus", "bus", meaning, aliases=("node",))
+
+
+_FROM_BUS = ("bus0", "from", "f_bus", "from_node")
+_TO_BUS = ("bus1", "to", "t_bus", "to_node")
+
 # Format 1.
 TABLES: dict[str, tuple[Column, ...]] = {
     "generators": (
         _name("unit"),
-        Column("bus", "bus", "where it injects"),
-        _varying("cost_intercept", "$/MWh", "marginal cost at zero output"),
+        _bus("where it injects"),
+        _also(_varying("cost_intercept", "$/MWh", "marginal cost at zero output"), "marginal_cost"),
         _varying("cost_slope", "$/MWh per MW", "rise of marginal cost; 0 makes a block", minimum=0),
-        _varying("p_max", "MW", "capacity"),
+        _also(_varying("p_max", "MW", "capacity"), "p_nom", "capacity"),
         _varying("p_min", "MW", "least output", 0.0),
         Column("firm", "text", "its owner", ""),
         Column("strategic", "flag", "false for a unit that bids its cost", True),
@@ -64,7 +75,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
     ),
     "demands": (
         _name("demand"),
-        Column("bus", "bus", "where it withdraws"),
+        _bus("where it withdraws"),
         _varying("price_intercept", "$/MWh", "willingness to pay for the first MW", nan),
         _varying("price_slope", "$/MWh per MW", "its fall; 0 makes a block", nan, minimum=0),
         _varying("q_max", "MW", "most that it buys", inf, minimum=0),
@@ -72,8 +83,8 @@ TABLES: dict[str, tuple[Column, ...]] = {
     ),
     "lines": (
         _name("line"),
-        Column("from_bus", "bus", "flow is positive from this bus"),
-        Column("to_bus", "bus", "to this one"),
+        Column("from_bus", "bus", "flow is positive from this bus", aliases=_FROM_BUS),
+        Column("to_bus", "bus", "to this one", aliases=_TO_BUS),
         _number("reactance", "p.u.", "on base_mva; not zero"),
         _varying("limit", "MW", "most flow in either direction", inf, minimum=0),
         _number("shift_degrees", "degrees", "phase shift; a positive one lowers the flow", 0.0),
@@ -117,11 +128,11 @@ ADDED_COLUMNS: dict[str, tuple[Column, ...]] = {
 ADDED_TABLES: dict[str, tuple[Column, ...]] = {
     "periods": (
         Column("name", "period", "the period's unique name, or its date and time", aliases=("period", *_MOMENTS)),
-        _number("hours", "h", "how long it lasts", 1.0),
+        _number("hours", "h", "how long it lasts; periods with dates take it from those", 1.0),
     ),
     "storage": (
         _name("store"),
-        Column("bus", "bus", "where it charges and discharges"),
+        _bus("where it charges and discharges"),
         _varying("p_max", "MW", "most that it discharges", minimum=0),
         _varying("energy_max", "MWh", "most that it holds", minimum=0),
         replace(_varying("charge_max", "MW", "most that it charges; 0 makes a reservoir", nan, 0), follows="p_max"),
@@ -139,8 +150,8 @@ ADDED_TABLES: dict[str, tuple[Column, ...]] = {
     ),
     "links": (
         _name("link"),
-        Column("from_bus", "bus", "it withdraws its flow here"),
-        Column("to_bus", "bus", "and injects efficiency times that here"),
+        Column("from_bus", "bus", "it withdraws its flow here", aliases=_FROM_BUS),
+        Column("to_bus", "bus", "and injects efficiency times that here", aliases=_TO_BUS),
         _varying("p_max", "MW", "most flow"),
         replace(_varying("p_min", "MW", "least flow; 0 for a link that runs one way", nan), follows="-p_max"),
         _number("efficiency", "", "MW injected for each MW withdrawn", 1.0),

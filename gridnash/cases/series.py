@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import pairwise
+from math import nan
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,21 @@ import pandas as pd
 
 from gridnash._common.arrays import Floats
 from gridnash._common.labels import as_label
+from gridnash.cases.period_lengths import fill_hours, warn_of_contradiction
 from gridnash.cases.schema import PERIOD, SERIES, TABLES_2, Column
 from gridnash.cases.tables import limits
 from gridnash.cases.tables.cell_values import is_empty, parse_cell
 from gridnash.cases.tables.column_names import column_named, key
-from gridnash.cases.tables.period_names import AmbiguousDateError, meanings, period_name, positions_among
-from gridnash.cases.tables.table import Table, parse
+from gridnash.cases.tables.long_layout import each_name, is_long, long_columns, long_table
+from gridnash.cases.tables.own_columns import parse_with_own
+from gridnash.cases.tables.period_names import (
+    AmbiguousDateError,
+    clock_change_advice,
+    meanings,
+    period_name,
+    positions_among,
+)
+from gridnash.cases.tables.table import Table
 from gridnash.errors import InputError, listing, unknown
 
 _SPELLINGS = {key(f"{kind}{column.name}"): (kind, column) for kind in TABLES_2 for column in TABLES_2[kind]}
@@ -59,19 +69,23 @@ def series_named(name: object, where: object) -> str | None:
     return f"{kind}-{column.name}"
 
 
-def parse_periods(given: Any) -> Table:
-    """The table of periods, from a table or from their names alone."""
-    columns = TABLES_2["periods"]
+def parse_periods(given: Any, earlier: Table | None = None) -> Table:
+    """The table of periods, from a table or from their names alone. `earlier` is the one that it replaces."""
+    name, hours = TABLES_2["periods"]
     cells = given if isinstance(given, Table) else Table.of("periods", _periods_frame(given))
     limits.check_size(cells.source, len(cells.frame), limits.MOST_PERIODS, "periods")
-    table = parse(columns, cells)
+    table = parse_with_own("periods", (name, replace(hours, default=nan)), cells, earlier)
     table.reject(table.frame.hours <= 0, "hours must be positive, not {hours:g}")
+    moments: Sequence[Any] = table.frame["name"].tolist()
     with suppress(AmbiguousDateError):  # then they are names like any other
-        moments = meanings(table.frame["name"].tolist())
-        _check_distinct(table, moments)
-        if all(isinstance(moment, datetime) for moment in moments):
-            has_hours = any(column_named(heading, columns) == "hours" for heading in cells.frame.columns)
-            _warn_of_steps(table, moments, has_hours)
+        moments = meanings(moments)
+    _check_distinct(table, moments)
+    _warn_of_order(table, moments)
+    fill_hours(table)
+    # Other hours for periods that the case already has are weights, and so are those of another tool's tables.
+    are_new = earlier is None or not table.frame["name"].isin(earlier.frame["name"]).all()
+    if are_new and not isinstance(given, Table):
+        warn_of_contradiction(table)
     return table
 
 
@@ -92,23 +106,15 @@ def _check_distinct(periods: Table, moments: Sequence[Any]) -> None:
     for position, moment in enumerate(moments):
         if first_rows.setdefault(moment, position) != position:
             row = periods.rows[first_rows[moment]]
-            raise InputError(f"{periods.where(position)}: duplicate period, already named in row {row}")
+            advice = clock_change_advice(periods.frame["name"].iloc[position])
+            raise InputError(f"{periods.where(position)}: duplicate period, already named in row {row}{advice}")
 
 
-def _warn_of_steps(periods: Table, moments: Sequence[Any], has_hours: bool) -> None:
-    """Dates are only names, so say when they tell another story than the order of the rows and their hours."""
-    if len({moment.tzinfo is None for moment in moments}) > 1:
-        return
-    steps = [(later - earlier) / timedelta(hours=1) for earlier, later in pairwise(moments)]
-    for position in np.flatnonzero(np.less(steps, 0))[:1]:
-        message = f"{periods.where(position + 1)}: earlier than the row above; periods are taken in the order of rows"
-        return warnings.warn(message, stacklevel=2)
-    if not has_hours and len(set(steps)) == 1 and steps[0] != 1:
-        warnings.warn(
-            f"{periods.source}: the periods are {steps[0]:g} hours apart, and each counts as 1 hour; "
-            "a column 'hours' says how long they last",
-            stacklevel=2,
-        )
+def _warn_of_order(periods: Table, moments: Sequence[Any]) -> None:
+    if all(isinstance(each, datetime) for each in moments) and len({each.tzinfo is None for each in moments}) == 1:
+        for position in np.flatnonzero([later < earlier for earlier, later in pairwise(moments)])[:1]:
+            where = periods.where(position + 1)
+            warnings.warn(f"{where}: earlier than the row above; periods are taken in the order of rows", stacklevel=2)
 
 
 def parse_series(given: Any, periods: Table) -> dict[str, Series]:
@@ -116,35 +122,47 @@ def parse_series(given: Any, periods: Table) -> dict[str, Series]:
     if not isinstance(given, Mapping):
         example = "{'demands-fixed_mw': DataFrame}"
         raise InputError(f"series: expected a mapping such as {example}, not {type(given).__name__}")
-    parsed: dict[str, Series] = {}
+    named: dict[str, Table | Series] = {}
     for spelling, cells in given.items():
         if (name := series_named(spelling, spelling)) is None:
             raise InputError(unknown("series", spelling, SERIES))
-        if name in parsed:
+        if name in named:
             raise InputError(f"the series {name} is given twice")
         if periods.frame.empty:
             source = cells.source if isinstance(cells, Table | Series) else name
             raise InputError(f"{source}: a series needs periods; list them in periods.csv (periods= in Python)")
-        parsed[name] = (
-            cells if isinstance(cells, Series) else parse_values(SERIES[name][1], _table(name, cells), periods)
-        )
-    count = sum(series.values.size for series in parsed.values())
+        named[name] = cells if isinstance(cells, Series) else _table(name, cells)
+    count = sum(cells.values.size if isinstance(cells, Series) else cells.frame.size for cells in named.values())
     limits.check_size("series", count, limits.MOST_CELLS, "values in all the series of a case")
+    parsed = {
+        name: cells if isinstance(cells, Series) else parse_values(SERIES[name][1], cells, periods)
+        for name, cells in named.items()
+    }
     return {name: parsed[name] for name in SERIES if name in parsed and parsed[name].names}
 
 
 def _table(name: str, cells: Any) -> Table:
-    """A user's DataFrame, whose periods are its index or a column `period`."""
+    """A user's DataFrame, whose periods are its index or a column `period`, in wide or long layout."""
     if isinstance(cells, Table):
         return cells
     if not isinstance(cells, pd.DataFrame):
         raise InputError(f"{name}: expected a pandas DataFrame, not {type(cells).__name__}")
+    origin = Table(cells, name, range(1, len(cells) + 1))
+    if cells.shape[1] <= 3:
+        flat = cells.reset_index(allow_duplicates=True) if cells.shape[1] < 3 else cells
+        if long := long_columns(flat.columns.tolist(), flat.to_numpy(dtype=object)):
+            times, labels, values = (flat.iloc[:, place] for place in long)
+            return long_table(times, labels, values.to_numpy(), origin)
     if cells.index.name != PERIOD.name and list(cells.columns).count(PERIOD.name) == 1:
         cells = cells.set_index(PERIOD.name)
-    return Table(cells, name, range(1, len(cells) + 1))
+    return replace(origin, frame=cells)
 
 
 def parse_values(column: Column, table: Table, periods: Table) -> Series:
+    if is_long(table):
+        parts = [parse_values(column, part, periods) for part in each_name(table)]
+        values = np.hstack([part.values for part in parts])
+        return replace(parts[0], names=tuple(part.names[0] for part in parts), values=values, source=table.source)
     names = tuple(map(as_label, table.frame.columns))
     for name, count in Counter(names).items():
         if count > 1:
@@ -169,7 +187,8 @@ def _positions(table: Table, periods: Table) -> list[int]:
             cause = unknown("period", name, known) if name else "the period is empty"
             raise InputError(f"{table.source}, row {row}: {cause}")
         if rows.setdefault(position, row) != row:
-            raise InputError(f"{table.source}, row {row}: period '{name}' is repeated from row {rows[position]}")
+            cause = f"period '{name}' is repeated from row {rows[position]}{clock_change_advice(name)}"
+            raise InputError(f"{table.source}, row {row}: {cause}")
     if missing := [position for position in range(len(known)) if position not in rows]:
         first = missing[0]
         place = f", after row {rows[first - 1]}" if first else f", row {table.rows[0]}" if rows else ""

@@ -58,7 +58,7 @@ def _add_changes(parser: ArgumentParser, own: Collection[str] = ()) -> None:
     )
     group = parser.add_argument_group("changes to the case")
     for name, kind, metavar, purpose in (
-        ("periods", str, "FIRST:LAST", "keep this range, by names or positions from 1; an end may be left out"),
+        ("periods", str, "FIRST:LAST", "keep this range, by names, days or positions from 1; an end may be left out"),
         ("carbon_price", float, "X", "the price of a tonne emitted"),
         ("price_cap", float, "X", "the price at which fixed load is shed"),
         ("price_floor", float, "X", "the price at which fixed output is spilled"),

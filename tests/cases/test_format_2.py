@@ -89,7 +89,7 @@ def test_dataframes_are_matched_by_period_and_name(day):
     for frame in (loads, loads.reset_index(names="period")):
         assert day.replace(periods=periods, series=day.series | {"demands-fixed_mw": frame}) == day
     with pytest.raises(gn.InputError, match=f"no row for period '{PEAK[:-1]}1'"):
-        day.replace(periods=[NIGHT, DAWN, PEAK, PEAK[:-1] + "1"])
+        day.replace(periods=pd.DataFrame({"name": [NIGHT, DAWN, PEAK, PEAK[:-1] + "1"], "hours": [6, 2, 0.01, 1]}))
 
 
 @pytest.mark.parametrize(
@@ -169,7 +169,7 @@ def test_faults_name_their_file_and_row(folder, file, old, new, message):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("demand-fixed_mw", "did you mean 'demands-fixed_mw.csv'"),
+        ("demnads-fixed_mw", "did you mean 'demands-fixed_mw.csv'"),
         ("demands-fixed", "did you mean 'demands-fixed_mw.csv'"),
         ("lines-reactance", "reactance cannot vary by period"),
     ],
@@ -191,11 +191,9 @@ def test_what_needs_periods(day):
             day.in_period(NIGHT).replace(**{part: getattr(day, part)})
 
 
-def test_dates_that_disagree_with_the_hours():
-    with pytest.warns(UserWarning, match="0.5 hours apart, and each counts as 1 hour"):
-        gn.load("two_bus").replace(periods=pd.date_range("2030", periods=3, freq="30min"))
+def test_dates_out_of_order():
     with pytest.warns(UserWarning, match="earlier than the row above"):
-        gn.load("two_bus").replace(periods=[DAWN, NIGHT])
+        gn.load("two_bus").replace(periods=["2030-06-01 01:00", NIGHT])
 
 
 def test_changes_reach_every_period(day):
@@ -260,13 +258,16 @@ def test_the_default_cap_is_above_every_cost(day, tmp_path):
 def test_format_1_keeps_columns_and_files_of_its_own(tmp_path):
     plain = gn.load("two_bus").with_limits({"T": 10})
     units = plain.generators.assign(unit="MW", ramp="fast", emission_rate=-1.5, ramps=3)
-    case = gn.Case(units, plain.demands, plain.lines.assign(reverse_limit=0))
+    with pytest.warns(UserWarning, match="'reverse_limit' has no effect; it needs format_version = 2"):
+        case = gn.Case(units, plain.demands, plain.lines.assign(reverse_limit=0))
     gn.save(case, tmp_path)
     for stray in ("storage", "links"):
         (tmp_path / f"{stray}.csv").write_text("what,where\nspare parts,shed\n")
     assert "format_version = 1" in (tmp_path / "case.toml").read_text()
-    assert gn.load(tmp_path) == case and case.generators.ramp.tolist() == ["fast"] * 2
-    assert gn.clear(gn.load(tmp_path)).prices.equals(gn.clear(plain).prices)
+    with pytest.warns(UserWarning, match="'reverse_limit' has no effect"):
+        loaded = gn.load(tmp_path)
+    assert loaded == case and case.generators.ramp.tolist() == ["fast"] * 2
+    assert gn.clear(loaded).prices.equals(gn.clear(plain).prices)
     assert plants(case).unit.tolist() == ["G1", "G2"] and reverse_limits(case).tolist() == [10]
     with pytest.raises(gn.InputError, match=r"ramp must be a number.*a carbon price needs format 2"):
         case.replace(carbon_price=5)
@@ -278,7 +279,8 @@ def test_format_1_keeps_columns_and_files_of_its_own(tmp_path):
 def test_a_case_that_needs_nothing_new_is_saved_as_format_1(day, tmp_path):
     case = gn.load(FORMAT_1)
     gn.save(day, tmp_path)
-    gn.save(case.replace(format_version=2), tmp_path, overwrite=True)
+    with pytest.warns(UserWarning, match="'emissions' has no effect; if it is 'emission_rate'"):
+        gn.save(case.replace(format_version=2), tmp_path, overwrite=True)
     assert {path.name for path in tmp_path.iterdir()} == {path.name for path in FORMAT_1.iterdir()}
     assert gn.load(tmp_path).format_version == 1 and gn.load(tmp_path) == case
 

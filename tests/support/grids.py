@@ -71,6 +71,18 @@ def write_tables(folder, **changes):
     return folder
 
 
+def write_town(folder, **changes):
+    """As `write_tables`, in format 2: for two periods a town buys 80 MW, from 100 MW of coal at $10 and gas at $50."""
+    (folder / "case.toml").write_text("format_version = 2\n")
+    tables = {
+        "generators": "name,bus,cost_intercept,cost_slope,p_max\nCoal,A,10,0,100\nGas,A,50,0,200\n",
+        "demands": "name,bus,fixed_mw\nTown,A,80\n",
+        "periods": "name\n1\n2\n",
+        "lines": None,
+    }
+    return write_tables(folder, **tables | changes)
+
+
 def pandapower_tables(**changes):
     """The default MATPOWER grid as pandapower's tables. A change is a list of rows, or columns to set."""
     tables = {

@@ -1,22 +1,15 @@
 """Recognizing the names of columns and tables however they are typed, and noticing near misses."""
 
 import re
-import warnings
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from functools import cache
 
 from gridnash.cases.schema import Column
-from gridnash.errors import InputError
+from gridnash.cases.usual_names import LOOKALIKES, SYNONYMS
 
-# What other tools call ours. A user may mean something else by these, so they earn a warning and no more.
-_SYNONYMS = {
-    "firm": ("owner", "company"),
-    "limit": ("rating", "ratea", "capacity", "snom", "flowlimit", "linelimit", "maxflow"),
-    "p_min": ("minimum", "minmw", "minoutput"),
-    "shift_degrees": ("shift", "phaseshift"),
-    "lines": ("branch", "branches"),
-}
+_LEAST_PREFIX = 4  # letters. A shorter word counts only where it stands alone, as in `eff_store`
+_UNITS = ("", "h", "hours", "MWh")  # that may follow a synonym
 
 
 def key(name: object) -> str:
@@ -58,14 +51,20 @@ def misspelling_of(name: str, absent: Collection[str]) -> str | None:
     return keys[close[0]] if close else None
 
 
-def synonym_of(name: str, absent: Iterable[str]) -> str | None:
-    """The one of the `absent` names that `name` starts with, or is another word for."""
-    return next((each for each in absent if key(name).startswith((key(each), *_SYNONYMS.get(each, ())))), None)
+def synonym_of(name: str, ours: Iterable[str]) -> str | None:
+    """The one of `ours` for which `name` is another word."""
+    spellings = {key(word + unit): each for each in ours for word in SYNONYMS.get(each, ()) for unit in _UNITS}
+    return spellings.get(_heading_key(name))
 
 
-def check_unused(name: str, absent: Collection[str], where: object, suffix: str = "") -> None:
-    """Speak up about a file or sheet that is not read, if it seems meant as one of the `absent` tables."""
-    if meant := misspelling_of(name, absent):
-        raise InputError(f"{where}: unknown table; did you mean '{meant}{suffix}'?")
-    if meant := synonym_of(name, absent):
-        warnings.warn(f"{where} is not read; if it holds the {meant}, call it '{meant}{suffix}'", stacklevel=2)
+def lookalike_of(name: str, ours: Iterable[str]) -> str | None:
+    """The one of `ours` whose name or lookalike `name` starts with, or has among its words. The longest match wins."""
+    words = re.findall(r"[^\W_]+", name.casefold())[:10]
+    phrases = {"".join(words[start:stop]) for stop in range(len(words) + 1) for start in range(stop)}
+    matches = {
+        word: each
+        for each in ours
+        for word in map(key, (each, *LOOKALIKES.get(each, ())))
+        if word in phrases or (len(word) >= _LEAST_PREFIX and key(name).startswith(word))
+    }
+    return matches[max(matches, key=len)] if matches else None

@@ -30,14 +30,27 @@ def read_csv(path: Path, columns: tuple[Column, ...], *, foreign: bool = False) 
 
 def read_rows(path: Path, columns: tuple[Column, ...]) -> tuple[Rows, str]:
     """The rows of a file that is meant to hold these columns, and its separator."""
-    text = re.sub(r"(?m)^```\w*$", "", read_text(path))  # the fence of a table copied from a web page
-    if declared := re.match(r'"?sep=([^"\w\n])"?[,;\t ]*\n', text, re.IGNORECASE):
-        separator, text = declared[1], text[declared.end() - 1 :]
-    else:
-        separator = max(_SEPARATORS, key=lambda separator: _columns_found(text, separator, columns))
-        if not _columns_found(text, separator, columns):  # as in a series whose periods have no heading
-            separator = max(_SEPARATORS, key=text.lstrip("\n").partition("\n")[0].count)
+    text, separator = _separated(read_text(path), columns)
     return split_rows(text, separator, path), separator
+
+
+def count_cells(path: Path, columns: tuple[Column, ...]) -> int:
+    """How many cells a file has below its first line and beside its first column, found without parsing it."""
+    text = read_text(path, warn=False)
+    separator = _separated(text[:100_000], columns)[1]
+    bare = re.sub(r'"[^"]*"', "", text)
+    return bare.count(separator, bare.find("\n") + 1)
+
+
+def _separated(text: str, columns: tuple[Column, ...]) -> tuple[str, str]:
+    """The text of the table alone, and its separator."""
+    text = re.sub(r"(?m)^```\w*$", "", text)  # the fence of a table copied from a web page
+    if declared := re.match(r'"?sep=([^"\w\n])"?[,;\t ]*\n', text, re.IGNORECASE):
+        return text[declared.end() - 1 :], declared[1]
+    separator = max(_SEPARATORS, key=lambda separator: _columns_found(text, separator, columns))
+    if not _columns_found(text, separator, columns):  # as in a series whose periods have no heading
+        separator = max(_SEPARATORS, key=text.lstrip("\n").partition("\n")[0].count)
+    return text, separator
 
 
 def _columns_found(text: str, separator: str, columns: tuple[Column, ...]) -> int:

@@ -14,7 +14,7 @@ from gridnash._common.labels import as_label
 from gridnash.cases.schema import Column
 from gridnash.cases.tables import limits
 from gridnash.cases.tables.cell_values import is_empty, unescape_text
-from gridnash.cases.tables.column_names import column_named, columns_named, key, synonym_of
+from gridnash.cases.tables.column_names import column_named, columns_named, key
 from gridnash.cases.tables.number_formats import Notation, decimal_marks
 from gridnash.cases.tables.table import Table, check_header
 from gridnash.errors import InputError
@@ -51,7 +51,6 @@ def find_table(
     check_header(columns, table)
     _check_strays(rows[top], body, names, source, separator)
     _check_decorations(table, columns)
-    _warn_of_synonyms(table, columns)
     table = replace(table, frame=_read_cells(table, columns, separator))
     _warn_of_totals(table, columns)
     return table
@@ -126,14 +125,6 @@ def _warn_of_totals(table: Table, columns: tuple[Column, ...]) -> None:
         if last and isclose(sum(others), last, rel_tol=1e-3):
             message = f"{table.where(-1)}: its {name} is the sum of the others; if this is a row of totals, delete it"
             return warnings.warn(message, stacklevel=2)
-
-
-def _warn_of_synonyms(table: Table, columns: tuple[Column, ...]) -> None:
-    known = [column.name for column in columns]
-    absent = [name for name in known if name not in table.frame]
-    for name in table.frame:
-        if name not in known and (meant := synonym_of(name, absent)):
-            warnings.warn(f"{table.source}: column '{name}' has no effect; if it is '{meant}', rename it", stacklevel=2)
 
 
 def _read_cells(table: Table, columns: tuple[Column, ...], separator: str) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,16 @@ from gridnash.cases.tables.cell_values import is_empty
 
 _CLOCK = r"(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]0+)?)?(?:\s*(?P<half>[ap])\.?m\.?)?"
 _TIME = re.compile(_CLOCK, re.IGNORECASE)
+# Hours ahead of UTC. Where an abbreviation has several meanings, it is the one that alternates with a summer time.
+_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
+_ZONES |= {"EET": 2, "EEST": 3, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
+_ZONES |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _DATE = re.compile(
     r"(?P<first>\d{4}|\d{1,2})(?P<mark>[-/.])(?P<middle>\d{1,2})(?P=mark)(?P<last>\d{4}|\d{1,2})"
-    rf"(?:(?:T|,?\s+){_CLOCK}\s*(?P<zone>Z|UTC|[-+]\d\d:?\d\d)?)?",
+    rf"(?:(?:T|_|,?\s+){_CLOCK}\s*(?P<zone>(?a:{'|'.join(_ZONES)})|[-+]\d\d:?\d\d)?)?",
     re.IGNORECASE,
 )
+_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ ]?([0-2]\d):?([0-5]\d)(?:00)?Z?")  # 20170601T0030
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?a:(?P<month>{'|'.join(_MONTHS)}))(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?"
 _DAY, _YEAR = r"(?P<day>\d{1,2})\.?", r"(?P<year>\d{4}|\d\d)(?![\d:])"
@@ -65,11 +70,10 @@ def meanings(names: Sequence[str]) -> list[Hashable]:
     Whether 01/06/2017 has its day first is settled by the other names, such as 13/06/2017, or else not at all.
     """
     dates = [_DATE.fullmatch(_in_figures(name)) for name in names]
-    year_last = [found for found in dates if found and len(found["first"]) <= 2]
-    proved = {int(found["first"]) > 12 for found in year_last if max(int(found["first"]), int(found["middle"])) > 12}
+    proved = _proved_orders(dates)
     result = []
     for position, (name, found) in enumerate(zip(names, dates, strict=True)):
-        readings = _readings(found, proved) if found else {_plain_meaning(name)}
+        readings: set[Hashable] = {*_readings(found, proved)} if found else {_plain_meaning(name)}
         if len(readings) > 1:
             raise AmbiguousDateError(name, position)
         result.append(readings.pop() if readings else name)
@@ -92,6 +96,80 @@ def positions_among(periods: Sequence[str], names: Sequence[str]) -> list[int | 
     return [by_text.get(name, by_meaning.get(meaning)) for name, meaning in zip(names, meant, strict=True)]
 
 
+def start_times(names: Sequence[str]) -> list[list[datetime]]:
+    """When the periods start, if every name begins with a date: one list, or two if day or month may come first.
+
+    What follows the date and time is passed over, such as the end of the period or a zone that we do not know.
+    """
+    if all(map(_SERIAL.fullmatch, names)) and not all(map(_WHOLE.fullmatch, names)):
+        minutes = (round(float(name.replace(",", ".")) * 1440) for name in names)  # as its digits are often cut short
+        return [[_EPOCH + timedelta(minutes=count) for count in minutes]]
+    dates = []
+    for name in names:
+        if not (found := _DATE.match(_in_full(name))):
+            return []
+        dates.append(found)
+    readings: list[list[datetime]] = []
+    for order in sorted(_proved_orders(dates) or {True, False}, reverse=True):
+        starts = [start for found in dates for start in _readings(found, {order})]
+        if len(starts) == len(names) and (starts := _on_one_clock(starts)) not in readings:
+            readings.append(starts)
+        if all(len(found["first"]) == 4 for found in dates):
+            break
+    return readings
+
+
+def times_of_day(names: Sequence[str]) -> list[timedelta]:
+    """The first time of day in each name, as in `00:15` or `Mon 00:15-00:30`, if every name has one."""
+    times = [_TIME.search(name) for name in names]
+    return [_time_of_day(found) for found in times if found] if all(times) else []
+
+
+def may_be_serial_days(names: Sequence[str]) -> bool:
+    """Whether the names are whole numbers that a spreadsheet would show as days from 2000 to 2050."""
+    return all(_WHOLE.fullmatch(name) and "36526" <= name <= "55153" and _SERIAL.fullmatch(name) for name in names)
+
+
+def day_named(text: str) -> set[date]:
+    """The days that a date without a time may mean. Any other text means none."""
+    found = _DATE.fullmatch(_in_figures(text))
+    return {start.date() for start in _readings(found, set())} if found and not found["hour"] else set()
+
+
+def clock_change_advice(name: str) -> str:
+    """The end of a message about a repeated period, if it is in the small hours of a Sunday when clocks go back."""
+    for start in (start for reading in start_times([name]) for start in reading):
+        if start.weekday() == 6 and start.month in (4, 10, 11) and start.hour < 4 and ":" in name and not start.tzinfo:
+            return (
+                "; this looks like the clock change, when an hour of local time comes twice. In the periods and every "
+                f"series, write the times in UTC, or with their offsets, as in {start:%Y-%m-%d %H:%M}+02:00 and then "
+                f"{start:%Y-%m-%d %H:%M}+01:00"
+            )
+    return ""
+
+
+def _in_full(name: str) -> str:
+    """20170601T0030 as 2017-06-01 00:30, and the month 2017-06 as its first day."""
+    if compact := _COMPACT.fullmatch(name):
+        return compact.expand(r"\1-\2-\3 \4:\5")
+    return f"{name}-01" if re.fullmatch(r"(19|20)\d\d-[01]\d", name) else _in_figures(name)
+
+
+def _on_one_clock(starts: list[datetime]) -> list[datetime]:
+    """Drop the offsets unless all have one, of summer or winter time. In `00:00-00:15` the second part is no offset."""
+    offsets = {start.utcoffset() for start in starts}
+    known = [offset for offset in offsets if offset is not None]
+    if len(known) == len(offsets) and max(known) - min(known) in (timedelta(0), timedelta(hours=1)) and len(known) < 3:
+        return starts
+    return [start.replace(tzinfo=None) for start in starts] if known else starts
+
+
+def _proved_orders(dates: Sequence[re.Match[str] | None]) -> set[bool]:
+    """True for each date, such as 13/06/2017, whose day must come first, and False where its month must."""
+    year_last = [found for found in dates if found and len(found["first"]) <= 2]
+    return {int(found["first"]) > 12 for found in year_last if max(int(found["first"]), int(found["middle"])) > 12}
+
+
 def _in_figures(name: str) -> str:
     """1 Jun 2030 and June 1, 2030 as 2030-6-1, with whatever follows."""
     for form in _IN_WORDS:
@@ -108,7 +186,7 @@ def _dated(name: str) -> str:
     return str(_EPOCH + timedelta(seconds=round(float(name.replace(",", ".")) * 86_400)))
 
 
-def _readings(found: re.Match[str], proved_day_first: set[bool]) -> set[Hashable]:
+def _readings(found: re.Match[str], proved_day_first: set[bool]) -> set[datetime]:
     """The dates that the text may mean."""
     first, middle, last = (int(found[part]) for part in ("first", "middle", "last"))
     if len(found["first"]) == 4:
@@ -117,16 +195,18 @@ def _readings(found: re.Match[str], proved_day_first: set[bool]) -> set[Hashable
         year = last if len(found["last"]) == 4 else 2000 + last
         day_first = {True} if found["mark"] == "." else proved_day_first or {True, False}
         days = [(year, middle, first) if order else (year, first, middle) for order in day_first]
-    zone = datetime.strptime(found["zone"].upper().replace("UTC", "Z"), "%z").tzinfo if _has_zone(found) else None
-    readings: set[Hashable] = set()
+    zone = _zone(found["zone"] or "")
+    readings = set()
     for day in days:
         with suppress(ValueError, OverflowError):
             readings.add(datetime(*day, tzinfo=zone) + _time_of_day(found))
     return readings
 
 
-def _has_zone(found: re.Match[str]) -> bool:
-    return bool(re.fullmatch(r"(?i)Z|UTC|[-+][01]\d:?[0-5]\d", found["zone"] or ""))
+def _zone(text: str) -> tzinfo | None:
+    if text.upper() in _ZONES:
+        return timezone(timedelta(hours=_ZONES[text.upper()]))
+    return datetime.strptime(text, "%z").tzinfo if re.fullmatch(r"(?a)[-+][01]\d:?[0-5]\d", text) else None
 
 
 def _plain_meaning(name: str) -> Hashable:

@@ -1,7 +1,9 @@
 """Finding a series among the cells of a file or a sheet: a column of periods, and one for each row that varies."""
 
+import os
 import re
-from itertools import islice
+from collections.abc import Sequence
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +15,9 @@ from gridnash.cases.schema import PERIOD
 from gridnash.cases.tables import limits
 from gridnash.cases.tables.cell_values import is_empty, unescape_text
 from gridnash.cases.tables.column_names import column_named, key
-from gridnash.cases.tables.csv_files import read_rows
+from gridnash.cases.tables.csv_files import count_cells, read_rows
 from gridnash.cases.tables.find_header import MOST_TITLE_ROWS, Rows
+from gridnash.cases.tables.long_layout import long_columns, long_table
 from gridnash.cases.tables.number_formats import Notation
 from gridnash.cases.tables.table import Table
 from gridnash.errors import InputError
@@ -28,10 +31,18 @@ def read_series(path: Path) -> Table:
     return find_series(rows, str(path), separator)
 
 
-def find_series(rows: Rows, source: str, separator: str = "", foreign: bool = False) -> Table:
-    """The cells under the header, indexed by period. `separator` is that of the CSV file, if it is one.
+def check_series_size(folder: Path, files: Sequence[Path]) -> None:
+    """Refuse files that together hold too many values, before any of them is parsed."""
+    if sum(map(os.path.getsize, filter(os.path.isfile, files))) > 2 * limits.MOST_CELLS:  # a digit and a separator each
+        for count in accumulate(count_cells(path, (PERIOD,)) for path in files):
+            limits.check_size(folder, count, limits.MOST_CELLS, "values in all the series of a case")
 
-    In a `foreign` file, one of another tool, the periods are in the first column whatever the others are called.
+
+def find_series(rows: Rows, source: str, separator: str = "", foreign: bool = False) -> Table:
+    """The cells under the header, indexed by period, and in long layout by name too.
+
+    `separator` is that of the CSV file, if it is one. In a `foreign` file, one of another tool, the periods are in the
+    first column whatever the others are called.
     """
     if not rows:
         raise InputError(f"{source}: it is empty; the first row should hold 'period', then the names that vary")
@@ -49,9 +60,15 @@ def find_series(rows: Rows, source: str, separator: str = "", foreign: bool = Fa
         if not all(map(is_empty, strays)) or (ragged and len(row) > len(header)):
             advice = "; a decimal comma needs quotes around its cell" if separator == "," else ""
             raise InputError(f"{source}, row {number}: more cells than the {len(places) + 1} column names{advice}")
+    wheres = [f"{source}, row {number}:" for number in body]
+    used = [first, *places]
+    if not foreign and len(used) == 3 and (long := long_columns([header[place] for place in used], cells[:, used])):
+        times, labels = (list(map(_text, cells[:, used[place]])) for place in (long.period, long.name))
+        numbers = _numbers(cells[:, [used[long.value]]], wheres, ["the value"], separator)
+        return long_table(times, labels, numbers[:, 0], Table(pd.DataFrame(), source, list(body), top))
     names = [as_label(_text(header[place])) for place in places]
     periods = pd.Index([_text(cell) for cell in cells[:, first]], dtype=object, name=PERIOD.name)
-    values = _numbers(cells[:, places], [f"{source}, row {number}:" for number in body], names, separator)
+    values = _numbers(cells[:, places], wheres, names, separator)
     return Table(pd.DataFrame(values, index=periods, columns=names, dtype=values.dtype), source, list(body), top)
 
 

@@ -13,7 +13,7 @@ from gridnash._common.labels import as_label
 from gridnash.cases.schema import Column
 from gridnash.cases.tables import limits
 from gridnash.cases.tables.cell_values import is_empty, own_values, parse_cell
-from gridnash.cases.tables.column_names import columns_named, misspelling_of
+from gridnash.cases.tables.column_names import columns_named, lookalike_of, misspelling_of
 from gridnash.cases.tables.period_names import period_name
 from gridnash.errors import InputError
 
@@ -100,7 +100,10 @@ def check_header(columns: tuple[Column, ...], table: Table) -> None:
             raise InputError(f"{where}: unknown column '{name}'; did you mean '{meant}'?{unit}")
     for name in absent:
         if known[name].default is None:
-            raise InputError(f"{where}: missing column '{name}' ({known[name].meaning})")
+            near = [own for own in header if own not in known and lookalike_of(own, absent) == name]
+            unit = f" and give it in {known[name].unit}" if known[name].unit else ""
+            advice = f"; if '{near[0]}' is that, rename it{unit}" if near else ""
+            raise InputError(f"{where}: missing column '{name}' ({known[name].meaning}){advice}")
 
 
 def parse_column(column: Column, table: Table) -> np.ndarray:

@@ -14,7 +14,14 @@ from gridnash.cases.case import Case
 from gridnash.cases.schema import FORMATS, REQUIRED_TABLES, SERIES, Column
 from gridnash.cases.settings import TEXT_SETTINGS, read_settings
 from gridnash.cases.tables import limits
-from gridnash.cases.tables.case_parts import case_of, check_unread, meant_for_format_2, part_named, warn_of_format_1
+from gridnash.cases.tables.case_parts import (
+    case_of,
+    check_unread,
+    meant_for_format_2,
+    part_named,
+    series_by_other_names,
+    warn_of_format_1,
+)
 from gridnash.cases.tables.cell_values import escape_text, is_empty
 from gridnash.cases.tables.column_names import key
 from gridnash.cases.tables.find_header import Rows, find_table
@@ -72,8 +79,9 @@ def read_workbook(sheets: Sheets) -> Case:
     version = settings["format_version"]
     titles = _titles(sheets, version)
     unread = [title for title in sheets.titles if title not in titles.values()]
-    for title in unread:
-        check_unread(title, titles, version, sheets.source(title))
+    others = series_by_other_names({title: key(title).removesuffix("csv") for title in unread}, titles)
+    for title in (title for title in unread if title not in others.values()):
+        check_unread(title, titles | others, version, sheets.source(title))
     if version == 1:
         left_out = [f"the sheet {title}" for title in unread if _is_of_format_2(sheets, title)]
         warn_of_format_1(sheets.path, left_out, f"a sheet '{SETTINGS_SHEET}' with the columns setting and value")
@@ -87,7 +95,9 @@ def read_workbook(sheets: Sheets) -> Case:
             parts[kind] = (
                 find_series(rows, source) if kind in SERIES else find_table(rows, FORMATS[version][kind], source)
             )
-    return case_of(sheets.path.stem, parts, settings)
+    return case_of(
+        sheets.path.stem, parts, settings, others, lambda title: find_series(sheets.rows(title), sheets.source(title))
+    )
 
 
 def write_workbook(path: Path, sheets: Mapping[str, Iterable[Sequence[Any]]]) -> None:
