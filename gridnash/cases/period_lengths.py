@@ -26,12 +26,12 @@ def fill_hours(periods: Table) -> None:
     if not missing.any():
         return
     readings = _lengths(frame["name"].tolist())
-    hours = np.ones(len(frame))
-    if any(lengths is None or not np.array_equal(lengths, readings[0]) for lengths in readings):
-        message = f"{periods.source}: the dates do not show how long the periods last, so each counts as 1 hour"
+    hours = readings[0] if readings else np.ones(len(frame))
+    if hours is None or any(other is None or (other != hours).any() for other in readings):
+        hours = np.ones(len(frame))
+        message = f"{periods.source}: the names do not show how long the periods last, so each counts as 1 hour"
         warnings.warn(f"{message}; a column 'hours' settles it", stacklevel=2)
-    elif readings and readings[0] is not None and (readings[0][missing] != 1).any():
-        hours = readings[0]
+    elif (hours[missing] != 1).any():
         shown = listing((f"{length:g}" for length in dict.fromkeys(hours[missing])), 4)
         message = f"{periods.source}: periods without 'hours' take their length from their dates: {shown} hours"
         warnings.warn(f"{message}, and {hours[missing].sum():g} in all; to change that, give 'hours'", stacklevel=2)

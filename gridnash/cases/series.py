@@ -20,7 +20,7 @@ from gridnash.cases.schema import PERIOD, SERIES, TABLES_2, Column
 from gridnash.cases.tables import limits
 from gridnash.cases.tables.cell_values import is_empty, parse_cell
 from gridnash.cases.tables.column_names import column_named, key
-from gridnash.cases.tables.long_layout import each_name, is_long, long_columns, long_table
+from gridnash.cases.tables.long_layout import each_name, is_long, layout_advice, long_columns, long_table
 from gridnash.cases.tables.own_columns import parse_with_own
 from gridnash.cases.tables.period_names import (
     AmbiguousDateError,
@@ -187,7 +187,8 @@ def _positions(table: Table, periods: Table) -> list[int]:
             cause = unknown("period", name, known) if name else "the period is empty"
             raise InputError(f"{table.source}, row {row}: {cause}")
         if rows.setdefault(position, row) != row:
-            cause = f"period '{name}' is repeated from row {rows[position]}{clock_change_advice(name)}"
+            advice = layout_advice(table) or clock_change_advice(name)
+            cause = f"period '{name}' is repeated from row {rows[position]}{advice}"
             raise InputError(f"{table.source}, row {row}: {cause}")
     if missing := [position for position in range(len(known)) if position not in rows]:
         first = missing[0]

@@ -4,6 +4,8 @@ Other names for a required column are its `aliases` in the schema. Those here ma
 so each is named in a warning, whether it is read or not.
 """
 
+from collections.abc import Mapping
+
 # Names that mean just what an optional column of ours means. They are read in its absence.
 SYNONYMS = {
     "hours": ("weight", "weights", "weighting", "weightings", "snapshot_weightings", "objective", "duration"),
@@ -61,7 +63,7 @@ _RAMPS = {"only generators have ramps": ("ramp", "ramp_down", "ramp_limit_up", "
 _ASSETS = _IN_SERVICE | _EXPANSION | _PER_UNIT
 
 # Names of what a table cannot hold, under the reason.
-NOT_MODELLED = {
+NOT_MODELLED: dict[str, Mapping[str, tuple[str, ...]]] = {
     "generators": {
         **_ASSETS,
         "units are not committed": ("committable", "start_up_cost", "shut_down_cost", "min_up_time", "min_down_time"),

@@ -58,7 +58,7 @@ def test_required_columns_under_other_names(tmp_path):
     ("files", "message"),
     [
         ({"storage": battery("initial_soc", 0.5)}, "'initial_soc' has no effect; if it is 'energy_start'.*in MWh"),
-        ({"storage": battery("round_trip_efficiency", 85)}, "has no effect; if it is 'efficiency'.*as a share"),
+        ({"storage": battery("round_trip_efficiency", 85)}, "cannot be read as 'efficiency'.*row 2.*a share"),
         ({"storage": battery("cost,marginal_cost", "1,2")}, "has no effect, as there is a column 'cost'"),
         ({"links": "name,from_bus,to_bus,p_max,loss\nK,A,B,5,0.1", "buses": "name\nA\nB"}, "'loss' has no effect"),
         ({"demands": "name,bus,fixed_mw,strategic\nTown,A,80,true"}, "'strategic' has no effect; demands take prices"),
@@ -203,6 +203,18 @@ def test_faults_in_long_layout(tmp_path, rows, message):
     text = "period,name,value\n1,Town,60\n1,007,5\n2,Town,120\n" + rows
     with pytest.raises(gn.InputError, match=message):
         gn.load(write_town(tmp_path, demands=TWO_DEMANDS, **{"demands-fixed_mw": text}))
+
+
+def test_long_layout_with_a_further_column(tmp_path):
+    text = "period,name,value,scenario\n1,Town,60,low\n1,Town,90,high"
+    with pytest.raises(gn.InputError, match="long layout has only the three columns"):
+        gn.load(write_town(tmp_path, **{"demands-fixed_mw": text}))
+
+
+def test_a_total_of_weights_is_pointed_out(tmp_path):
+    with pytest.warns(UserWarning, match="is read as 'hours'|its weight is the sum of the others") as caught:
+        gn.load(write_town(tmp_path, periods="name,weight\nnight,3\nday,5\nTotal,8"))
+    assert len(caught) == 2
 
 
 def test_series_that_are_too_large_together_are_not_parsed(tmp_path, monkeypatch):

@@ -39,7 +39,7 @@ def read_folder(folder: Path) -> Case:
     unread = [path for path in visible_files(folder) if path not in (files | others).values()]
     tables = [path for path in unread if path.suffix.lower() in (*_TEXT_TABLES, *_OTHER_TABLES)]
     for path in tables:
-        check_unread(_bare_name(path), files | others, version, path, ".csv")
+        check_unread(path.name.partition(".")[0], files | others, version, path, ".csv")
     for path in unread:
         is_slip = ".toml" in path.name and misspelling_of(path.name, [SETTINGS_FILE])
         if SETTINGS_FILE not in files and (is_slip or _OTHER_SETTINGS.fullmatch(path.name)):
@@ -77,11 +77,6 @@ def other_series_files(folder: Path, found: Collection[str]) -> dict[str, Path]:
     """The files that hold, under another name, a series that is not among the parts `found`."""
     names = {path: path.stem for path in visible_files(folder) if path.suffix.lower() in _TEXT_TABLES}
     return series_by_other_names(names, found)
-
-
-def _bare_name(path: Path) -> str:
-    """Without its endings, of which Windows may have added one. The point in loads_t.p_set is none."""
-    return path.name.replace("_t.p", "-p").partition(".")[0]
 
 
 def _is_of_format_2(path: Path) -> bool:

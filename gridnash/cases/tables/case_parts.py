@@ -18,8 +18,9 @@ from gridnash.cases.tables.table import Table
 from gridnash.cases.usual_names import SERIES_SYNONYMS, SYNONYMS, TABLE_SYNONYMS
 from gridnash.errors import InputError, listing
 
-Part = TypeVar("Part")
+Part = TypeVar("Part")  # a file's path or a sheet's title
 
+# Every spelling of each table's name, and of each series' name.
 _TABLE_WORDS = {key(word): kind for kind in TABLES_2 for word in (kind, *TABLE_SYNONYMS[kind])}
 _SERIES_WORDS = {
     key(table + link + word): name
@@ -28,8 +29,11 @@ _SERIES_WORDS = {
     for link in ("", "_t")  # as in PyPSA's loads_t.p_set
     for word in (column.name, *column.aliases, *(SYNONYMS | SERIES_SYNONYMS).get(column.name, ()))
 }
+# After a table's name, as in load_profile, these words mark a series. So does a column's name on its own.
 _OVER_TIME = ("t", "ts", "series", "timeseries", "profile", "profiles", "hourly")
-_BARE_SERIES = {key(word) for word in ("p_set", "p_max_pu", "marginal_cost", *(c.name for _, c in SERIES.values()))}
+_BARE_SERIES = {key(column.name) for _, column in SERIES.values()} | set(
+    map(key, ("p_set", "p_max_pu", "marginal_cost"))
+)
 
 
 def part_named(name: str, version: int, where: object) -> str | None:

@@ -14,7 +14,7 @@ from gridnash._common.labels import as_label
 from gridnash.cases.schema import Column
 from gridnash.cases.tables import limits
 from gridnash.cases.tables.cell_values import is_empty, unescape_text
-from gridnash.cases.tables.column_names import column_named, columns_named, key
+from gridnash.cases.tables.column_names import column_named, columns_named, key, synonym_of
 from gridnash.cases.tables.number_formats import Notation, decimal_marks
 from gridnash.cases.tables.table import Table, check_header
 from gridnash.errors import InputError
@@ -120,7 +120,8 @@ def _warn_of_totals(table: Table, columns: tuple[Column, ...]) -> None:
     """A row of totals with every cell filled in can be read, and may even be a unit that has that name."""
     if len(table.frame) < 3 or "name" not in table.frame or key(table.frame["name"].iloc[-1]) not in _TOTALS:
         return
-    for name in (column.name for column in columns if column.unit in ("MW", "h") and column.name in table.frame):
+    additive = [column.name for column in columns if column.unit in ("MW", "h")]
+    for name in (name for name in table.frame if name in additive or synonym_of(name, additive)):
         *others, last = pd.to_numeric(table.frame[name], errors="coerce").fillna(0)
         if last and isclose(sum(others), last, rel_tol=1e-3):
             message = f"{table.where(-1)}: its {name} is the sum of the others; if this is a row of totals, delete it"

@@ -69,5 +69,12 @@ def each_name(table: Table) -> Iterator[Table]:
         yield replace(table, frame=frame, rows=rows, source=f"{table.source} ({name})")
 
 
+def layout_advice(table: Table) -> str:
+    """The end of a message about a repeated period, if the table seems to be in long layout with further columns."""
+    keys = set(map(key, table.frame.columns))
+    seems_long = len(keys) > 2 and keys & {"value", *_NAME_HEADINGS}
+    return "; a series in long layout has only the three columns period, name and value" if seems_long else ""
+
+
 def _is_numeric(cell: Any) -> bool:
     return is_number(cell) or is_empty(cell) or bool(decimal_marks(cell)) or cell in ("inf", "-inf")
