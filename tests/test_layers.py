@@ -13,7 +13,6 @@ import gridnash
 
 ROOT = Path(gridnash.__file__).parent
 LAYERS = ["errors", "_common", "cases", "engine", "models", "solvers", "studies", "cli", "__main__"]
-MOST_MODULES = 15
 PARTS_OF_SOLVERS = ["proof", "choice", "results", "search", "periods", "solve"]
 FILES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): path

@@ -51,7 +51,6 @@ def find_table(
     check_header(columns, table)
     _check_strays(rows[top], body, names, source, separator)
     _check_decorations(table, columns)
-    _warn_of_synonyms(table, columns)
     table = replace(table, frame=_read_cells(table, columns, separator))
     _warn_of_totals(table, columns)
     return table
@@ -121,19 +120,12 @@ def _warn_of_totals(table: Table, columns: tuple[Column, ...]) -> None:
     """A row of totals with every cell filled in can be read, and may even be a unit that has that name."""
     if len(table.frame) < 3 or "name" not in table.frame or key(table.frame["name"].iloc[-1]) not in _TOTALS:
         return
-    for name in (column.name for column in columns if column.unit in ("MW", "h") and column.name in table.frame):
+    additive = [column.name for column in columns if column.unit in ("MW", "h")]
+    for name in (name for name in table.frame if name in additive or synonym_of(name, additive)):
         *others, last = pd.to_numeric(table.frame[name], errors="coerce").fillna(0)
         if last and isclose(sum(others), last, rel_tol=1e-3):
             message = f"{table.where(-1)}: its {name} is the sum of the others; if this is a row of totals, delete it"
             return warnings.warn(message, stacklevel=2)
-
-
-def _warn_of_synonyms(table: Table, columns: tuple[Column, ...]) -> None:
-    known = [column.name for column in columns]
-    absent = [name for name in known if name not in table.frame]
-    for name in table.frame:
-        if name not in known and (meant := synonym_of(name, absent)):
-            warnings.warn(f"{table.source}: column '{name}' has no effect; if it is '{meant}', rename it", stacklevel=2)
 
 
 def _read_cells(table: Table, columns: tuple[Column, ...], separator: str) -> pd.DataFrame:
