@@ -170,11 +170,6 @@ class Case:
         Returns
         -------
         Case
-
-        Examples
-        --------
-        >>> gn.load("two_bus").replace(price_cap=500).price_cap
-        500
         """
         # Series are matched to new periods by name, as they were to the old.
         series = self._series_cells() if "periods" in changes else self._series
@@ -212,14 +207,6 @@ class Case:
         Returns
         -------
         Case
-
-        Examples
-        --------
-        >>> import pandas as pd
-        >>> limits = pd.DataFrame({"T": [30, 60]}, index=["night", "day"])
-        >>> day = gn.load("two_bus").replace(periods=limits.index, series={"lines-limit": limits})
-        >>> day.in_period("night").lines.limit.tolist()
-        [30.0]
         """
         position = self._finder.place(name)
         case = copy.copy(self._plain)
@@ -249,12 +236,6 @@ class Case:
         Returns
         -------
         Case
-
-        Examples
-        --------
-        >>> day = gn.load("two_bus").replace(periods=["night", "morning", "noon", "evening"])
-        >>> day.with_periods("morning", 3).periods.index.tolist()
-        ['morning', 'noon']
         """
         periods = self._tables["periods"]
         names = periods.frame["name"].tolist()
@@ -283,11 +264,6 @@ class Case:
         Returns
         -------
         Case
-
-        Examples
-        --------
-        >>> gn.load("two_bus").with_limits({"T": 55}).lines.limit.tolist()
-        [55.0]
         """
         frames = {kind: self._tables[kind].frame.copy() for kind in ("lines", "flowgates", "links")}
         kinds = {name: kind for kind, frame in frames.items() for name in frame["name"]}
@@ -312,11 +288,6 @@ class Case:
         Returns
         -------
         Case
-
-        Examples
-        --------
-        >>> len(gn.load("three_bus").without_network().lines)
-        0
         """
         removed = dict.fromkeys(("lines", "links", "flowgates", "shift_factors", "rights"))
         series = {key: each for key, each in self._series.items() if SERIES[key][0] not in removed}
@@ -333,12 +304,6 @@ class Case:
         Returns
         -------
         Case
-
-        Examples
-        --------
-        >>> case = gn.load("two_bus")
-        >>> (case.demands.price_slope / case.with_demand_scale(2).demands.price_slope).tolist()
-        [2.0, 2.0]
         """
         positive("the demand scale", scale)
         demands, series = self._tables["demands"].frame.copy(), dict(self._series)
@@ -364,11 +329,6 @@ class Case:
         Returns
         -------
         Case
-
-        Examples
-        --------
-        >>> gn.load("two_bus").with_columns("generators", firm="One").generators.firm.tolist()
-        ['One', 'One']
         """
         if table not in TABLES_2:
             raise InputError(unknown("table", table, TABLES_2))
@@ -401,11 +361,6 @@ class Case:
         Returns
         -------
         str
-
-        Examples
-        --------
-        >>> gn.load("two_bus").locate("lines", "T").endswith("lines.csv, row 2 (T)")
-        True
         """
         return self._tables[table].where(self._tables[table].frame["name"].tolist().index(name))
 

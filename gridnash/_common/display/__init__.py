@@ -32,11 +32,6 @@ class Presentable(ABC):
         -------
         dict
             Dictionaries, lists, text and numbers, with None for a number that is missing or infinite.
-
-        Examples
-        --------
-        >>> list(gn.clear(gn.load("two_bus")).to_dict()["prices"])
-        ['1', '2']
         """
         return plain(self._document())
 

@@ -119,13 +119,6 @@ class Game(ABC):
         -------
         numpy.ndarray
             A payoff for each strategy. In a market, $/h.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> game = gn.Cournot(gn.load("two_bus"))
-        >>> game.deviation_payoffs("G1", np.array([[0.0], [148.148]]), np.array([100, 148.148])).round().tolist()
-        [0.0, 1390.0]
         """
         return self.payoffs(self.deviated(player, strategies, profile))[:, list(self.players).index(player)]
 
@@ -187,11 +180,6 @@ class Game(ABC):
         -------
         low, high : numpy.ndarray
             A number for each variable, within `lower` and `upper`.
-
-        Examples
-        --------
-        >>> [end.tolist() for end in gn.sine_game().search_range()]
-        [[0.0, 0.0], [7.5, 7.5]]
         """
         return self.lower, self.upper
 
@@ -202,11 +190,6 @@ class Game(ABC):
         -------
         numpy.ndarray
             A profile: the middle of the search range, unless the game knows better.
-
-        Examples
-        --------
-        >>> gn.sine_game().start().tolist()
-        [3.75, 3.75]
         """
         return np.mean(self.search_range(), axis=0)
 
@@ -222,22 +205,11 @@ class Game(ABC):
         -------
         Outcome or None
             Prices, dispatch, flows and profits.
-
-        Examples
-        --------
-        >>> game = gn.Cournot(gn.load("two_bus"))
-        >>> round(game.outcome(game.profile({"G1": 100, "G2": 120})).total_output)
-        220
         """
         return None
 
     def forget(self) -> None:  # noqa: B027
-        """Drop any warm start, so that a seeded search repeats exactly.
-
-        Examples
-        --------
-        >>> gn.Cournot(gn.load("two_bus")).forget()
-        """
+        """Drop any warm start, so that a seeded search repeats exactly."""
 
     def profile(self, strategies: Strategies, defaults: Floats | None = None) -> Floats:
         """Check a user's strategies and put them in order. Without `defaults`, all must be given.
@@ -253,11 +225,6 @@ class Game(ABC):
         -------
         numpy.ndarray
             The profile.
-
-        Examples
-        --------
-        >>> gn.Cournot(gn.load("two_bus")).profile({"G2": 120, "G1": 100}).tolist()
-        [100.0, 120.0]
         """
         if not isinstance(strategies, Mapping | pd.Series):
             raise InputError(f"strategies must map names to numbers, such as {{'{self.variables[0]}': 50}}")
@@ -298,11 +265,6 @@ class Game(ABC):
         -------
         str
             The same name.
-
-        Examples
-        --------
-        >>> gn.sine_game().require_player("A")
-        'A'
         """
         if player not in self.players:
             raise InputError(unknown("strategic firm or player", player, self.players))

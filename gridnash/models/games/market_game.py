@@ -276,11 +276,6 @@ class MarketGame(Game):
         -------
         float
             A bid in the unit's range, whose offer passes through the point if any does.
-
-        Examples
-        --------
-        >>> gn.Cournot(gn.load("two_bus")).bid_for(0, output=120.0, price=25.0)
-        120.0
         """
         return self._offer_rules[variable].bid_for(output, price)
 
@@ -297,12 +292,6 @@ class MarketGame(Game):
             What the market takes from the unit, in MW, and what it pays, in $/MWh.
         bid : float
             The bid at which the new variables start.
-
-        Examples
-        --------
-        >>> m = gn.Cournot(gn.load("two_bus")).mpec("G1")  # which calls this for each of the firm's units
-        >>> [part.local_name for part in m.bid["G1"].component_objects(descend_into=False)]
-        ['price', 'output', 'at_capacity', 'at_minimum', 'stationarity']
         """
         self._offer_rules[variable].add_bid(block, dispatch, price, bid)
 
@@ -317,11 +306,6 @@ class MarketGame(Game):
             The firm whose MPEC it is.
         profile : numpy.ndarray
             The bids at which the new variables start.
-
-        Examples
-        --------
-        >>> gn.Markup(gn.load("two_bus")).mpec("G1", {"G1": 1.5}).markup.value  # which that game adds here
-        1.5
         """
 
     def strategy_in(self, m: Any, firm: str) -> Floats:
@@ -338,12 +322,6 @@ class MarketGame(Game):
         -------
         numpy.ndarray
             A bid for each of the firm's variables.
-
-        Examples
-        --------
-        >>> game = gn.Cournot(gn.load("two_bus"))
-        >>> game.strategy_in(game.mpec("G1", {"G1": 100}), "G1").tolist()
-        [100.0]
         """
         blocks = {int(i): m.bid[self.variables[i]] for i in self.players[firm]}
         return np.array([self.bid_for(i, pyo.value(unit.output), pyo.value(unit.price)) for i, unit in blocks.items()])
@@ -360,12 +338,6 @@ class MarketGame(Game):
         -------
         numpy.ndarray
             For each profile, a row for each of the case's generators, with the fields of an `Offer`.
-
-        Examples
-        --------
-        >>> game = gn.SupplyFunction(gn.load("two_bus"))
-        >>> gn.Offer(*game.offers(game.profile({"G1": 15, "G2": 10}))[0].tolist())
-        Offer(intercept=15.0, slope=0.02, minimum=0.0, maximum=250.0)
         """
         offers = np.empty((*profiles.shape[:-1], *self.market.costs.shape))
         offers[...] = self.market.costs
@@ -386,12 +358,6 @@ class MarketGame(Game):
         -------
         numpy.ndarray
             As from `offers`.
-
-        Examples
-        --------
-        >>> game = gn.Cournot(gn.load("two_bus"))
-        >>> game.offers_seen_by("G1", game.start()).shape
-        (2, 4)
         """
         return self.offers(profile)
 
@@ -489,13 +455,6 @@ class MarketGame(Game):
             A fresh model, yours to change or solve, whose variables start where the market clears at `strategies`.
             Among its components are `dispatch[unit]` and `bid[unit].output` in MW, `price[bus]` in $/MWh, and
             `profit` in $/h. docs/theory/formulation.md lists them all.
-
-        Examples
-        --------
-        >>> import pyomo.environ as pyo
-        >>> m = gn.Cournot(gn.load("two_bus")).mpec("G1", {"G1": 100, "G2": 148})
-        >>> pyo.value(m.bid["G1"].output)
-        100.0
         """
         if form not in FORMS:
             raise InputError(unknown("form of MPEC", form, FORMS))

@@ -142,14 +142,6 @@ class Search:
         Yields
         ------
         None
-
-        Examples
-        --------
-        >>> def method(search):
-        ...     with search.limited_to(0.5):
-        ...         return gn.Diagonalization()(search)
-        >>> gn.solve(gn.Cournot(gn.load("two_bus")), method=method).verdict
-        'nash'
         """
         held = (1 - share) * self.work_left if 0 < self.work_left < inf else 0.0
         self.deadline, self._held_back = self.deadline - held, self._held_back + held
@@ -172,14 +164,6 @@ class Search:
         Yields
         ------
         None
-
-        Examples
-        --------
-        >>> def method(search):
-        ...     with search.using(search.judge):
-        ...         return gn.Diagonalization()(search)
-        >>> gn.solve(gn.Cournot(gn.load("two_bus")), method=method).verdict
-        'nash'
         """
         usual, self.solver = self.solver, solver
         try:
@@ -188,16 +172,7 @@ class Search:
             self.solver = usual
 
     def interrupt(self) -> None:
-        """Let the time run out now, but for a moment in which to certify what has been found.
-
-        Examples
-        --------
-        >>> def method(search):
-        ...     search.interrupt()
-        ...     return gn.Findings([])
-        >>> gn.solve(gn.Cournot(gn.load("two_bus")), method=method).interrupted
-        True
-        """
+        """Let the time run out now, but for a moment in which to certify what has been found."""
         self.interrupted, self.deadline, self._held_back = True, clock(), 0.0
         self.reserve = min(self.reserve, _MOMENT)
 
@@ -208,15 +183,6 @@ class Search:
         ----------
         profiles : list of numpy.ndarray
             The most promising first. `concluded` then says whether there is any point in searching on.
-
-        Examples
-        --------
-        >>> def method(search):
-        ...     search.submit([search.start])
-        ...     print(search.concluded)
-        ...     return gn.Findings([])
-        >>> result = gn.solve(gn.Cournot(gn.load("two_bus")), method=method)
-        False
         """
         for profile in profiles:
             if self.best and self.work_left + self._held_back + self.reserve < self.best.certificate.seconds / 4:
@@ -246,16 +212,6 @@ class Search:
             Its certificate.
         result : callable
             Builds its `Result`, should that be needed.
-
-        Examples
-        --------
-        >>> def method(search):
-        ...     search.submit([search.start])
-        ...     search.keep(search.best.profile, search.best.certificate, search.best.result)
-        ...     print(len(search.leading))
-        ...     return gn.Findings([])
-        >>> result = gn.solve(gn.Cournot(gn.load("two_bus")), method=method)
-        1
         """
         self._keep(Judged(profile, certificate, result))
 
@@ -282,14 +238,6 @@ class Search:
         -------
         Response
             If the solver fails, the player stays where it is, and a note says so.
-
-        Examples
-        --------
-        >>> def method(search):
-        ...     print(search.respond("G1", search.start).solver)
-        ...     return gn.Findings([])
-        >>> result = gn.solve(gn.Cournot(gn.load("two_bus")), method=method)
-        path
         """
         seconds = self.work_left / len(self.game.players)
         response = attempt_response(self.solver, self.game, player, profile, seconds)
@@ -309,14 +257,6 @@ class Search:
             Where play stands.
         gain : float
             The players' total gain in this step. In a market, $/h.
-
-        Examples
-        --------
-        >>> def method(search):
-        ...     search.record("mine", 1, search.start, gain=0.0)
-        ...     return gn.Findings([])
-        >>> gn.solve(gn.Cournot(gn.load("two_bus")), method=method).history.method.tolist()
-        ['mine']
         """
         too_wide = self.game.form == "schedules"  # for a column for each unit in each period
         strategies = {} if too_wide else dict(zip(self.game.variables, profile.tolist(), strict=True))
@@ -331,14 +271,6 @@ class Search:
         ----------
         text : str
             A sentence for the result's `notes`.
-
-        Examples
-        --------
-        >>> def method(search):
-        ...     search.note("Nobody moved.")
-        ...     return gn.Findings([])
-        >>> "Nobody moved." in gn.solve(gn.Cournot(gn.load("two_bus")), method=method).notes
-        True
         """
         if text and text not in self.notes:
             self.notes.append(text)

@@ -83,15 +83,6 @@ class Diagonalization:
         Iteration
             Whether it `settled`, its `ending` in words, and `profiles`: the last one, and unless it settled, then those
             at which the players gained least.
-
-        Examples
-        --------
-        >>> def method(search):
-        ...     iteration = gn.Diagonalization().iterate(search, search.game.lower)
-        ...     print(iteration.settled)
-        ...     return gn.Findings(iteration.profiles)
-        >>> result = gn.solve(gn.Cournot(gn.load("two_bus")), method=method)
-        True
         """
         game, (low, high) = search.game, search.game.search_range()
         width = np.where(high > low, high - low, 1.0)

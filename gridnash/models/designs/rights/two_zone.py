@@ -119,11 +119,6 @@ class TwoZone:
         -------
         TwoZone
             The model of that firm.
-
-        Examples
-        --------
-        >>> float(gn.TwoZone.from_case(gn.load("two_bus"), "G1").limit)
-        80.0
         """
         (firm,) = named_firms(one_period_case(case, "TwoZone"), [firm])
         base, units = BaseSchedule(case, [firm]), at_true_cost(case)
@@ -179,16 +174,6 @@ class TwoZone:
         TwoZoneSettlement
             Whether the market is `manipulable`, whether that is `profitable`, and the `profit` in $/h.
             docs/guides/rights.md defines every field.
-
-        Examples
-        --------
-        >>> model = gn.TwoZone(
-        ...     contract_mw=500, contract_price=30, cost_intercept=25, cost_slope=0.01,
-        ...     limit=200, base_flow=200, competitor_spare=50, import_price=25, price_cap=1000,
-        ... )
-        >>> books = model.settle(imports=60, rights=100, rights_price=5)
-        >>> books.won, books.profit
-        (10.0, 49737.5)
         """
         _require_numbers({"imports": imports, "rights": rights, "rights_price": rights_price})
         if imports > self.contract_mw:

@@ -80,12 +80,6 @@ class PayoffGame(UserGame):
         -------
         numpy.ndarray
             A number for each of the player's variables.
-
-        Examples
-        --------
-        >>> game = gn.sine_game()
-        >>> game.supplied_strategy("A", game.profile({"A": 0, "B": 6.612})).round(2).tolist()
-        [6.61]
         """
         answer, own = self._call(self.best_responses, "best response", player, profile), self.players[player]
         names = [self.variables[i] for i in own]

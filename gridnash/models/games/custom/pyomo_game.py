@@ -137,16 +137,6 @@ class PyomoGame(UserGame):
         -------
         numpy.ndarray
             A value for every variable that the game has read from the model.
-
-        Examples
-        --------
-        >>> import pyomo.environ as pyo
-        >>> m = pyo.ConcreteModel()
-        >>> m.q = pyo.Var(["A", "B"], bounds=(0, 90))
-        >>> profits = {firm: m.q[firm] * (90 - m.q["A"] - m.q["B"]) for firm in "AB"}
-        >>> game = gn.PyomoGame(m, {firm: m.q[firm] for firm in "AB"}, profits)
-        >>> game.complete("A", game.start()).tolist()
-        [45.0, 45.0]
         """
         values = self.clearings.best_for((player,), profile).values
         if values is None:

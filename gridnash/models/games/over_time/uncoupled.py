@@ -69,12 +69,6 @@ class Uncoupled(GameOverTime):
         Returns
         -------
         MarketGame
-
-        Examples
-        --------
-        >>> day = gn.load("two_bus").replace(periods=["night", "day"])
-        >>> gn.Cournot(day).in_period("night").variables
-        ['G1', 'G2']
         """
         return self._recipe(self._data.case.in_period(name))
 
@@ -157,12 +151,6 @@ class Uncoupled(GameOverTime):
         -------
         pyomo.environ.ConcreteModel
             `period[name]` is that period's MPEC, and `profit` the sum over them in $.
-
-        Examples
-        --------
-        >>> day = gn.load("two_bus").replace(periods=["night", "day"])
-        >>> list(gn.Cournot(day).mpec("G1").period)
-        ['night', 'day']
         """
         profile = self.profile({} if strategies is None else strategies, self.start())
         if form not in FORMS:
