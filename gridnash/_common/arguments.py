@@ -27,7 +27,8 @@ def named(kind: str, names: str | Sequence[str], known: Iterable[str], twice: st
 
 def _split(text: str, known: set[str]) -> list[str]:
     """Cut at each comma that is not part of a known name, such as `Acme, Inc.`."""
-    parts, names = text.split(","), []
+    parts = text.split(",")
+    names = []
     longest = 1 + max((name.count(",") for name in known), default=0)
     while parts:
         count = next((n for n in range(longest, 1, -1) if as_label(",".join(parts[:n])) in known), 1)

@@ -39,16 +39,23 @@ def minimize(
 
     `bounds` are the lower and upper bounds on x, `row_bounds` those on `matrix @ x`. `tolerance` is on feasibility.
     """
-    rows, model = csr_array(matrix), highspy.HighsModel()
+    rows = csr_array(matrix)
+    model = highspy.HighsModel()
     lp = model.lp_
     lp.num_row_, lp.num_col_ = rows.shape
-    lp.col_cost_, (lp.col_lower_, lp.col_upper_), (lp.row_lower_, lp.row_upper_) = cost, bounds, row_bounds
+    lp.col_cost_ = cost
+    (lp.col_lower_, lp.col_upper_) = bounds
+    (lp.row_lower_, lp.row_upper_) = row_bounds
     lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
-    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = rows.indptr, rows.indices, rows.data
+    lp.a_matrix_.start_ = rows.indptr
+    lp.a_matrix_.index_ = rows.indices
+    lp.a_matrix_.value_ = rows.data
     if curvature is not None and curvature.any():
         hessian = model.hessian_
-        hessian.dim_, hessian.start_ = len(cost), np.concatenate([[0], np.cumsum(curvature > 0)])
-        hessian.index_, hessian.value_ = np.flatnonzero(curvature), curvature[curvature > 0]
+        hessian.dim_ = len(cost)
+        hessian.start_ = np.concatenate([[0], np.cumsum(curvature > 0)])
+        hessian.index_ = np.flatnonzero(curvature)
+        hessian.value_ = curvature[curvature > 0]
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("qp_iteration_limit", 1000 + 10 * sum(rows.shape))  # its QP solver can cycle

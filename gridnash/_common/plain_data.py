@@ -26,7 +26,8 @@ def plain(value: Any) -> Any:
 
 def plain_rows(numbers: pd.DataFrame) -> list[dict[str, float | None]]:
     """{column: value} for each row of a table of numbers, quickly enough for a year of hours."""
-    values, names = numbers.to_numpy(float) + 0.0, [str(name) for name in numbers.columns]
+    values = numbers.to_numpy(float) + 0.0
+    names = [str(name) for name in numbers.columns]
     finite = np.isfinite(values)
     rows = (values if finite.all() else np.where(finite, values.astype(object), np.array(None))).tolist()
     return [dict(zip(names, row, strict=True)) for row in rows]

@@ -16,7 +16,8 @@ _EXACT = 1e-12  # a point with a smaller KKT breach needs no more work
 _USABLE = 1e-6  # a point with a larger one is no answer
 _VAST = 1e5  # a larger bound only hampers the method, and is left to the check of its answer
 _REGULARIZATION = 1e-8
-_MOST_FACES, _REFINEMENTS = 4, 8
+_MOST_FACES = 4
+_REFINEMENTS = 8
 
 
 class QuadraticProgram(NamedTuple):
@@ -39,8 +40,11 @@ class QuadraticProgram(NamedTuple):
 
     def breach(self, point: Optimum) -> float:
         """The worst breach of feasibility, stationarity or complementarity, where rounding counts for nothing."""
-        (x, y), activity, size = point, self.matrix @ point.x, abs(self.matrix)
-        row_scale, column_scale = 1 + 1e-2 * (size @ abs(x)), 1 + 1e-2 * (size.T @ abs(y))
+        (x, y) = point
+        activity = self.matrix @ point.x
+        size = abs(self.matrix)
+        row_scale = 1 + 1e-2 * (size @ abs(x))
+        column_scale = 1 + 1e-2 * (size.T @ abs(y))
         rows = bound_breach((activity - self.row_lower) / row_scale, (self.row_upper - activity) / row_scale, y)
         return max(rows, bound_breach(x - self.lower, self.upper - x, self.reduced_costs(point) / column_scale))
 
@@ -65,7 +69,8 @@ def solve_quadratic(program: QuadraticProgram) -> Optimum | None:
             break
         point = _on_face(program, point)
         if (breach := program.breach(point)) < least:
-            best, least = point, breach
+            best = point
+            least = breach
     return best._replace(x=best.x.clip(program.lower, program.upper)) if least < _USABLE else None
 
 
@@ -74,10 +79,12 @@ def _interior_point(program: QuadraticProgram) -> Optimum:
 
     moves = program.lower < program.upper  # a fixed variable leaves the method no interior
     x = np.where(moves, 0.0, program.lower)
-    matrix, given = program.matrix[:, moves], program.matrix @ x
+    matrix = program.matrix[:, moves]
+    given = program.matrix @ x
     lower, upper = program.row_lower - given, program.row_upper - given
     used = (np.diff(matrix.indptr) > 0) & ((lower > -inf) | (upper < inf))
-    equal, unequal = used & (lower == upper), used & (lower < upper)
+    equal = used & (lower == upper)
+    unequal = used & (lower < upper)
     y = np.zeros(len(lower))
     if not moves.any():
         return Optimum(x, y)
@@ -99,7 +106,9 @@ def _interior_point(program: QuadraticProgram) -> Optimum:
     )
     solver.solve()
     found = solver.result
-    x[moves], y[equal], y[unequal] = found.x, -found.y, found.z_l - found.z_u
+    x[moves] = found.x
+    y[equal] = -found.y
+    y[unequal] = found.z_l - found.z_u
     return Optimum(x, y)
 
 
@@ -110,15 +119,19 @@ def _on_face(program: QuadraticProgram, point: Optimum) -> Optimum:
     """
     bound = _binding(point.x, program.reduced_costs(point), program.lower, program.upper)
     row_bound = _binding(program.matrix @ point.x, point.multipliers, program.row_lower, program.row_upper)
-    free, held = np.isnan(bound), ~np.isnan(row_bound)
+    free = np.isnan(bound)
+    held = ~np.isnan(row_bound)
     x, y = np.where(free, point.x, bound), np.where(held, point.multipliers, 0.0)
     rows = program.matrix[held]
-    terms, count, size = rows[:, free].tocoo(), np.count_nonzero(free), np.count_nonzero(free) + rows.shape[0]
+    terms = rows[:, free].tocoo()
+    count = np.count_nonzero(free)
+    size = np.count_nonzero(free) + rows.shape[0]
     diagonal = np.append(program.curvature[free] + _REGULARIZATION, np.full(rows.shape[0], -_REGULARIZATION))
     i = np.concatenate([np.arange(size), count + terms.row, terms.col])
     j = np.concatenate([np.arange(size), terms.col, count + terms.row])
     system = sparse.csc_array((np.concatenate([diagonal, terms.data, terms.data]), (i, j)), shape=(size, size))
-    factors, transposed = splu(system, diag_pivot_thresh=0.01), rows.T
+    factors = splu(system, diag_pivot_thresh=0.01)
+    transposed = rows.T
     for _ in range(_REFINEMENTS):
         reduced = program.cost + program.curvature * x - transposed @ y[held]
         residual = np.concatenate([-reduced[free], row_bound[held] - rows @ x])

@@ -75,7 +75,8 @@ def has_content(cells: Any) -> bool:
 
 def uses_format_2(tables: Mapping[str, Table]) -> bool:
     """Whether tables of format 2 hold anything that format 1 cannot."""
-    units, lines = tables["generators"].frame, tables["lines"].frame
+    units = tables["generators"].frame
+    lines = tables["lines"].frame
     return bool(
         any(len(tables[kind].frame) for kind in ("periods", "storage", "links"))
         or (units.unit != units["name"]).any()

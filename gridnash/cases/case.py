@@ -147,7 +147,8 @@ class Case:
     @property
     def series(self) -> dict[str, pd.DataFrame]:
         """What varies, by TABLE-COLUMN: a row for each period, and a column for each name that has a series."""
-        periods, frames = self.periods.index.rename(PERIOD.name), {}
+        periods = self.periods.index.rename(PERIOD.name)
+        frames = {}
         for key, (kind, column) in SERIES.items():
             rows = self._tables[kind].frame
             varying = set(self._series[key].names if key in self._series else ())
@@ -306,7 +307,8 @@ class Case:
         Case
         """
         positive("the demand scale", scale)
-        demands, series = self._tables["demands"].frame.copy(), dict(self._series)
+        demands = self._tables["demands"].frame.copy()
+        series = dict(self._series)
         for column, operation in (("q_max", np.multiply), ("fixed_mw", np.multiply), ("price_slope", np.divide)):
             demands[column] = operation(demands[column], float(scale))
             if varying := series.get(f"demands-{column}"):
@@ -336,7 +338,8 @@ class Case:
             edited = self._table(table).assign(**columns)
         except ValueError as fault:
             raise InputError(f"{table}: {fault}") from None
-        frame, before = Table.of(table, edited).frame, self._tables[table].frame
+        frame = Table.of(table, edited).frame
+        before = self._tables[table].frame
         for column in TABLES_2[table] if table in _SHOWN_FILLED and len(frame) == len(before) else ():
             if column.follows and column.name not in columns:
                 frame[column.name] = before[column.name]
@@ -368,7 +371,8 @@ class Case:
         """Cases are equal when their data are, whatever they are called and wherever they were read."""
         if not isinstance(other, Case):
             return NotImplemented
-        ours, theirs = self._contents(), other._contents()
+        ours = self._contents()
+        theirs = other._contents()
         # As objects, so that a column of 1 and 2 equals one of 1.0 and 2.0: a workbook cannot tell them apart.
         return (
             self._settings == other._settings
@@ -416,8 +420,12 @@ class Case:
     def _plain(self) -> "Case":
         """What every period's own case shares: the constants and the buses, without what needs periods."""
         case = object.__new__(Case)
-        case._name, case._format_version, case._series, case._by_name = self._name, self._format_version, {}, {}
-        case._settings, case._given_cap = replace(self._settings, emission_limit=math.inf), self.price_cap
+        case._name = self._name
+        case._format_version = self._format_version
+        case._series = {}
+        case._by_name = {}
+        case._settings = replace(self._settings, emission_limit=math.inf)
+        case._given_cap = self.price_cap
         case._tables = self._tables | {kind: empty_table(kind, 2) for kind in ("periods", "storage")}
         if bus_names(case._tables) != bus_names(self._tables):
             case._tables["buses"] = Table.of("buses", self._buses)

@@ -143,7 +143,8 @@ def _check_plants(table: Table) -> None:
 
 
 def _check_storage(tables: Tables) -> None:
-    table, stores = tables["storage"], tables["storage"].frame
+    table = tables["storage"]
+    stores = tables["storage"].frame
     if stores.empty:
         return
     if tables["periods"].frame.empty:
@@ -161,7 +162,8 @@ def _check_storage(tables: Tables) -> None:
 
 
 def _check_links(tables: Tables) -> None:
-    table, links = tables["links"], tables["links"].frame
+    table = tables["links"]
+    links = tables["links"].frame
     if links.empty:
         return
     for kind in ("lines", "flowgates"):
@@ -188,7 +190,9 @@ def _check_lines(table: Table) -> None:
 
 def _check_buses(tables: Tables) -> None:
     """A bus off the network is a typing error, unless it is declared or has both supply and demand."""
-    lines, links, known = tables["lines"].frame, tables["links"].frame, tables["buses"].frame["name"].tolist()
+    lines = tables["lines"].frame
+    links = tables["links"].frame
+    known = tables["buses"].frame["name"].tolist()
     advice = ""
     if known:
         for end in ("from_bus", "to_bus"):
@@ -216,7 +220,8 @@ def _check_link_ends(tables: Tables) -> None:
 
 
 def _check_flowgates(tables: Tables) -> None:
-    flowgates, factors = tables["flowgates"], tables["shift_factors"]
+    flowgates = tables["flowgates"]
+    factors = tables["shift_factors"]
     flowgates.reject(flowgates.frame["name"].isin(tables["lines"].frame["name"]), "a line has the same name")
     check_known(factors, "flowgate", "flowgate", flowgates.frame["name"].tolist())
     factors.reject(factors.frame.duplicated(["flowgate", "bus"]), "a second factor for {flowgate} at bus '{bus}'")

@@ -93,7 +93,8 @@ def _with_ownerless_as_fringe(case: Case, given: pd.DataFrame) -> Case:
     Such stores stay strategic. In the fringe they would couple the periods of the clearing, where proofs are weak.
     """
     rows = assets(case)
-    ownerless, is_store = given.firm.isna() & are_own_firm(rows) & rows.strategic, rows.index.isin(case.storage.index)
+    ownerless = given.firm.isna() & are_own_firm(rows) & rows.strategic
+    is_store = rows.index.isin(case.storage.index)
     notes = []
     if len(fringe := rows.unit[ownerless & ~is_store].unique()):
         notes.append(f"generators that have no owner are the fringe, which bids its cost: {listing(fringe, 5)}")

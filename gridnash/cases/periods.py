@@ -28,7 +28,8 @@ def over_periods(case: Case, table: str, column: str) -> Floats:
 
 def with_values(case: Case, table: str, names: pd.Index, columns: dict[str, Floats]) -> Case:
     """Set the named rows' columns, each periods x names. What does not vary gets no series."""
-    rows, series = getattr(case, table), case.series
+    rows = getattr(case, table)
+    series = case.series
     for column, values in columns.items():
         rows.loc[names, column] = values[0]
         if period_count(case):

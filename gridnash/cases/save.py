@@ -65,7 +65,8 @@ def save_with_guide(case: Case, path: str | PathLike[str], overwrite: bool, guid
     if not isinstance(path, str | PathLike) or path == "":
         raise InputError(f"expected the path of a folder or a workbook, not {path!r}")
     path = Path(os.path.expanduser(path))
-    target, workbook = Path(os.path.realpath(path)), is_workbook(path)
+    target = Path(os.path.realpath(path))
+    workbook = is_workbook(path)
     try:
         _check_target(path, workbook, overwrite)
         home = target if target.is_dir() else next(parent for parent in target.parents if parent.exists())

@@ -176,7 +176,8 @@ def parse_values(column: Column, table: Table, periods: Table) -> Series:
 
 def _positions(table: Table, periods: Table) -> list[int]:
     """The period of each row. Every period must have one row."""
-    known, names = periods.frame["name"].tolist(), [period_name(cell) for cell in table.frame.index]
+    known = periods.frame["name"].tolist()
+    names = [period_name(cell) for cell in table.frame.index]
     try:
         positions = positions_among(known, names)
     except AmbiguousDateError as fault:
@@ -209,7 +210,8 @@ def series_values(column: Column, table: Table, names: Sequence[str], gaps: bool
     if all(dtype.kind in "fiu" for dtype in table.frame.dtypes):
         values = cells = table.frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
-        cells, values = table.frame.to_numpy(dtype=object), np.full(table.frame.shape, np.nan)
+        cells = table.frame.to_numpy(dtype=object)
+        values = np.full(table.frame.shape, np.nan)
     doubtful = ~np.isfinite(values) | (values < column.minimum)
     if gaps and doubtful.any():
         doubtful &= ~pd.DataFrame(cells).isin([np.nan, None, "", "nan", "NaN"]).to_numpy()

@@ -62,7 +62,8 @@ def check_format_version(version: Any) -> int:
 
 def read_settings(stored: Mapping[str, Any], source: object) -> dict[str, Any]:
     """Check stored settings and their format version. Those that are absent stay so."""
-    values, known = dict(stored), [field.name for field in fields(Settings)]
+    values = dict(stored)
+    known = [field.name for field in fields(Settings)]
     try:
         version = check_format_version(values.pop("format_version", 1))
         for key in values:

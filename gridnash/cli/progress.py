@@ -28,7 +28,9 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
 
 def period_progress(update: Callable[..., None], game: Any, time_limit: float) -> Callable[[dict[str, Any]], None]:
     """Shows the rows of a history by period: first how many periods are done, and then how much of the time."""
-    started, unsettled, seen = perf_counter(), set[str](), set[str]()
+    started = perf_counter()
+    unsettled = set[str]()
+    seen = set[str]()
 
     def show(row: dict[str, Any]) -> None:
         seen.add(row["period"])

@@ -16,7 +16,9 @@ from gridnash._common.arrays import Floats, Ints
 from gridnash._common.compiled import allocating, kernel, subroutine, vectorized
 from gridnash.engine.elimination import Tape, run_backward, run_forward
 
-LOWER, FREE, UPPER = -1, 0, 1
+LOWER = -1
+FREE = 0
+UPPER = 1
 _OVERHEAD = 20  # about the operations that a pivot spends on each variable, besides solving equations
 
 
@@ -45,11 +47,14 @@ class Basis(NamedTuple):
 def new_basis(tape: Tape, side: Ints, decisions: int, room: int) -> Basis:
     """A basis with these sides, and room for that many binding rows. Its point and Schur matrix are yet to be found."""
     binding = decisions + side[decisions:].nonzero()[0]
-    rows, factors = np.zeros(room, np.int64), np.empty((room, decisions))
+    rows = np.zeros(room, np.int64)
+    factors = np.empty((room, decisions))
     rows[: binding.size] = binding
     for row, coefficients in zip(binding.tolist(), factors, strict=False):
         shift_factors(tape, row, side.size, coefficients)
-    value, dual, count = np.full(side.size, np.nan), np.zeros(side.size), np.array([binding.size], np.int64)
+    value = np.full(side.size, np.nan)
+    dual = np.zeros(side.size)
+    count = np.array([binding.size], np.int64)
     return Basis(side.copy(), value, dual, count, rows, factors, np.empty((room, room)), np.zeros(1))
 
 
@@ -119,13 +124,16 @@ def fill_schur(basis: Basis, curvature: Floats, first: int) -> None:
 @subroutine
 def set_side(tape: Tape, basis: Basis, curvature: Floats, k: int, side: int) -> bool:
     """Bind or free number `k`, and update the dense data. False if there is no room for another row."""
-    count, factors, schur = basis.binding[0], basis.factors, basis.schur
+    count = basis.binding[0]
+    factors = basis.factors
+    schur = basis.schur
     if k >= curvature.size and side != FREE and count == basis.rows.size:
         return False
     basis.side[k] = side
     if k < curvature.size:
         if curvature[k] > 0:
-            weight, cancelled = (1.0 if side == FREE else -1.0) / curvature[k], False
+            weight = (1.0 if side == FREE else -1.0) / curvature[k]
+            cancelled = False
             for a in range(count):
                 before = schur[a, a]
                 for b in range(count):
@@ -139,7 +147,8 @@ def set_side(tape: Tape, basis: Basis, curvature: Floats, k: int, side: int) -> 
         basis.binding[0] += 1
         fill_schur(basis, curvature, count)
     else:
-        slot, last = 0, count - 1
+        slot = 0
+        last = count - 1
         while basis.rows[slot] != k:
             slot += 1
         basis.rows[slot] = basis.rows[last]
@@ -176,7 +185,8 @@ def null_vector(system: Floats, eligible: int) -> Floats:
         for r in range(i + 1, size):
             if system[r, i] != 0.0:
                 add_multiple(system[r, i + 1 :], -system[r, i] / system[i, i], system[i, i + 1 :])
-    permuted, solution = np.empty(size + 1), np.empty(size + 1)
+    permuted = np.empty(size + 1)
+    solution = np.empty(size + 1)
     permuted[size] = 1.0
     for i in range(size - 1, -1, -1):
         permuted[i] = -dot(system[i, i + 1 :], permuted[i + 1 :]) / system[i, i]
@@ -192,16 +202,21 @@ def solve_kkt(tape: Tape, basis: Basis, change: Problem, along_path: bool, value
     Returns `t_rate`, the rate of the path's parameter t, or NaN if the system is singular. It is 1 unless `along_path`.
     Then it is an unknown like the others, and is zero where prices jump or tied blocks trade places at one value of t.
     """
-    n, count, side, factors = change.cost.size, basis.binding[0], basis.side, basis.factors
+    n = change.cost.size
+    count = basis.binding[0]
+    side = basis.side
+    factors = basis.factors
     curvature = change.curvature
-    blocks, marginal = np.empty(n, np.int64), 0
+    blocks = np.empty(n, np.int64)
+    marginal = 0
     for j in range(n):
         if side[j] != FREE:
             value[j] = change.lower[j] if side[j] == LOWER else change.upper[j]
         elif curvature[j] > 0:
             value[j] = -change.cost[j] / curvature[j]
         else:
-            value[j], blocks[marginal] = 0.0, j
+            value[j] = 0.0
+            blocks[marginal] = j
             marginal += 1
     if marginal > count + 1:
         return np.nan
@@ -224,7 +239,9 @@ def solve_kkt(tape: Tape, basis: Basis, change: Problem, along_path: bool, value
     if unknowns.size == 0:
         return np.nan
 
-    t_rate, price, vector = unknowns[size], zeros(n), zeros(tape.starts.size - 1)
+    t_rate = unknowns[size]
+    price = zeros(n)
+    vector = zeros(tape.starts.size - 1)
     for a in range(count):
         add_multiple(price, unknowns[a], factors[a])
     for j in range(n):
@@ -233,9 +250,11 @@ def solve_kkt(tape: Tape, basis: Basis, change: Problem, along_path: bool, value
         vector[blocks[b]] = unknowns[count + b]
     run_forward(tape, vector)
     for j in range(n):
-        value[j], dual[j] = vector[j], t_rate * change.cost[j] + curvature[j] * vector[j] - price[j]
+        value[j] = vector[j]
+        dual[j] = t_rate * change.cost[j] + curvature[j] * vector[j] - price[j]
     for k in range(n, side.size):
-        value[k], dual[k] = vector[vector.size - side.size + k], 0.0
+        value[k] = vector[vector.size - side.size + k]
+        dual[k] = 0.0
     for a in range(count):
         dual[basis.rows[a]] = unknowns[a]
     return t_rate
@@ -247,7 +266,8 @@ def kkt_violation(basis: Basis, lower: Floats, upper: Floats, relative: float) -
     primal = dual = 0.0
     largest_value = largest_dual = 1.0
     for k in range(lower.size):
-        value, multiplier = basis.value[k], basis.dual[k]
+        value = basis.value[k]
+        multiplier = basis.dual[k]
         if not np.isfinite(value + multiplier):
             return np.inf
         primal = max(primal, lower[k] - value, value - upper[k])

@@ -27,8 +27,10 @@ def settle_many(
     Ties are shared by `preference`. Stops at the first set that cannot be solved, so there may be fewer results.
     """
     count = len(offers)
-    dispatch, prices = np.empty((count, units.size)), np.empty((count, units.size))
-    payments, unique = np.empty((count, len(exposures))), np.empty(count, np.bool_)
+    dispatch = np.empty((count, units.size))
+    prices = np.empty((count, units.size))
+    payments = np.empty((count, len(exposures)))
+    unique = np.empty(count, np.bool_)
     figures = units, exposures, dispatch, prices, payments, unique
     if count == 1:  # many searches never ask for more, and so need not compile the loop
         post_offers(problem, basis.side, offers[0], scale)
@@ -89,7 +91,9 @@ def _write_figures(
     Numba compiles a call with None apart, and leaves out what it cannot reach. So the code for ties and for prices
     that are not unique is compiled only once a market needs it.
     """
-    n, value, unique[i] = problem.cost.size, basis.value, True
+    n = problem.cost.size
+    value = basis.value
+    unique[i] = True
     if _any_tied(basis, problem, units):
         if preference is None:
             return False

@@ -42,15 +42,21 @@ def dual_directions(tape: Tape, problem: Problem, value: Floats, dual: Floats) -
     Each is a dependence among the tight rows, found by Gram-Schmidt on the interior decisions' columns.
     """
     at_lower, at_upper = bounds_reached(problem, value, dual)
-    n, size, tight = problem.cost.size, value.size, 0
+    n = problem.cost.size
+    size = value.size
+    tight = 0
     for k in range(n, size):
         tight += at_lower[k] or at_upper[k]
     # Independent rows fill `whole` from the top, and dependences from the bottom.
-    whole, interior, rank, nullity = np.zeros((tight, size)), np.empty((tight, n)), 0, 0
+    whole = np.zeros((tight, size))
+    interior = np.empty((tight, n))
+    rank = 0
+    nullity = 0
     for k in range(n, size):
         if not (at_lower[k] or at_upper[k]):
             continue
-        row, part = np.zeros(size), interior[rank]
+        row = np.zeros(size)
+        part = interior[rank]
         shift_factors(tape, k, size, row[:n])
         row[k] = -1.0
         for j in range(n):
@@ -59,7 +65,8 @@ def dual_directions(tape: Tape, problem: Problem, value: Floats, dual: Floats) -
             overlap = dot(part, interior[i % rank])
             add_multiple(part, -overlap, interior[i % rank])
             add_multiple(row, -overlap, whole[i % rank])
-        length, scale = np.sqrt(dot(part, part)), np.sqrt(dot(row[n:], row[n:]))
+        length = np.sqrt(dot(part, part))
+        scale = np.sqrt(dot(row[n:], row[n:]))
         if length > 1e-9 * scale:
             add_multiple(whole[rank], 1 / length, row)
             for j in range(n):

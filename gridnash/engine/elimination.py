@@ -57,9 +57,11 @@ class Network:
 
     def __init__(self, matrix: sparse.csr_array, loads: Floats, row_scale: Floats) -> None:
         states = len(loads)
-        self.decisions, self.rows = matrix.shape[1] - states, matrix.shape[0] - states
+        self.decisions = matrix.shape[1] - states
+        self.rows = matrix.shape[0] - states
         self.row_scale = row_scale
-        n, rest = self.decisions, sparse.diags_array(row_scale) @ matrix[states:]
+        n = self.decisions
+        rest = sparse.diags_array(row_scale) @ matrix[states:]
         self._size = n + 2 * states + self.rows
         # Where on the tape each balance is forward-substituted, and each state back-substituted.
         self._balances = self._states = np.zeros(0, dtype=int)
@@ -70,7 +72,8 @@ class Network:
             except RuntimeError:
                 raise InputError("the lines' reactances cancel, so that flows are not determined") from None
             down, up = n + np.arange(states), n + 2 * states - 1 - np.arange(states)
-            self._balances, self._states = down[factors.perm_r], up[factors.perm_c]
+            self._balances = down[factors.perm_r]
+            self._states = up[factors.perm_c]
             inverse_diagonal = sparse.diags_array(1 / factors.U.diagonal())
             blocks += [
                 (-matrix[:states, :n], self._balances, np.arange(n)),
@@ -115,7 +118,8 @@ class Network:
 
     def _forward(self, decisions: Floats, loads: Floats | float) -> Floats:
         vector = np.zeros(self._size)
-        vector[: self.decisions], vector[self._balances] = decisions, loads
+        vector[: self.decisions] = decisions
+        vector[self._balances] = loads
         run_forward(self.tape, vector)
         return vector
 

@@ -16,7 +16,8 @@ class Engine:
     """A problem, whose offers change in place, and the basis that last solved it."""
 
     def __init__(self, tape: Tape, problem: Problem, side: Ints) -> None:
-        self.tape, self.problem = tape, problem
+        self.tape = tape
+        self.problem = problem
         self.restart(side)
 
     def restart(self, side: Ints, room: int = 16) -> None:
@@ -57,22 +58,23 @@ def merit_order_sides(tape: Tape, problem: Problem, islands: int, links: Ints) -
 
     The decisions called `links` may act in two islands, and are held at the bound that is nearer to zero.
     """
-    n, side = problem.cost.size, plain_sides(problem)
+    n = problem.cost.size
+    side = plain_sides(problem)
     side[links] = np.where(abs(problem.lower[links]) <= abs(problem.upper[links]), LOWER, UPPER)
     vectors = np.zeros((3, tape.starts.size - 1))
     balances = vectors.shape[1] - side.size + n + np.arange(islands)
-    vectors[0, balances], vectors[1, balances] = 1.0, np.arange(islands)
+    vectors[0, balances] = 1.0
+    vectors[1, balances] = np.arange(islands)
     vectors[2, links] = np.where(side[links] == LOWER, problem.lower[links], problem.upper[links])
     run_backward(tape, vectors[0])
     run_backward(tape, vectors[1])
     run_forward(tape, vectors[2])
     vectors[0, links] = 0.0
     members = np.flatnonzero(abs(vectors[0, :n]) > 0.5)
-    signs, blocks = vectors[0, members], Problem(*(part[members] for part in problem))
-    island, needed = (
-        np.rint(vectors[1, members] / signs).astype(int),
-        problem.lower[n : n + islands] - vectors[2, balances],
-    )
+    signs = vectors[0, members]
+    blocks = Problem(*(part[members] for part in problem))
+    island = np.rint(vectors[1, members] / signs).astype(int)
+    needed = problem.lower[n : n + islands] - vectors[2, balances]
 
     low, high = np.full(islands, -1e7), np.full(islands, 1e7)
     for _ in range(55):
@@ -85,7 +87,8 @@ def merit_order_sides(tape: Tape, problem: Problem, islands: int, links: Ints) -
     movable = np.flatnonzero(blocks.lower < blocks.upper)
     movable = movable[np.argsort(-abs(above - below)[movable], kind="stable")]
     balanced, marginal = np.unique(island[movable], return_index=True)
-    side[members[movable[marginal]]], side[n + balanced] = FREE, LOWER
+    side[members[movable[marginal]]] = FREE
+    side[n + balanced] = LOWER
     return side
 
 
@@ -96,7 +99,8 @@ def _price_taking(problem: Problem, prices: Floats) -> Floats:
 def sides_near(point: Point) -> Ints:
     """The bounds that bind at another solver's approximate solution."""
     problem, value, dual = point
-    above_lower, below_upper = value - problem.lower, problem.upper - value
+    above_lower = value - problem.lower
+    below_upper = problem.upper - value
     binds = np.minimum(above_lower, below_upper) < 1e-7
     rows = slice(problem.cost.size, None)
     binds[rows] &= (abs(dual[rows]) > 1e-7) | (problem.lower[rows] == problem.upper[rows])

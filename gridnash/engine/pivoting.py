@@ -62,10 +62,13 @@ def path_at(problem: Problem) -> Path:
     """`new_path`, for compiled callers."""
     size = problem.lower.size
     change = Problem(zeros(problem.cost.size), copy_of(problem.curvature), zeros(size), zeros(size))
-    is_equality, last = np.empty(size, np.bool_), np.empty(3, np.int64)
+    is_equality = np.empty(size, np.bool_)
+    last = np.empty(3, np.int64)
     for k in range(size):
         is_equality[k] = problem.lower[k] == problem.upper[k]
-    last[0], last[1], last[2] = -1, 0, 0
+    last[0] = -1
+    last[1] = 0
+    last[2] = 0
     lower, upper = copy_of(problem.lower), copy_of(problem.upper)
     return Path(change, lower, upper, is_equality, np.empty(size), np.empty(size), last)
 
@@ -85,13 +88,17 @@ def pseudo_random(k: int, seed: int) -> float:
 @subroutine
 def _set_direction(tape: Tape, basis: Basis, path: Path, moving: int) -> float:
     """Set the direction of the current piece, scaled to a largest rate of 1, and return the rate of t."""
-    change, value_rate, dual_rate = path.change, path.value_rate, path.dual_rate
+    change = path.change
+    value_rate = path.value_rate
+    dual_rate = path.dual_rate
     t_rate = solve_kkt(tape, basis, change, True, value_rate, dual_rate)
     largest = abs(t_rate)
     for k in range(value_rate.size):
         largest = max(largest, abs(value_rate[k]), abs(dual_rate[k]))
     # Forward, none of these terms is negative, and one at least is positive.
-    forward, k, before = t_rate, path.last[0], path.last[1]
+    forward = t_rate
+    k = path.last[0]
+    before = path.last[1]
     if moving >= 0:
         forward += change.lower[moving] * dual_rate[moving]
     if k >= 0 and before == FREE:
@@ -108,31 +115,49 @@ def _set_direction(tape: Tape, basis: Basis, path: Path, moving: int) -> float:
 @allocating
 def _ratio_test(basis: Basis, path: Path, t_rate: float) -> tuple[int, int, float, float]:
     """The ratio test: what blocks the piece (or -1), its next side, the step to it, and the longest step allowed."""
-    side, value, dual = basis.side, basis.value, basis.dual
+    side = basis.side
+    value = basis.value
+    dual = basis.dual
     change, lower, upper, is_equality, value_rate, dual_rate, last = path
-    blocker, next_side, step, longest, best = -1, 0, np.inf, np.inf, 0.0
-    near, found = np.empty((2 * side.size, 4)), 0
+    blocker = -1
+    next_side = 0
+    step = np.inf
+    longest = np.inf
+    best = 0.0
+    near = np.empty((2 * side.size, 4))
+    found = 0
     for k in range(side.size):
         for bound in (LOWER, UPPER):
             if side[k] == FREE and bound == LOWER:
-                slack, rate = value[k] - lower[k], t_rate * change.lower[k] - value_rate[k]
+                slack = value[k] - lower[k]
+                rate = t_rate * change.lower[k] - value_rate[k]
             elif side[k] == FREE:
-                slack, rate = upper[k] - value[k], value_rate[k] - t_rate * change.upper[k]
+                slack = upper[k] - value[k]
+                rate = value_rate[k] - t_rate * change.upper[k]
             elif side[k] == bound and not is_equality[k]:
-                slack, rate = -bound * dual[k], bound * dual_rate[k]
+                slack = -bound * dual[k]
+                rate = bound * dual_rate[k]
             else:
                 continue
             if rate > _NOISE and slack < longest * rate:
                 slack = max(slack, 0.0)
                 longest = min(longest, (slack + OVERSHOOT) / rate)
-                near[found, 0], near[found, 1], near[found, 2], near[found, 3] = k, bound, slack, rate
+                near[found, 0] = k
+                near[found, 1] = bound
+                near[found, 2] = slack
+                near[found, 3] = rate
                 found += 1
     for i in range(found):
-        k, slack, rate = int(near[i, 0]), float(near[i, 2]), float(near[i, 3])
+        k = int(near[i, 0])
+        slack = float(near[i, 2])
+        rate = float(near[i, 3])
         # A random choice among ties keeps a degenerate path from cycling.
         merit = rate * (0.1 + pseudo_random(k, last[2])) if slack <= longest * rate else 0.0
         if merit > best:
-            blocker, next_side, step, best = k, int(near[i, 1]) if side[k] == FREE else FREE, slack / rate, merit
+            blocker = k
+            next_side = int(near[i, 1]) if side[k] == FREE else FREE
+            step = slack / rate
+            best = merit
     return blocker, next_side, step, longest
 
 
@@ -149,7 +174,8 @@ def advance(tape: Tape, basis: Basis, path: Path, remaining: float, moving: int)
     blocker, side, step, longest = _ratio_test(basis, path, t_rate)
     status = MOVING
     if t_rate > (_NOISE if blocker < 0 else 0.0) and remaining <= longest * t_rate:
-        status, step = DONE, remaining / t_rate
+        status = DONE
+        step = remaining / t_rate
     elif blocker < 0:
         return RAY, 0.0
     add_multiple(basis.value, step, path.value_rate)
@@ -166,7 +192,8 @@ def advance(tape: Tape, basis: Basis, path: Path, remaining: float, moving: int)
 @subroutine
 def _follow(tape: Tape, basis: Basis, path: Path) -> int:
     """Advance until t is 1."""
-    status, remaining = MOVING, 1.0
+    status = MOVING
+    remaining = 1.0
     while status == MOVING and path.last[2] < pivot_limit(basis.side.size):
         status, moved = advance(tape, basis, path, remaining, -1)
         remaining -= moved
@@ -185,7 +212,8 @@ def _basic_solution(tape: Tape, basis: Basis, problem: Problem) -> bool:
         error.cost[j] = basis.dual[j] if basis.side[j] == FREE else 0.0
     for k in range(size):
         error.lower[k], error.upper[k] = problem.lower[k] - basis.value[k], problem.upper[k] - basis.value[k]
-    value, dual = np.empty(size), np.empty(size)
+    value = np.empty(size)
+    dual = np.empty(size)
     solve_kkt(tape, basis, error, False, value, dual)
     add_multiple(basis.value, 1.0, value)
     for k in range(size):
@@ -198,8 +226,11 @@ def _basic_solution(tape: Tape, basis: Basis, problem: Problem) -> bool:
 @allocating
 def _homotopy_to(basis: Basis, problem: Problem, seed: int) -> Path:
     """A path to `problem` from nearby data for which the basis is strictly optimal."""
-    path, n = path_at(problem), problem.cost.size
-    change, value, dual = path.change, basis.value, basis.dual
+    path = path_at(problem)
+    n = problem.cost.size
+    change = path.change
+    value = basis.value
+    dual = basis.dual
     for k in range(basis.side.size):
         margin = 1e-3 * (1 + pseudo_random(k, seed))
         if basis.side[k] == FREE:

@@ -139,7 +139,8 @@ def _endless_directions(matrix: Floats) -> Floats:
 
 def _least_excess(matrix: Floats, room: Floats, ends: Floats, ends_room: Floats) -> Floats:
     """By how much `ends @ steps` must exceed `ends_room`, at the least, while `matrix @ steps ≤ room`."""
-    count, extra = matrix.shape[1], len(ends)
+    count = matrix.shape[1]
+    extra = len(ends)
     if (ends_room >= 0).all():  # no step at all is needed
         return np.zeros(extra)
     cost = np.append(np.zeros(count), np.ones(extra))

@@ -56,11 +56,13 @@ class Curve(NamedTuple):
 @subroutine
 def _fix_output(tape: Tape, basis: Basis, path: Path, problem: Problem, unit: int, direction: float) -> None:
     """Make the unit a given injection that moves in this direction. It has no cost, so its dual is minus its price."""
-    output, change = basis.value[unit], path.change
+    output = basis.value[unit]
+    change = path.change
     if basis.side[unit] == FREE:
         set_side(tape, basis, change.curvature, unit, LOWER)
     basis.dual[unit] -= problem.cost[unit] + problem.curvature[unit] * output
-    change.curvature[unit], path.is_equality[unit] = 0.0, True
+    change.curvature[unit] = 0.0
+    path.is_equality[unit] = True
     path.lower[unit] = path.upper[unit] = output
     change.lower[unit] = change.upper[unit] = direction
 
@@ -73,13 +75,24 @@ def _trace_one_way(
 
     Returns a status, the count of corners, and whether any of them is degenerate.
     """
-    value, dual, side, n = basis.value, basis.dual, basis.side, path.change.cost.size
-    direction, output, row_duals = path.change.lower[unit], value[unit], dual[n:]
+    value = basis.value
+    dual = basis.dual
+    side = basis.side
+    n = path.change.cost.size
+    direction = path.change.lower[unit]
+    output = value[unit]
+    row_duals = dual[n:]
     remaining = max(span.most - output if direction > 0 else output - span.least, 0.0)
-    count, status, degenerate, past_end = 0, MOVING, False, False
+    count = 0
+    status = MOVING
+    degenerate = False
+    past_end = False
     while status in (MOVING, DONE) and count < len(corners) - 1:
-        output, price = output if past_end else value[unit], -dual[unit]
-        corners[count, OUTPUT], corners[count, PRICE], corners[count, PAYMENT] = output, price, dot(exposure, row_duals)
+        output = output if past_end else value[unit]
+        price = -dual[unit]
+        corners[count, OUTPUT] = output
+        corners[count, PRICE] = price
+        corners[count, PAYMENT] = dot(exposure, row_duals)
         count += 1
         loses = output >= span.stop_from and max(price, span.floor) < span.stop_intercept + span.stop_slope * output
         # With nothing dispatched the price can pass the floor, and contracts and rights settle at that price.
@@ -91,7 +104,8 @@ def _trace_one_way(
             for k in range(value.size):
                 at_lower, at_upper = at_bounds(path.lower[k], path.upper[k], value[k], dual[k])
                 reached[k] = at_lower or at_upper
-            past_end, remaining = True, _LOOK_AHEAD
+            past_end = True
+            remaining = _LOOK_AHEAD
         status, moved = advance(tape, basis, path, remaining, unit)
         remaining -= moved
         pivot = path.last[0]
@@ -105,7 +119,8 @@ def _trace_one_way(
     if status != RAY or not direction * rate > TRUSTED:
         return NO_ROOM if status == NO_ROOM else FAILED, 0, degenerate
     length = (span.reach + abs(dual[unit])) / abs(rate)
-    corners[count, OUTPUT], corners[count, PRICE] = output, -dual[unit] - length * rate
+    corners[count, OUTPUT] = output
+    corners[count, PRICE] = -dual[unit] - length * rate
     corners[count, PAYMENT] = corners[count - 1, PAYMENT] + length * dot(exposure, path.dual_rate[n:])
     return RAY, count + 1, degenerate
 
@@ -131,16 +146,20 @@ def _trace_both_ways(
 
     Returns the status of each direction, the count of corners, and whether any is degenerate or below the floor.
     """
-    reached, most = np.empty(start.side.size, np.bool_), len(corners) // 2
+    reached = np.empty(start.side.size, np.bool_)
+    most = len(corners) // 2
     down = up = first = count = 0
     degenerate = below_floor = False
     for direction in (-1.0, 1.0):
-        basis, path = copy_basis(start), path_at(problem)
+        basis = copy_basis(start)
+        path = path_at(problem)
         _fix_output(tape, basis, path, problem, unit, direction)
         up, found, met = _trace_one_way(tape, basis, path, unit, exposure, span, corners[first : first + most], reached)
-        count, degenerate = first + found, degenerate or met
+        count = first + found
+        degenerate = degenerate or met
         if direction < 0:  # turn these round, and go on from the corner that both directions share
-            down, first = up, max(found - 1, 0)
+            down = up
+            first = max(found - 1, 0)
             for i in range(found // 2):
                 for c in range(3):
                     corners[i, c], corners[first - i, c] = corners[first - i, c], corners[i, c]

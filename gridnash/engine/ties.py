@@ -29,25 +29,38 @@ def share(tape: Tape, problem: Problem, value: Floats, dual: Floats, preference:
     A block whose `preference` is lower than another's by more than 1 is filled first. A decision whose
     `preference` is infinite only carries power, as a link does: it carries the least that the blocks' shares need.
     """
-    n, carriers = problem.cost.size, False
-    blocks, root, gradient, m = np.empty(n, np.int64), np.empty(n), np.empty(n), 0
+    n = problem.cost.size
+    carriers = False
+    blocks = np.empty(n, np.int64)
+    root = np.empty(n)
+    gradient = np.empty(n)
+    m = 0
     for j in range(n):
         if is_tied(problem, dual, j):
             size = min(max(problem.upper[j] - problem.lower[j], _LEAST_SIZE), _GREATEST_SIZE)
             used = value[j] - problem.lower[j] if np.isfinite(problem.lower[j]) else 0.0
-            blocks[m], root[m], gradient[m] = j, np.sqrt(size), np.sqrt(size) * (preference[j] + used / size)
+            blocks[m] = j
+            root[m] = np.sqrt(size)
+            gradient[m] = np.sqrt(size) * (preference[j] + used / size)
             if preference[j] == np.inf:  # it has next to no weight
-                root[m], gradient[m], carriers = np.sqrt(_GREATEST_SIZE), value[j] / np.sqrt(_GREATEST_SIZE), True
+                root[m] = np.sqrt(_GREATEST_SIZE)
+                gradient[m] = value[j] / np.sqrt(_GREATEST_SIZE)
+                carriers = True
             m += 1
-    blocks, root, gradient = blocks[:m], root[:m], gradient[:m]
+    blocks = blocks[:m]
+    root = root[:m]
+    gradient = gradient[:m]
     # A row that the others determine to within this is moved by less than TIGHT, or differs only by rounding.
     longest_move = np.sqrt(dot(root, root) + _LEAST_SIZE)
     negligible = max(TIGHT / longest_move, 1e-12 * longest_move)
 
-    side, rows, count = np.zeros(value.size, np.int64), np.empty(value.size, np.int64), 0
+    side = np.zeros(value.size, np.int64)
+    rows = np.empty(value.size, np.int64)
+    count = 0
     for k in range(n, value.size):
         if abs(dual[k]) > TIED or problem.lower[k] == problem.upper[k]:
-            side[k], rows[count] = _HELD, k
+            side[k] = _HELD
+            rows[count] = k
             count += 1
     normals = np.empty((min(count + 2 * m, value.size - n), m))  # each binding row's coefficients on the blocks
     for a in range(count):
@@ -104,7 +117,9 @@ def _project(gradient: Floats, normals: Floats, blocks: Ints, side: Ints, neglig
     Returns that difference, for every block, and the multipliers. A row that depends on the others gets none.
     """
     count, m = normals.shape
-    order, free, last = np.empty(m, np.int64), 0, m
+    order = np.empty(m, np.int64)
+    free = 0
+    last = m
     for b in range(m):
         if side[blocks[b]] == FREE:
             order[free] = b
@@ -113,19 +128,22 @@ def _project(gradient: Floats, normals: Floats, blocks: Ints, side: Ints, neglig
             last -= 1
             order[last] = b
     # The gradient is the last row. After the blocks, each row records which normals it is made of.
-    table, squares = np.zeros((count + 1, m + count)), np.empty(count)
+    table = np.zeros((count + 1, m + count))
+    squares = np.empty(count)
     for a in range(count):
         for b in range(m):
             table[a, b] = normals[a, order[b]]
         table[a, m + a], squares[a] = -1.0, dot(table[a, :free], table[a, :free])
     for b in range(m):
         table[count, b] = gradient[order[b]]
-    pivots, rank = np.empty(count, np.int64), 0
+    pivots = np.empty(count, np.int64)
+    rank = 0
     while rank < min(count, free):
         pivot = 0
         for a in range(count):
             pivot = a if squares[a] > squares[pivot] else pivot
-        square, squares[pivot] = squares[pivot], 0.0
+        square = squares[pivot]
+        squares[pivot] = 0.0
         if square <= negligible**2:
             break
         pivots[rank] = pivot
@@ -147,7 +165,8 @@ def _project(gradient: Floats, normals: Floats, blocks: Ints, side: Ints, neglig
 @allocating
 def _step_direction(tape: Tape, decisions: int, blocks: Ints, root: Floats, side: Ints, reduced: Floats) -> Floats:
     """The change in every decision and row on the way to the best point at which the same limits bind."""
-    vector, move = zeros(tape.starts.size - 1), zeros(side.size)
+    vector = zeros(tape.starts.size - 1)
+    move = zeros(side.size)
     for b, j in enumerate(blocks):
         if side[j] == FREE:
             vector[j] = move[j] = -root[b] * reduced[b]
@@ -160,29 +179,37 @@ def _step_direction(tape: Tape, decisions: int, blocks: Ints, root: Floats, side
 @allocating
 def _ratio_test(problem: Problem, value: Floats, move: Floats, side: Ints, seed: int) -> tuple[int, float]:
     """The ratio test: the decision or row that stops the move (or -1), and the share of the move made by then."""
-    slack, longest = np.empty(side.size), 1.0
+    slack = np.empty(side.size)
+    longest = 1.0
     for k in range(side.size):
         slack[k] = np.inf
         if side[k] == FREE and abs(move[k]) > OVERSHOOT:
             slack[k] = max(problem.upper[k] - value[k] if move[k] > 0 else value[k] - problem.lower[k], 0.0)
             longest = min(longest, (slack[k] + OVERSHOOT) / abs(move[k]))
-    blocker, step, best = -1, 1.0, 0.0
+    blocker = -1
+    step = 1.0
+    best = 0.0
     for k in range(side.size):
         if longest < 1 and slack[k] <= longest * abs(move[k]):
             merit = abs(move[k]) * (0.1 + pseudo_random(k, seed))  # a random choice prevents cycling
             if merit > best:
-                blocker, step, best = k, slack[k] / abs(move[k]), merit
+                blocker = k
+                step = slack[k] / abs(move[k])
+                best = merit
     return blocker, step
 
 
 @subroutine
 def _to_release(blocks: Ints, reduced: Floats, rows: Ints, multipliers: Floats, side: Ints) -> int:
     """The binding block or row whose multiplier most calls for its release, or -1 at the optimum."""
-    released, worst = -1, EXACT + 1e-14 * np.sqrt(dot(multipliers, multipliers))
+    released = -1
+    worst = EXACT + 1e-14 * np.sqrt(dot(multipliers, multipliers))
     for b, j in enumerate(blocks):
         if side[j] * reduced[b] > worst:
-            released, worst = j, side[j] * reduced[b]
+            released = j
+            worst = side[j] * reduced[b]
     for a, k in enumerate(rows):
         if side[k] != _HELD and side[k] * multipliers[a] > worst:
-            released, worst = k, side[k] * multipliers[a]
+            released = k
+            worst = side[k] * multipliers[a]
     return released

@@ -167,9 +167,13 @@ def solve_auction(
         payments = np.array([expectation(payment, one.mix) for one in found])
         chosen = found[int(payments.argmax())]
 
-    settled, units, place = game.expected(chosen.mix), game.case.generators.index, game.clearing.place
+    settled = game.expected(chosen.mix)
+    units = game.case.generators.index
+    place = game.clearing.place
     options = list(zip(game.players.items(), game.strategies, chosen.mix, chosen.best, strict=True))
-    mean_bids, mixed, deviations = pd.Series(0.0, index=game.variables, name="strategies"), {}, {}
+    mean_bids = pd.Series(0.0, index=game.variables, name="strategies")
+    mixed = {}
+    deviations = {}
     for (firm, own), strategies, probabilities, best in options:
         mean_bids.iloc[own], names = probabilities @ strategies, mean_bids.index[own]
         plays = {

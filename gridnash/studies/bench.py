@@ -109,7 +109,8 @@ def bench(
     """
     require_time_limit(time_limit)
     whole_number("the seed", seed, 0)
-    chosen, ways = _labelled("solver", solvers, solver_name), _labelled("method", methods, _method_name)
+    chosen = _labelled("solver", solvers, solver_name)
+    ways = _labelled("method", methods, _method_name)
     for solver in chosen.values():
         find_solver(solver)
     for method in ways.values():
@@ -176,7 +177,8 @@ def _run(build: Callable[[], Game], method: Any, solver: str | Solver, limit: fl
             return _time_responses(build, method, solver, limit)
         started = real_time()
         result = solve(build(), method=method, solver=solver, time_limit=limit, seed=seed)
-        seconds, proved = real_time() - started, result.verdict in PROVED
+        seconds = real_time() - started
+        proved = result.verdict in PROVED
         return _row(seconds, result.regret_share, result.verdict, proved and seconds <= limit)
     except Exception as fault:  # a user's own solver may raise anything
         return _row(np.nan, np.nan, "failed", False, f"{type(fault).__name__}: {fault}")
@@ -184,7 +186,9 @@ def _run(build: Callable[[], Game], method: Any, solver: str | Solver, limit: fl
 
 def _time_responses(build: Callable[[], Game], task: str, solver: str | Solver, limit: float) -> dict[str, Any]:
     """Time the players' best responses, and then check what they earn against the default solver's proof."""
-    respond, responses, durations = find_solver(solver), {}, []
+    respond = find_solver(solver)
+    responses = {}
+    durations = []
 
     def timed(game: Game, player: str, profile: Any, seconds: float) -> Response:
         started = real_time()
@@ -192,10 +196,12 @@ def _time_responses(build: Callable[[], Game], task: str, solver: str | Solver, 
         durations.append(real_time() - started)
         return responses[player]
 
-    started, game = real_time(), build()
+    started = real_time()
+    game = build()
     profile = game.start()
     verify(game, dict(zip(game.variables, profile, strict=True)), solver=timed)
-    seconds, in_time = real_time() - started, max(durations) < limit
+    seconds = real_time() - started
+    in_time = max(durations) < limit
     found = certify(game, profile, lambda game, player, *_: responses[player], DEFAULT_TOLERANCE, simple=False)
     if task == "response":
         if sum(durations) < _REPEAT_SECONDS:  # too quick to time once, and the first calls have warmed it up
@@ -220,7 +226,8 @@ def _tabulate(table: pd.DataFrame) -> Benchmark:
     task = table.method.where(table.method.isin(TASKS), "search")
     fastest = table.seconds.where(table.solved).groupby([table.problem, task]).transform("min")
     table.insert(4, "ratio", table.seconds / fastest)
-    ratios, contender = table.ratio.where(table.solved, inf), table.solver + " " + table.method
+    ratios = table.ratio.where(table.solved, inf)
+    contender = table.solver + " " + table.method
     steps = pd.Index(np.union1d(1.0, table.ratio[table.solved]), name="ratio")
     shares = {name: [(own <= step).mean() for step in steps] for name, own in ratios.groupby(contender, sort=False)}
     profile = pd.DataFrame(shares, index=steps)

@@ -183,7 +183,8 @@ def _options(case: Case, names: list[str], **given: Any) -> tuple[dict[str, dict
     for option, value in given.items():
         if value is not None and not any(option in own for own in known.values()):
             make_game(names[0], case, **{option: value})  # which refuses it, and names its game
-    units, notes = case.generators[case.generators.strategic], []
+    units = case.generators[case.generators.strategic]
+    notes = []
     if "stackelberg" in names and given["leaders"] is None and len(units):
         given["leaders"] = units.groupby("firm", sort=False).p_max.sum().idxmax()
         notes.append(f"stackelberg: {given['leaders']} leads, as the firm with the most capacity.")
@@ -202,9 +203,11 @@ def _tables(
     outcomes: dict[tuple[str, str], Outcome],
     benchmark: Outcome,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    rows, firms = {}, {}
+    rows = {}
+    firms = {}
     for key, outcome in outcomes.items():
-        owners, standard = getattr(played.get(key), "case", case), benchmark
+        owners = getattr(played.get(key), "case", case)
+        standard = benchmark
         if not (owners.generators.firm.equals(case.generators.firm) and owners.storage.firm.equals(case.storage.firm)):
             standard = competitive_benchmark(owners, constraints_of(played[key]))  # firms have merged
         found = measure(
@@ -231,7 +234,8 @@ def _prices_by_period(outcomes: dict[tuple[str, str], Outcome]) -> pd.DataFrame 
 
 
 def _summary(case: Case, table: pd.DataFrame) -> str:
-    verdicts, network = table.verdict.dropna(), table.index[-1][0]
+    verdicts = table.verdict.dropna()
+    network = table.index[-1][0]
     proved = f"{verdicts.isin(['nash', 'mixed-nash']).sum()} of {len(verdicts)} solves are proved equilibria."
     if (prices := table.average_price[network].dropna()).empty:
         return f"Nothing is traded in {case.name}. {proved}"

@@ -90,7 +90,8 @@ def indices(
     5000
     """
     case = require_case(getattr(market, "case", market))
-    outcome, benchmark = _outcome(case, result), competitive_benchmark(case, constraints_of(market))
+    outcome = _outcome(case, result)
+    benchmark = competitive_benchmark(case, constraints_of(market))
     owners = of_units(case, "firm")
     screened = largest_strategic_firms(case) if firms is None else named("firm", firms, owners.unique())
     pivotal = ResidualSupply(case, outcome).of_firms(owners, screened).rename_axis(None)
@@ -121,7 +122,9 @@ def competitive_benchmark(case: Case, constraints: Constraints | None = None) ->
 
 def measure(case: Case, outcome: Outcome, benchmark: Outcome, unconstrained: Outcome | None) -> Indices:
     """The indices that need no LP, given the competitive benchmark and the same model's outcome without the network."""
-    hours, social, most = hours_of(case), outcome.surplus.social, by_firm(case, capacity(case))
+    hours = hours_of(case)
+    social = outcome.surplus.social
+    most = by_firm(case, capacity(case))
     demand = in_each_period(outcome, "demand", case.demands.index).clip(min=0).sum(axis=1)
     uncommitted = (most - by_firm(case, of_generators(case, "contract_mw"))).clip(0, most)
     residual_supply = uncommitted.rsub(most.sum(axis=1), axis=0).div(np.where(demand > 0, demand, np.nan), axis=0)
@@ -177,7 +180,8 @@ def _change_pct(value: float, base: float) -> float:
 
 def _outcome(case: Case, result: Result | Outcome) -> Outcome:
     """Check that a user's result is one of this market."""
-    outcome, owners = result.outcome if isinstance(result, Result) else result, of_units(case, "firm")
+    outcome = result.outcome if isinstance(result, Result) else result
+    owners = of_units(case, "firm")
     if not isinstance(outcome, Outcome):
         raise InputError(f"expected what solve, verify or clear gives for a market, not {type(result).__name__}")
     if set(outcome.dispatch.index) != set(owners.index) or set(outcome.profits.index) != set(owners):

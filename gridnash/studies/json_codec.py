@@ -147,7 +147,8 @@ def decode(data: Any, periods: pd.Index | None = None) -> Any:
             frame = pd.DataFrame(dict(enumerate(map(_decode_column, body["data"]))), index=pd.RangeIndex(len(index)))
             return frame.set_axis(index).set_axis(decode(body["columns"]), axis=1)
         case "matrix":
-            index, columns = decode(body["index"], periods), decode(body["columns"])
+            index = decode(body["index"], periods)
+            columns = decode(body["columns"])
             return pd.DataFrame(_decompressed(body["data"], len(index), len(columns)), index, columns, copy=False)
     return _decode_result(kind, body, periods)
 

@@ -166,13 +166,16 @@ def learn(
     >>> bool(result.mean_price > result.initial_price)
     True
     """
-    started, seed = real_time(), whole_number("seed", seed, 0)
-    rounds, repeats = whole_number("rounds", rounds, 2, _MOST_ROUNDS), whole_number("repeats", repeats, 1)
+    started = real_time()
+    seed = whole_number("seed", seed, 0)
+    rounds = whole_number("rounds", rounds, 2, _MOST_ROUNDS)
+    repeats = whole_number("repeats", repeats, 1)
     trace_every = whole_number("trace_every", trace_every, 1)
     window = rounds if window is None else min(whole_number("window", window, 1), rounds)
     case = _market(case, players, seed)
     cap = case.price_cap if price_cap is None else inf if price_cap == inf else number("price_cap", price_cap)
-    pool, units = pool_of(case, cap), case.generators
+    pool = pool_of(case, cap)
+    units = case.generators
     rules = rules_for(
         units,
         stream(seed, _PERIODS),
@@ -197,7 +200,8 @@ def learn(
         trace = _trace_table(market, record, units.index, window, trace_every) if traces else None
         return (figures, totals / rounds, averages[checkpoints]), trace
 
-    tallies, kept = (Tally(), Tally(), Tally()), []
+    tallies = (Tally(), Tally(), Tally())
+    kept = []
     for samples, trace in in_order(game, repeats, threads, progress):
         for tally, sample in zip(tallies, samples, strict=True):
             tally.add(sample)

@@ -20,7 +20,8 @@ _SHEDDING = re.compile(
     r"^load$|(?<![a-z])((load)?shed(ding)?|voll|lost.?load|unserved|unmet|backstop|slack)(?![a-z])", re.IGNORECASE
 )
 # An unnamed backstop costs this many times as much as the next cheaper unit, and at least so many $/MWh.
-_BACKSTOP_RATIO, _BACKSTOP_COST = 5, 500
+_BACKSTOP_RATIO = 5
+_BACKSTOP_COST = 500
 
 
 def make_market(
@@ -91,7 +92,8 @@ def make_market(
 def _with_cover(case: Case, share: float) -> Case:
     """As `covered`, for a user's case, with a warning of the contracts that are replaced and the stores left out."""
     share = fraction("the cover", share)
-    generators, stores = case.generators, case.storage
+    generators = case.generators
+    stores = case.storage
     contracted = generators.strategic & over_periods(case, "generators", "contract_mw").any(axis=0)
     if len(names := generators.index[contracted]):
         warnings.warn(f"the cover takes the place of the contracts of {listing(names, 5)}", stacklevel=3)
@@ -102,7 +104,8 @@ def _with_cover(case: Case, share: float) -> Case:
 
 def covered(case: Case, share: float, competitive: Outcome) -> Case:
     """Each strategic generator sells `share` of its `competitive` output forward, at the price of its bus there."""
-    units, market = case.generators[case.generators.strategic], competitive.by_period or competitive
+    units = case.generators[case.generators.strategic]
+    market = competitive.by_period or competitive
     output = np.atleast_2d(market.dispatch[units.index].to_numpy())
     prices = np.atleast_2d(market.prices[units.bus].to_numpy())
     contracts = {"contract_mw": share * output, "contract_price": np.nan_to_num(prices)}
@@ -114,7 +117,8 @@ def _with_elastic_demand(case: Case, elasticity: float, reference_price: float |
     case = _with_injections_apart(case)
     fixed = over_periods(case, "demands", "fixed_mw")
     bought = (fixed > 0).any(axis=0)
-    names, loads = case.demands.index[bought], fixed[:, bought]
+    names = case.demands.index[bought]
+    loads = fixed[:, bought]
     if names.empty:
         raise InputError(f"{case.name} has no fixed load to make elastic")
     if reference_price is None:
@@ -135,10 +139,12 @@ def _with_elastic_demand(case: Case, elasticity: float, reference_price: float |
 
 def _with_injections_apart(case: Case) -> Case:
     """A load that is negative in some periods keeps that part fixed, as NAME.injection."""
-    fixed, demands = over_periods(case, "demands", "fixed_mw"), case.demands
+    fixed = over_periods(case, "demands", "fixed_mw")
+    demands = case.demands
     if not (mixed := (fixed > 0).any(axis=0) & (fixed < 0).any(axis=0)).any():
         return case
-    names, series = demands.index[mixed], case.series
+    names = demands.index[mixed]
+    series = case.series
     series["demands-fixed_mw"][names + ".injection"] = fixed[:, mixed].clip(max=0)
     series["demands-fixed_mw"][names] = fixed[:, mixed].clip(min=0)
     injections = demands[mixed].set_axis(names + ".injection").assign(fixed_mw=np.nan)
@@ -147,7 +153,8 @@ def _with_injections_apart(case: Case) -> Case:
 
 def _competitive_prices(case: Case, names: pd.Index, loads: Floats) -> tuple[Floats, Floats]:
     """Each load's price, and the price that sets its slope: the same, or the average where its own is not positive."""
-    outcome, buses = clear(case), case.demands.bus[names]
+    outcome = clear(case)
+    buses = case.demands.bus[names]
     price = np.atleast_2d((outcome if outcome.by_period is None else outcome.by_period).prices[buses].to_numpy())
     average = float(np.average(price, weights=loads * hours_of(case)[:, None]))
     if average <= 1e-12 * case.price_cap:
@@ -170,7 +177,8 @@ def _with_largest_strategic(case: Case, by: str, count: int, barred: list[str]) 
     stays = rows.index.isin(case.storage.index) & (are_own_firm(rows) | (by == "unit"))
     units = rows.groupby("unit", sort=False).agg({"least": "sum", "capacity": "sum", "range": "sum"})
     flexible = (units.range > 0) & ~units.index.isin(rows.unit[barred])
-    buys, backstop = flexible & (units.least < 0), flexible & units.index.isin(_backstops(case, rows))
+    buys = flexible & (units.least < 0)
+    backstop = flexible & units.index.isin(_backstops(case, rows))
     able = rows.unit.map(flexible & ~buys & ~backstop) & ~stays
     sizes = rows[able].groupby(by, sort=False).capacity.sum().sort_values(ascending=False, kind="stable")
     if not is_whole_number(count) or not 1 <= count <= len(sizes):

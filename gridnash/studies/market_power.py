@@ -40,7 +40,8 @@ def competitive_outcome(market: Game | Case) -> Outcome:
 
 def view_of(result: Presentable, subject: Any = None) -> View:
     """The result's own view. That of a market game is set beside competition, if the game or its case is at hand."""
-    view, case = result._view(), getattr(subject, "case", subject)
+    view = result._view()
+    case = getattr(subject, "case", subject)
     if isinstance(result, Result) and result.outcome is not None and isinstance(case, Case):
         with suppress(InputError, SolverError):
             competitive = competitive_outcome(subject)
@@ -54,7 +55,8 @@ def _beside(view: View, result: Result, competitive: Outcome, case: Case, sets_q
     units = pd.DataFrame({"firm": owners, "output": result.dispatch, "competitive": competitive.dispatch})
     withheld = units.competitive - units.output
     units["withheld"] = withheld.mask(withheld.abs() <= _ROUNDING * units.output.abs().max(), 0.0)
-    energy, by_title = "MW" if result.by_period is None else "MWh", {table.title: table for table in view.tables}
+    energy = "MW" if result.by_period is None else "MWh"
+    by_title = {table.title: table for table in view.tables}
     by_title["Firms"] = _firms(by_title["Firms"], units, result, energy)
     if sets_quantities and result.by_period is None and not len(result.spilled):
         by_title["Strategies"] = _generators(by_title["Strategies"], units)

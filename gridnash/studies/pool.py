@@ -28,7 +28,8 @@ class PoolResult(AuctionResult):
     pivotal: dict[str, list[str]]
 
     def _view(self) -> View:
-        view, pivotal = super()._view(), self.must_run.pivotal
+        view = super()._view()
+        pivotal = self.must_run.pivotal
         frame = self.must_run.set_index("zone").rename(
             columns={"must_run": "must run", "must_run_share": "share of load"}
         )
@@ -82,7 +83,8 @@ def pool(
     >>> gn.pool(gn.load("zonal_pool"), bids="10:100:30").pivotal["City"]
     ['Peaker']
     """
-    started, case = real_time(), one_period_case(case, "pool")
+    started = real_time()
+    case = one_period_case(case, "pool")
     result = solve_auction(
         Auction(case, bids=bids, per_block=per_block, highest_prices=True), tolerance, progress, None
     )

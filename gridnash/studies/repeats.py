@@ -70,7 +70,8 @@ class Tally:
 
     def table(self, index: pd.Index) -> pd.DataFrame:
         """`mean`, `low` and `high` for each element, in row-major order. One repeat gives no interval."""
-        mean, freedom = np.ravel(self._mean), self._count - 1
+        mean = np.ravel(self._mean)
+        freedom = self._count - 1
         half = stdtrit(freedom, 0.975) * np.sqrt(np.ravel(self._squares) / freedom / self._count) if freedom else np.nan
         return pd.DataFrame({"mean": mean, "low": mean - half, "high": mean + half}, index=index)
 

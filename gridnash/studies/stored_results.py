@@ -40,7 +40,8 @@ def save_result(result: Any, path: str | PathLike[str]) -> Path:
     """
     if not is_result(result):
         raise InputError(f"expected a result to store, such as that of solve or clear, not {type(result).__name__}")
-    target, text = as_path(path), result_text(result)
+    target = as_path(path)
+    text = result_text(result)
     if target.is_dir() or not target.resolve().parent.is_dir():
         raise InputError(f"{target}: name a file in a folder that exists")
     with replacing(target.resolve()) as file:

@@ -72,7 +72,8 @@ class _WhileCompiling(event.Listener):
     It pauses Python's garbage collector, and has Numba remember the types of the operators that it has met.
     """
 
-    _depth, _was_collecting = 0, False
+    _depth = 0
+    _was_collecting = False
 
     def on_start(self, compiling: Any) -> None:
         if isinstance(compiling.data["dispatcher"], _Kernel):

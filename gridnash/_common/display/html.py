@@ -57,7 +57,8 @@ def element(tag: str, text: object, classes: str = "") -> str:
 
 def _section(table: Table) -> str:
     head, *rows = (f"<tr>{''.join(row)}</tr>" for row in zip(*map(_cells, table.columns(_MISSING)), strict=True))
-    count, body = len(rows) + table.left_out, "\n".join(rows)
+    count = len(rows) + table.left_out
+    body = "\n".join(rows)
     title = f"{table.title} ({count:,} rows)" if count > _ROWS_IN_VIEW else table.title
     notes = paragraphs([f"… and {table.omission()}." if table.left_out else "", table.note])
     return (

@@ -25,7 +25,8 @@ def _table(table: Table) -> str:
     if table.frame.empty:
         return ""
     shown = table if table.whole else table.cut(_MOST_ROWS)
-    columns, aligned = shown.columns(missing="-"), []
+    columns = shown.columns(missing="-")
+    aligned = []
     for column in columns:
         cells = [_on_one_line(cell) for cell in (column.heading, *column.cells)]
         width = max(map(len, cells))

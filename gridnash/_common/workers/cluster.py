@@ -37,7 +37,8 @@ def connected(address: str) -> Iterator[Any]:
     finally:
         # Closing a client that has lost its scheduler logs pages of traceback, which add nothing to our own message.
         logger = logging.getLogger("distributed.client")
-        disabled, logger.disabled = logger.disabled, True
+        disabled = logger.disabled
+        logger.disabled = True
         try:
             client.close()
         finally:

@@ -43,7 +43,8 @@ def in_processes(
     The `job` comes pickled. So many requests are taken `ahead` for each process. Once `give_up` is true, those in hand
     are dropped.
     """
-    workers, threads = [_Worker(job, quiet=n < count - 1) for n in range(count)], ThreadPoolExecutor(count)
+    workers = [_Worker(job, quiet=n < count - 1) for n in range(count)]
+    threads = ThreadPoolExecutor(count)
     idle: LifoQueue[_Worker] = LifoQueue()  # so that no process is started while a running one is free
     for worker in workers:
         idle.put(worker)
@@ -77,7 +78,9 @@ class _Worker:
 
     def __init__(self, job: bytes, quiet: bool) -> None:
         self._program = (_QUIET if quiet else "") + _PROGRAM
-        self._job, self._lock, self._dismissed = job, Lock(), False
+        self._job = job
+        self._lock = Lock()
+        self._dismissed = False
         self._process: Any = None
 
     def run(self, request: Any) -> Any:
@@ -121,7 +124,8 @@ class _Worker:
     def bury(self) -> int | None:
         """Close the pipes of a process that is ending, and give its exit status."""
         with self._lock:
-            process, self._process = self._process, None
+            process = self._process
+            self._process = None
         if process is None:
             return None
         with suppress(OSError):

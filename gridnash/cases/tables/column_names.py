@@ -24,7 +24,9 @@ def column_named(heading: object, columns: tuple[Column, ...]) -> str | None:
 
 def columns_named(header: Sequence[object], columns: tuple[Column, ...]) -> list[str | None]:
     """The same for a whole header. Beside a column's own name, another word for it is a column of the user's."""
-    keys, own, any_word = list(map(_heading_key, header)), _spellings(columns, aliases=False), _spellings(columns)
+    keys = list(map(_heading_key, header))
+    own = _spellings(columns, aliases=False)
+    any_word = _spellings(columns)
     present = {own.get(each) for each in keys}
     return [own.get(each) or (None if any_word.get(each) in present else any_word.get(each)) for each in keys]
 
@@ -45,7 +47,8 @@ def _spellings(columns: tuple[Column, ...], aliases: bool = True) -> dict[str, s
 
 def misspelling_of(name: str, absent: Collection[str]) -> str | None:
     """The one of the `absent` names for which `name` is probably a slip."""
-    typed, keys = key(re.split(r"[(\[]", name)[0]), {key(each): each for each in absent}
+    typed = key(re.split(r"[(\[]", name)[0])
+    keys = {key(each): each for each in absent}
     swapped = [each for each in keys if sorted(each) == sorted(typed)]
     close = swapped or get_close_matches(typed, keys, n=1, cutoff=0.8)
     return keys[close[0]] if close else None

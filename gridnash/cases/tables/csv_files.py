@@ -66,7 +66,8 @@ def split_rows(text: str, separator: str, source: object) -> Rows:
     ends = re.escape(separator) + "\n"
     text = re.sub(rf'(?<![^{ends} ])("(?:[^"]|"")*+")(?: +(?![^{ends}]))?', r"\1", text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != " ", strict=True)
-    rows, number = {}, 0
+    rows = {}
+    number = 0
     usual = csv.field_size_limit(limits.MOST_FILE_BYTES)  # a cell may hold the outline of a country
     try:
         for number, row in enumerate(reader, 1):

@@ -40,7 +40,8 @@ class Notation:
         """The number that a cell's text stands for. Any other cell comes back as it is."""
         if not (marks := decimal_marks(cell)):
             return float(cell) if cell in ("inf", "-inf") else cell
-        cell, point = cell.translate(_PLAIN), marks[0]
+        cell = cell.translate(_PLAIN)
+        point = marks[0]
         if len(marks) == 2 and (mark := next((mark for mark in marks if mark in cell), None)):
             point = self._settle(cell, mark, where)
         plain = re.sub(rf"[^-+\deE{point}]", "", cell).replace(",", ".")

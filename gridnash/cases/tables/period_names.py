@@ -26,7 +26,8 @@ _DATE = re.compile(
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ ]?([0-2]\d):?([0-5]\d)(?:00)?Z?")  # 20170601T0030
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?a:(?P<month>{'|'.join(_MONTHS)}))(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?"
-_DAY, _YEAR = r"(?P<day>\d{1,2})\.?", r"(?P<year>\d{4}|\d\d)(?![\d:])"
+_DAY = r"(?P<day>\d{1,2})\.?"
+_YEAR = r"(?P<year>\d{4}|\d\d)(?![\d:])"
 _IN_WORDS = [
     re.compile(rf"{first}[- ]{second},?[- ]{_YEAR}", re.IGNORECASE)
     for first, second in ((_DAY, _MONTH), (_MONTH, _DAY))

@@ -42,7 +42,8 @@ class Table:
     def joined(cls, parts: Sequence["Table"]) -> "Table":
         """The rows of several tables, each still pointing into its own file."""
         frame = pd.concat([part.frame.astype(object) for part in parts], ignore_index=True)
-        rows, sources = [row for part in parts for row in part.rows], [part.source for part in parts for _ in part.rows]
+        rows = [row for part in parts for row in part.rows]
+        sources = [part.source for part in parts for _ in part.rows]
         return cls(frame, parts[0].source, rows, sources=sources)
 
     def where(self, position: int) -> str:

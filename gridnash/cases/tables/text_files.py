@@ -82,7 +82,8 @@ def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
-    even, odd = data[:200:2].count(0), data[1:200:2].count(0)
+    even = data[:200:2].count(0)
+    odd = data[1:200:2].count(0)
     if abs(even - odd) > len(data[:200]) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None

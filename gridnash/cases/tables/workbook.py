@@ -40,7 +40,9 @@ class Sheets:
     """The sheets of a workbook, each read when it is asked for. Formulas count as the values saved with them."""
 
     def __init__(self, path: Path) -> None:
-        self.path, data, openpyxl = path, read_bytes(path), _openpyxl()
+        self.path = path
+        data = read_bytes(path)
+        openpyxl = _openpyxl()
         with self._reading():
             _check_packing(path, data)
             self._values, self._formulas = (
@@ -126,11 +128,14 @@ def _write_cell(cell: Any, value: Any) -> None:
     elif isinstance(value, str):
         if re.search(r"[\x00-\x08\x0b-\x1f]", value):
             raise InputError(f"{value!r} has a control character, which a workbook cannot hold")
-        cell.value, cell.data_type, cell.number_format = value, "s", "@"
+        cell.value = value
+        cell.data_type = "s"
+        cell.number_format = "@"
     elif abs(value) == float("inf"):
         cell.value = repr(value)
     else:  # left to itself, openpyxl writes 16 digits of the 17 that a float needs
-        cell.value, cell.data_type = repr(value), "n"
+        cell.value = repr(value)
+        cell.data_type = "n"
 
 
 def _openpyxl() -> Any:
@@ -187,7 +192,8 @@ def _rows(values: Any, formulas: Any, source: str) -> Rows:
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # many programs write the wrong ones
     twins = formulas.iter_rows() if re.search(rb"<(\w+:)?f[ >/]", xml) else None
-    rows, count = {}, 0
+    rows = {}
+    count = 0
     for number, cells in enumerate(values.iter_rows(), 1):
         limits.check_size(source, number, limits.MOST_SHEET_ROWS, "rows in a sheet")
         limits.check_size(source, count := count + len(cells), limits.MOST_CELLS, "cells in a table")
@@ -231,7 +237,8 @@ def _settings(source: str, rows: Rows) -> dict[str, Any]:
     stored: dict[str, Any] = {}
     table = find_table(rows, _SETTINGS, source) if rows else None
     for number, setting, value in zip(table.rows, table.frame.setting, table.frame.value, strict=True) if table else ():
-        where, name = f"{source}, row {number}:", re.sub(r"\s+", "_", as_label(setting).lower())
+        where = f"{source}, row {number}:"
+        name = re.sub(r"\s+", "_", as_label(setting).lower())
         if name in stored:
             raise InputError(f"{where} {name} is given twice")
         stored[name] = as_label(value) if name in TEXT_SETTINGS else Notation([value], "").number(value, where)

@@ -41,7 +41,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    game, method, started = game_from(args), _method(args), real_time()
+    game = game_from(args)
+    method = _method(args)
+    started = real_time()
     with progress_bar("searching") as update:
         on_period = period_progress(update, game, args.time_limit)
 

@@ -233,7 +233,8 @@ class Game(ABC):
         for k in np.flatnonzero(abs(asked - profile) > 0):
             size = max((abs(bound) for bound in (self.lower[k], self.upper[k]) if isfinite(bound)), default=0.0)
             if abs(asked[k] - profile[k]) > _PAST_BOUND * size:
-                name, bounds = self.variables[k], f"{self.lower[k]:g} to {self.upper[k]:g} {self.unit}".rstrip()
+                name = self.variables[k]
+                bounds = f"{self.lower[k]:g} to {self.upper[k]:g} {self.unit}".rstrip()
                 raise InputError(f"the strategy of {name}, {asked[k]:.12g}, is outside its range of {bounds}")
         if missing := [self.variables[i] for i in np.flatnonzero(np.isnan(profile))]:
             raise InputError(f"no strategy is given for {listing(missing)}")

@@ -40,7 +40,8 @@ def options_of(name: str) -> Mapping[str, Parameter]:
 
 def make_game(name: str, case: Case, **options: Any) -> MarketGame:
     """Set up the game called `name`. An option that is None counts as not given."""
-    known, given = options_of(name), {option: value for option, value in options.items() if value is not None}
+    known = options_of(name)
+    given = {option: value for option, value in options.items() if value is not None}
     for option in sorted(given.keys() - known.keys()):
         owners = [other for other in GAMES if option in options_of(other)]
         raise InputError(

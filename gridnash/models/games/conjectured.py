@@ -52,9 +52,11 @@ class Conjectured(Cournot):
         self._rates = dict(zip(self.players, rates, strict=True))
 
     def offers_seen_by(self, firm: str, profile: Floats) -> Floats:
-        offers, responsive = self.offers(profile), self._rates[firm] > 0
+        offers = self.offers(profile)
+        responsive = self._rates[firm] > 0
         if responsive.any():
-            r, rivals = self._rates[firm][responsive], self.columns[responsive]
+            r = self._rates[firm][responsive]
+            rivals = self.columns[responsive]
             output, price = (figures[rivals] for figures in self._cleared(offers))
             reach = r * (self.case.price_cap - self.case.price_floor)
             supply = Offer(intercept=price - output / r, slope=1 / r, minimum=output - reach, maximum=output + reach)

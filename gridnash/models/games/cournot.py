@@ -29,7 +29,9 @@ class Cournot(MarketGame):
     {'G1': 148.1, 'G2': 148.1}
     """
 
-    name, unit, fixed_output = "cournot", "MW", True
+    name = "cournot"
+    unit = "MW"
+    fixed_output = True
 
     @property
     def is_plain_cournot(self) -> bool:  # type: ignore[override]

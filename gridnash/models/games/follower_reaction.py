@@ -30,7 +30,9 @@ def react(game: Cournot, variables: Ints, start: Floats, twin: Market) -> Reacti
     all. That short cut is tried once for each set of pieces, on a `twin` of the game's market, so that each
     keeps a warm start that suits its offers.
     """
-    profile, visited, still = start.copy(), [start], 10 * TIGHT * game.market.megawatts
+    profile = start.copy()
+    visited = [start]
+    still = 10 * TIGHT * game.market.megawatts
     tried: set[bytes] = set()
     for _ in range(_ROUNDS):
         conditions = np.empty((len(variables), len(Offer._fields)))
@@ -41,23 +43,29 @@ def react(game: Cournot, variables: Ints, start: Floats, twin: Market) -> Reacti
             return Reaction(profile, bool(distances[-1] <= still))
         if (pieces := conditions[:, 1].astype(np.float32).tobytes()) not in tried:
             tried.add(pieces)
-            profile[variables], visited = _meeting(conditions, game, variables, profile, twin), []
+            profile[variables] = _meeting(conditions, game, variables, profile, twin)
+            visited = []
         visited.append(profile.copy())
     return Reaction(profile, False)
 
 
 def newton_step(game: Cournot, profile: Floats) -> Floats:
     """Where every unit would meet its first-order condition, if its curve went on as it does at `profile`."""
-    variables, nearby = np.arange(len(profile)), 1e-6 * game.market.megawatts
+    variables = np.arange(len(profile))
+    nearby = 1e-6 * game.market.megawatts
     conditions = np.array([best_output(game, i, profile, nearby)[1] for i in variables.tolist()])
     return _meeting(conditions, game, variables, profile, game.market)
 
 
 def best_output(game: Cournot, variable: int, profile: Floats, within: float = inf) -> tuple[float, Offer]:
     """The output, `within` so many MW, that is best for a unit's firm, and its first-order condition as an offer."""
-    market, accounts, column = game.market, game.accounts, int(game.columns[variable])
+    market = game.market
+    accounts = game.accounts
+    column = int(game.columns[variable])
     f = accounts.owner[accounts.units.searchsorted(column)]
-    firm, mw, dollars = accounts.firms[f], market.megawatts, market.price
+    firm = accounts.firms[f]
+    mw = market.megawatts
+    dollars = market.price
     exposure = accounts.exposures[f]
     if len(own := game.players[firm]) > 1:  # its other units' sales move with prices, as a right does
         sales = np.zeros(market.network.decisions)
@@ -84,17 +92,24 @@ def peak(starts: Floats, ends: Floats, a: float, b: float, least: float, most: f
 
     Returns its output, its profit, its piece, and whether it lies clear of that piece's ends.
     """
-    best, hair = (least, -np.inf, 0, False), 1e-12 * most
+    best = (least, -np.inf, 0, False)
+    hair = 1e-12 * most
     for i in range(len(starts)):
-        q, price, payment = starts[i, 0], starts[i, 1], starts[i, 2]
-        dq, dprice, dpayment = ends[i, 0] - q, ends[i, 1] - price, ends[i, 2] - payment
+        q = starts[i, 0]
+        price = starts[i, 1]
+        payment = starts[i, 2]
+        dq = ends[i, 0] - q
+        dprice = ends[i, 1] - price
+        dpayment = ends[i, 2] - payment
         if min(q, q + dq) > most + hair or max(q, q + dq) < least - hair:
             continue
         first, last = 0.0, 1.0
         if abs(dq) > hair:
-            to_least, to_most = (least - q) / dq, (most - q) / dq
+            to_least = (least - q) / dq
+            to_most = (most - q) / dq
             first, last = max(min(to_least, to_most), 0.0), min(max(to_least, to_most), 1.0)
-        gradient, bend = dprice * q + (price - a - b * q) * dq + dpayment, b * dq * dq - 2 * dprice * dq
+        gradient = dprice * q + (price - a - b * q) * dq + dpayment
+        bend = b * dq * dq - 2 * dprice * dq
         share = min(max(gradient / bend if bend > 0 else np.sign(gradient), first), last)
         output = min(max(q + share * dq, least), most)
         profit = (price + share * dprice - a - b / 2 * output) * output + payment + share * dpayment
@@ -105,7 +120,8 @@ def peak(starts: Floats, ends: Floats, a: float, b: float, least: float, most: f
 
 def _meeting(conditions: Floats, game: Cournot, variables: Ints, profile: Floats, market: Market) -> Floats:
     """The outputs at which these units meet their first-order conditions together."""
-    offers, columns = game.offers(profile), game.columns[variables]
+    offers = game.offers(profile)
+    columns = game.columns[variables]
     offers[columns] = conditions
     dispatch, _, _, final = market.clear_many(offers[None], columns, np.empty((0, market.network.rows)))
     outputs = dispatch[0] if final[0] else market.clear(offers).value[columns] * market.megawatts

@@ -84,7 +84,8 @@ class MarketGame(Game):
         return super().__new__(cls)
 
     def __init__(self, case: Case, *, constraints: Constraints | None = None) -> None:
-        self.case, self.market = require_case(case), Market(case, constraints)
+        self.case = require_case(case)
+        self.market = Market(case, constraints)
         generators = at_true_cost(case)
         if not hasattr(self, "name"):
             self.name = type(self).__name__.lower()
@@ -191,7 +192,8 @@ class MarketGame(Game):
     def bids_at_cost(self) -> Floats:
         """The profile whose offers are nearest to the units' true costs and ranges, by least squares."""
         scale = self.market.offer_scale
-        gap, rate = (self.market.costs[self.columns] - self.offer_base) * scale, self.offer_rate * scale
+        gap = (self.market.costs[self.columns] - self.offer_base) * scale
+        rate = self.offer_rate * scale
         along, size = (np.bincount(self.variable_of, (rate * other).sum(axis=1)) for other in (gap, rate))
         return np.clip(along / np.where(size > 0, size, 1.0), self.lower, self.upper)
 
@@ -201,7 +203,8 @@ class MarketGame(Game):
 
         A bid of price leaves the unit's range as it is. A quantity is the MW produced, offered at the price floor.
         """
-        base, rate = self.offer_base, self.offer_rate
+        base = self.offer_base
+        rate = self.offer_rate
         if self.fixed_output:
             plain = (base == Offer(self.case.price_floor, 0, 0, 0)).all() and (rate == Offer(0, 0, 0, 1)).all()
             return "quantity" if plain else "other"
@@ -490,7 +493,9 @@ def firm_mpec(
     else:
         game.add_shared_bid(m, firm, profile)
     for i, unit in zip(own, game.bidders.index[own], strict=True):
-        block, dispatch, v = m.bid[unit], m.dispatch[unit], game.variable_of[i]
+        block = m.bid[unit]
+        dispatch = m.dispatch[unit]
+        v = game.variable_of[i]
         if named_bids:
             game._offer_rules[i].add_given_bid(block, dispatch, block.price, m.strategy[game.variables[v]])
         else:

@@ -38,7 +38,8 @@ class Markup(MarketGame):
     [1.0, 1.0]
     """
 
-    name, unit = "markup", "× cost"
+    name = "markup"
+    unit = "× cost"
     form = "markup"
     solvers = ("markup", "scip")
 
@@ -73,7 +74,8 @@ class Markup(MarketGame):
         highest = np.minimum(units.bid_max, at_floor.where(least_cost < 0, inf))
         lower, upper = lowest.groupby(units.firm, sort=False), highest.groupby(units.firm, sort=False)
         for firm in lower.max().index[lower.max() > upper.min()]:
-            above, below = lower.idxmax()[firm], upper.idxmin()[firm]
+            above = lower.idxmax()[firm]
+            below = upper.idxmin()[firm]
             raise InputError(
                 f"{self.case.locate('generators', below)}: bid_max and price_floor allow a multiple of at most "
                 f"{highest[below]:g}, but {firm}'s units share one, and {above} needs at least {lowest[above]:g}"
@@ -94,7 +96,8 @@ class Markup(MarketGame):
 
     def strategy_in(self, m: Any, firm: str) -> Floats:
         """The MPEC gives the firm the best of any tie. Above cost that is to sell more, and below cost less."""
-        own, multiple = self.players[firm], pyo.value(m.markup)
+        own = self.players[firm]
+        multiple = pyo.value(m.markup)
         step = min(_OFF_A_TIE * multiple, abs(multiple - 1)) if multiple else _OFF_A_TIE
         return np.clip(multiple - np.sign(multiple - 1) * step, self.lower[own], self.upper[own])
 

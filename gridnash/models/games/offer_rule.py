@@ -102,7 +102,8 @@ class OfferRule:
         """A unit that wants to run at a limit bids its cost if that gets it there: a bid on the kink invites cycles."""
         if self.rate.slope and not self.rate.intercept:  # a slope can withhold almost all output, and never all
             output = max(output, TIGHT * self.typical_mw)
-        (least, most), near = self.widest_range, 2 * TIGHT * self.typical_mw
+        (least, most) = self.widest_range
+        near = 2 * TIGHT * self.typical_mw
         full, idle = output >= most - near, output <= least + near
         base, rate = self.asking_price(output)
         margin = price - (base + self.at_cost * rate)

@@ -70,7 +70,8 @@ class Stackelberg(Cournot):
     ) -> None:
         units = require_case(case).generators
         firms = units.firm[units.strategic].unique()
-        self.leaders, self.followers = named("leader", leaders, firms), followers
+        self.leaders = named("leader", leaders, firms)
+        self.followers = followers
         if not self.leaders:
             raise InputError(f"stackelberg needs leaders: choose from {listing(firms)}")
         super().__init__(case, constraints=constraints)
@@ -172,13 +173,15 @@ class CongestionBlind(Stackelberg):
     @cached_property
     def _rule(self) -> tuple[Ints, Floats]:
         """The followers' columns in the market, and their offers."""
-        unit, slopes = self.following, self.case.demands.price_slope
+        unit = self.following
+        slopes = self.case.demands.price_slope
         fall = 1 / (1 / slopes[slopes > 0]).sum()
         offer = Offer(unit.cost_intercept - fall * unit.contract_mw, unit.cost_slope + fall, unit.p_min, unit.p_max)
         return self.case.generators.index.get_indexer(unit.index), np.column_stack(offer)
 
     def offers(self, profiles: Floats) -> Floats:
-        offers, (columns, rule) = super().offers(profiles), self._rule
+        offers = super().offers(profiles)
+        (columns, rule) = self._rule
         offers[..., columns, :] = rule
         return offers
 
@@ -189,7 +192,8 @@ class CongestionBlind(Stackelberg):
 
     def outcome(self, profile: Floats) -> Outcome:
         """The market, with a note of what the followers lose by their rule."""
-        outcome, cournot = super().outcome(profile), self.cournot
+        outcome = super().outcome(profile)
+        cournot = self.cournot
         outputs = outcome.dispatch[cournot.variables].to_numpy().clip(cournot.lower, cournot.upper)
         outputs[cournot.bidders.index.get_indexer(self.variables)] = profile
         gains = {}

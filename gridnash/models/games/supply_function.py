@@ -48,7 +48,9 @@ class SupplyFunction(MarketGame):
     ) -> None:
         if parameter not in _UNITS:
             raise InputError(unknown("supply-function parameter", parameter, _UNITS))
-        self.parameter, self.name, self.unit = parameter, f"sfe-{parameter}", _UNITS[parameter]
+        self.parameter = parameter
+        self.name = f"sfe-{parameter}"
+        self.unit = _UNITS[parameter]
         super().__init__(case, constraints=constraints)
         truthful = {"intercept": self.bidders.cost_intercept, "slope": self.bidders.cost_slope, "k": 1.0}[parameter]
         self.bids_at_cost = np.clip(np.asarray(truthful), self.lower, self.upper)
@@ -59,7 +61,8 @@ class SupplyFunction(MarketGame):
         return Offer(intercept, slope, unit.p_min, unit.p_max)
 
     def bid_range(self, units: pd.DataFrame) -> tuple[Any, Any]:
-        floor, cost = self.case.price_floor, units.cost_intercept.to_numpy()
+        floor = self.case.price_floor
+        cost = units.cost_intercept.to_numpy()
         least, most = np.zeros(len(units)), np.full(len(units), inf)
         if self.parameter == "intercept":
             least = np.minimum(floor, cost)
@@ -79,7 +82,8 @@ class SupplyFunction(MarketGame):
 
     def search_range(self) -> tuple[Floats, Floats]:
         """From cost, or below it for a firm with contracts or rights, up to a bid that all but leaves the market."""
-        at_cost, little = self.bids_at_cost, np.maximum(self.offer_base[:, MINIMUM], 0.1 * self.offer_base[:, MAXIMUM])
+        at_cost = self.bids_at_cost
+        little = np.maximum(self.offer_base[:, MINIMUM], 0.1 * self.offer_base[:, MAXIMUM])
         base, rate = (part[:, INTERCEPT] + little * part[:, SLOPE] for part in (self.offer_base, self.offer_rate))
         priced_out = np.divide(self.market.ceiling - base, rate, out=2 * at_cost + 1, where=rate > 0)
         width = np.maximum(priced_out - at_cost, 1e-3 * abs(priced_out))

@@ -20,10 +20,13 @@ def rights_held(market: Market) -> list[tuple[str, int, float]]:
     A right on a line pays the difference in price between its ends, and one on a link that difference after losses.
     A right on a flowgate pays its shadow price.
     """
-    case, program, model = market.case, market.program, market.model
+    case = market.case
+    program = market.program
+    model = market.model
     if (rights := case.rights).empty:
         return []
-    price, limit = program.rows_of(model.balance), program.rows_of(model.line_limit)
+    price = program.rows_of(model.balance)
+    limit = program.rows_of(model.line_limit)
     ends = {line.Index: (line.from_bus, line.to_bus, 1.0) for line in case.lines.itertuples()}
     ends |= {link.Index: (link.from_bus, link.to_bus, link.efficiency) for link in case.links.itertuples()}
     held = []
@@ -67,7 +70,8 @@ class Accounts:
         place = {firm: f for f, firm in enumerate(firms)}
         owner = np.array([place.get(firm, -1) for firm in generators.firm.tolist()], dtype=np.intp)
         self.units = np.flatnonzero(owner >= 0)
-        self.owner, self._fixed_output = owner[self.units], fixed_output[self.units]
+        self.owner = owner[self.units]
+        self._fixed_output = fixed_output[self.units]
         self._ownership = np.zeros((len(self.units), len(firms)))
         self._ownership[np.arange(len(self.units)), self.owner] = 1
         self._rights = [(place[firm], row, mw) for firm, row, mw in (*rights_held(market), *rents) if firm in place]
@@ -121,7 +125,8 @@ class Accounts:
 
     def paid_on_own_prices(self, firm: str) -> bool:
         """Whether the firm's hedges, if any, settle at just the prices that its units are paid."""
-        model, hedged = self.market.model, bool(self.positions[self.firms.index(firm)])
+        model = self.market.model
+        hedged = bool(self.positions[self.firms.index(firm)])
         own_rows = len(self.market.program.constraints) > len(model.balance) + len(model.line_limit)
         return not hedged or not (own_rows or firm in set(self.market.case.rights.firm))
 
@@ -179,7 +184,8 @@ class Accounts:
 
     def profits_at(self, offers: Floats, point: Point) -> Floats:
         """Each firm's profit at the point's own prices."""
-        mw, price = self.market.megawatts, self.market.price
+        mw = self.market.megawatts
+        price = self.market.price
         margins = self.margins(offers, point.value[self.units] * mw, point.prices[self.units] * price)
         payments = self.exposures @ point.dual[self.market.network.decisions :] * (mw * price)
         return margins @ self._ownership + payments + self.constant

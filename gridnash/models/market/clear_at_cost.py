@@ -82,7 +82,8 @@ def _clear_one_period(case: Case, constraints: Constraints | None) -> Outcome:
 
 def _is_vastly_degenerate(case: Case) -> bool:
     """Thousands of limits may bind for nothing where so many offers are equal. Pivoting then does not end."""
-    units, lines = case.generators, case.lines
+    units = case.generators
+    lines = case.lines
     if len(units) < _MANY_EQUAL or np.isfinite(lines.limit).sum() < _MANY_LIMITS:
         return False
     if case.format_version == 1 and ("reverse_limit" in lines or units.columns.isin(_OF_FORMAT_2).any()):
@@ -91,7 +92,8 @@ def _is_vastly_degenerate(case: Case) -> bool:
 
 
 def _clear_in_turn(case: Case) -> Outcome:
-    periods, solutions = PeriodData(case), []
+    periods = PeriodData(case)
+    solutions = []
     for t, name in enumerate(periods.periods):
         with naming_period(name):
             market = periods.market(t)

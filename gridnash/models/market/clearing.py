@@ -52,7 +52,8 @@ class Offer(NamedTuple):
 
 
 # An array of offers has the fields of Offer along its last axis: `offers[unit, MAXIMUM]`.
-PRICE_LINE, RANGE = slice(INTERCEPT, SLOPE + 1), slice(MINIMUM, MAXIMUM + 1)
+PRICE_LINE = slice(INTERCEPT, SLOPE + 1)
+RANGE = slice(MINIMUM, MAXIMUM + 1)
 
 
 class MarketData(NamedTuple):
@@ -113,7 +114,8 @@ def clearing_model(
 
     `data` takes the place of the case's own numbers. It and the offers may hold Pyomo parameters.
     """
-    m, data = pyo.ConcreteModel(name=case.name), market_data(case) if data is None else data
+    m = pyo.ConcreteModel(name=case.name)
+    data = market_data(case) if data is None else data
     _add_supply(m, case, offers)
     _add_demand(m, case, data)
     _add_links(m, case, data)
@@ -136,7 +138,8 @@ def _add_supply(m: Any, case: Case, offers: Floats) -> None:
 
 
 def _add_demand(m: Any, case: Case, data: MarketData) -> None:
-    names, is_fixed = case.demands.index, case.demands.fixed_mw.notna()
+    names = case.demands.index
+    is_fixed = case.demands.fixed_mw.notna()
     load, intercept, slope, q_max = _named(names, data.fixed_mw, data.price_intercept, data.price_slope, data.q_max)
     m.demands = pyo.Set(initialize=list(names))
     m.purchase = pyo.Var(list(names[~is_fixed]), bounds=lambda m, d: (0, q_max[d]))
@@ -169,7 +172,8 @@ def _add_network(m: Any, case: Case) -> None:
     m.buses = pyo.Set(initialize=list(reference))
     m.state = pyo.Var([bus for bus in reference if reference[bus] != bus])
     state = defaultdict(float, m.state.items())
-    flow, leaving = {}, defaultdict(list)
+    flow = {}
+    leaving = defaultdict(list)
     if len(lines := case.lines):
         for line in lines[lines.from_bus.isin(reference)].itertuples():
             shift = radians(line.shift_degrees) * case.base_mva
@@ -189,7 +193,8 @@ def _add_network(m: Any, case: Case) -> None:
 
 
 def _add_balance(m: Any, case: Case) -> None:
-    units, demands = _by_bus(case.generators.bus.items()), _by_bus(case.demands.bus.items())
+    units = _by_bus(case.generators.bus.items())
+    demands = _by_bus(case.demands.bus.items())
     link_export = defaultdict(float, m.link_export.items())
 
     def balance(m: Any, bus: str) -> Any:
@@ -200,7 +205,8 @@ def _add_balance(m: Any, case: Case) -> None:
 
 
 def _add_flow_limits(m: Any, case: Case, data: MarketData) -> None:
-    lines, flowgates = case.lines.index, case.flowgates.index
+    lines = case.lines.index
+    flowgates = case.flowgates.index
     limit, reverse = _named(lines.append(flowgates), data.limit, data.reverse_limit)
     limited = [line for line in lines if line in m.flow and not _all_infinite(limit[line], reverse[line])]
     m.line_limit = pyo.Constraint(
@@ -261,7 +267,8 @@ def islands(case: Case) -> Ints:
     Lines make islands of the buses that they join. With links and no lines, each bus is a zone of its own. With
     neither, all are one.
     """
-    buses, lines = case.buses.index, case.lines
+    buses = case.buses.index
+    lines = case.lines
     if lines.empty:
         return np.arange(len(buses)) if len(case.links) else np.zeros(len(buses), dtype=int)
     ends = buses.get_indexer(lines.from_bus), buses.get_indexer(lines.to_bus)
@@ -271,7 +278,8 @@ def islands(case: Case) -> Ints:
 
 def _reference_buses(case: Case) -> dict[str, str]:
     """Each bus's reference: the first of its island. An island without supply, demand or a link is left out."""
-    island_of, links = dict(zip(case.buses.index.tolist(), islands(case).tolist(), strict=True)), case.links
+    island_of = dict(zip(case.buses.index.tolist(), islands(case).tolist(), strict=True))
+    links = case.links
     trading = (case.generators.bus, case.demands.bus, links.from_bus, links.to_bus)
     live = {island_of[bus] for buses in trading for bus in buses.tolist()}
     first: dict[int, str] = {}

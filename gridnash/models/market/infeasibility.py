@@ -14,7 +14,10 @@ from gridnash.models.market.matrices import Program
 
 def describe_conflict(case: Case, model: Any, program: Program, offers: Floats, ray: Floats) -> str:
     """Name the limits that cannot all hold. They are those with a weight in the dual `ray` that proves it."""
-    units, loads, causes, withheld = case.generators, case.demands.fixed_mw, [], []
+    units = case.generators
+    loads = case.demands.fixed_mw
+    causes = []
+    withheld = []
     for j in np.argsort(-units.p_min.to_numpy(), kind="stable"):
         unit = units.iloc[j]
         if ray[j] > 1e-7 and unit.p_min > 0:

@@ -47,7 +47,8 @@ def add_bound(block: Any, name: str, slack: Any, start: Any) -> Any:
     >>> pyo.value(gn.add_bound(m, "permit", 500 - m.dispatch["G1"], start=0))
     0.0
     """
-    price_unit, pair = block.model().price_unit, pyo.Block(concrete=True)
+    price_unit = block.model().price_unit
+    pair = pyo.Block(concrete=True)
     block.add_component(name, pair)
     starts = {"slack": max(pyo.value(slack), 0.0), "multiplier": max(pyo.value(start), 0.0) / price_unit}
     pair.member = pyo.Var(list(starts), domain=pyo.NonNegativeReals, initialize=starts)
@@ -67,7 +68,8 @@ class KKT:
     """
 
     def __init__(self, m: Any, program: Program, given: Collection[int], y: Floats, deadline: float = inf) -> None:
-        self._program, self._given = program, given
+        self._program = program
+        self._given = given
         m.kkt = pyo.Block()
         m.kkt.row = pyo.Block([constraint.name for constraint in program.constraints])
         m.kkt.column = pyo.Block([v.name for j, v in enumerate(program.variables) if j not in given])
@@ -104,7 +106,8 @@ class KKT:
 
     def _add_column(self, block: Any, x: Any, j: int) -> Any:
         """Add the column's stationarity and bounds, and return what it earns: its price times its quantity."""
-        program, price = self._program, self.prices[j]
+        program = self._program
+        price = self.prices[j]
         lower, upper = float(program.lower[j]), float(program.upper[j])
         if lower == upper:
             return lower * price
@@ -120,8 +123,10 @@ def _add_interval(block: Any, body: Any, lower: float, upper: float, start: Any)
     multiplier = value = 0.0
     if isfinite(lower):
         at_lower = add_bound(block, "lower", body - lower, start)
-        multiplier, value = multiplier + at_lower, value + lower * at_lower
+        multiplier = multiplier + at_lower
+        value = value + lower * at_lower
     if isfinite(upper):
         at_upper = add_bound(block, "upper", upper - body, -start)
-        multiplier, value = multiplier - at_upper, value - upper * at_upper
+        multiplier = multiplier - at_upper
+        value = value - upper * at_upper
     return multiplier, value

@@ -80,7 +80,8 @@ class Market:
         """
         market = copy(self)
         vars(market).pop("case", None)
-        market._make_case, market.program = case, program
+        market._make_case = case
+        market.program = program
         market.network = self.network.with_loads(program.row_lower[: program.states])
         market._load(data, self._sides())
         return market
@@ -100,8 +101,11 @@ class Market:
 
     def _set_up(self, case: Case, constraints: Constraints | None, model: Any, data: MarketData) -> None:
         """All that is the same in every period."""
-        self.case, self.constraints, self.model = case, constraints, model
-        self._price_floor, self._price_cap = case.price_floor, case.price_cap
+        self.case = case
+        self.constraints = constraints
+        self.model = model
+        self._price_floor = case.price_floor
+        self._price_cap = case.price_cap
         self.program = program = extract(model)
         self._balance_rows = [row for _, row in sorted(program.rows_of(model.balance).items())]
         self.floors = np.full(len(data.costs), case.price_floor)  # what each unit is paid for output that it spills
@@ -122,14 +126,17 @@ class Market:
 
     def _load(self, data: MarketData, side: Ints | None) -> None:
         """Scale the program's numbers, and give them to a solver that starts from these sides, if any."""
-        self.data, self.costs = data, data.costs
+        self.data = data
+        self.costs = data.costs
         self.megawatts, self.price, self.ceiling, self.usable = scale_of(data, self._price_cap)
         self.offer_scale = 1 / np.array([self.price, self.price / self.megawatts, self.megawatts, self.megawatts])
         self._pose(side)
 
     def _pose(self, side: Ints | None) -> None:
-        program, network = self.program, self.network
-        n, rows = network.decisions, slice(program.states, None)
+        program = self.program
+        network = self.network
+        n = network.decisions
+        rows = slice(program.states, None)
         work.LOADING.count(len(program.variables))
 
         def bounds(columns: Floats, row_bounds: Floats) -> Floats:
@@ -180,15 +187,20 @@ class Market:
         the figures are final. For the rest, call `clear`.
         """
         preference = self._preference if preference is None else preference
-        count, done, stalled, engine = len(offers), 0, self._cold, self._engine
+        count = len(offers)
+        done = 0
+        stalled = self._cold
+        engine = self._engine
         if count == 1 and not stalled:  # the usual call, in which putting batches together would be a tenth of the work
             dispatch, prices, payments, final = settle_many(
                 engine.tape, engine.basis, engine.problem, offers, self.offer_scale, units, exposures, preference
             )
-            done, stalled = len(final), True
+            done = len(final)
+            stalled = True
         if not done:
             dispatch, prices = np.zeros((2, count, len(units)))
-            payments, final = np.zeros((count, len(exposures))), np.zeros(count, dtype=bool)
+            payments = np.zeros((count, len(exposures)))
+            final = np.zeros(count, dtype=bool)
         batch_size = 1 + _BATCH_COEFFICIENTS // (len(engine.tape.weights) + len(engine.basis.side))
         while done < count:
             if stalled and not self._settle(offers[done]):
@@ -200,7 +212,8 @@ class Market:
             )
             for whole, part in zip((dispatch, prices, payments, final), found, strict=True):
                 whole[done : done + len(part)] = part
-            done, stalled = done + max(len(found[0]), stalled), len(found[0]) < len(batch)
+            done = done + max(len(found[0]), stalled)
+            stalled = len(found[0]) < len(batch)
         return dispatch * self.megawatts, prices * self.price, payments * (self.megawatts * self.price), final
 
     def residual_demand(self, offers: Floats, unit: int, exposure: Floats, span: Span) -> Curve | None:
@@ -220,7 +233,8 @@ class Market:
 
     def price_set(self, point: Point) -> PriceSet:
         """Every price vector that goes with the point's dispatch."""
-        floor, ceiling = self._price_floor / self.price, self.ceiling / self.price
+        floor = self._price_floor / self.price
+        ceiling = self.ceiling / self.price
         return PriceSet(self.network.tape, point, self.bus_prices, floor, ceiling, self._sides())
 
     def bus_prices(self, duals: Floats) -> Floats:
@@ -238,8 +252,11 @@ class Market:
 
     def _program_of(self, problem: Problem) -> Program:
         """The program, in MW and $/MWh and with the network's states, that a reduced problem stands for."""
-        program, network, mw = self.program, self.network, self.megawatts
-        n, states = network.decisions, program.states
+        program = self.program
+        network = self.network
+        mw = self.megawatts
+        n = network.decisions
+        states = program.states
 
         def columns(reduced: Floats, whole: Floats) -> Floats:
             return np.concatenate([reduced[:n], whole[n:]])
@@ -283,8 +300,12 @@ class Market:
         return describe_conflict(self.case, self.model, self.program, offers, self._engine.basis.dual)
 
     def _highs_point(self, problem: Problem) -> Point | None:
-        program, n, mw, price = self._program_of(problem), self.network.decisions, self.megawatts, self.price
-        bounds, row_bounds = (program.lower / mw, program.upper / mw), (program.row_lower / mw, program.row_upper / mw)
+        program = self._program_of(problem)
+        n = self.network.decisions
+        mw = self.megawatts
+        price = self.price
+        bounds = (program.lower / mw, program.upper / mw)
+        row_bounds = (program.row_lower / mw, program.row_upper / mw)
         optimum = minimize(program.cost / price, bounds, program.matrix, row_bounds, program.curvature * mw / price)
         if optimum is None:
             return None
@@ -295,11 +316,13 @@ class Market:
 
     def _row_scale(self) -> Floats:
         """Bring a modeler's own rows, which may be in any unit, to coefficients of about 1."""
-        program, native = self.program, (self.model.balance, self.model.line_limit)
+        program = self.program
+        native = (self.model.balance, self.model.line_limit)
         decisions = program.matrix[program.states :, : len(program.variables) - program.states]
         largest = abs(decisions).max(axis=1).toarray().ravel()
         own = np.array([all(c.parent_component() is not f for f in native) for c in program.constraints])
-        own, on_states = own[program.states :], abs(program.matrix[program.states :, decisions.shape[1] :]).sum(axis=1)
+        own = own[program.states :]
+        on_states = abs(program.matrix[program.states :, decisions.shape[1] :]).sum(axis=1)
         if len(on_flows := np.flatnonzero(own & (on_states > 0))):
             network = Network(program.matrix, program.row_lower[: program.states], np.ones(len(own)))
             for r in on_flows:
@@ -318,5 +341,6 @@ def _clear_alike(one: Case, other: Case) -> bool:
 
     if one is other:
         return True
-    (settings, tables), (other_settings, other_tables) = market_in(one), market_in(other)
+    (settings, tables) = market_in(one)
+    (other_settings, other_tables) = market_in(other)
     return settings == other_settings and all(a.equals(b) for a, b in zip(tables, other_tables, strict=True))

@@ -48,8 +48,10 @@ class Program:
 
     def kkt_residual(self, x: Floats, y: Floats, megawatts: float, price: float) -> float:
         """The worst breach of feasibility, stationarity or complementarity, relative to the given scales."""
-        matrix, row = self.matrix, np.repeat(np.arange(len(y)), np.diff(self.matrix.indptr))
-        in_rows, in_columns = matrix.data * x[matrix.indices], matrix.data * y[row]
+        matrix = self.matrix
+        row = np.repeat(np.arange(len(y)), np.diff(self.matrix.indptr))
+        in_rows = matrix.data * x[matrix.indices]
+        in_columns = matrix.data * y[row]
         activity = np.bincount(row, in_rows, len(y))
         reduced = self.cost + self.curvature * x - np.bincount(matrix.indices, in_columns, len(x))
         # Rounding grows with the terms that cancel in a sum.
@@ -96,7 +98,10 @@ def read_rows(constraints: list[Any], variables: list[Any]) -> tuple[csr_array, 
 
 
 def _linear_map(owners: list[Any], expressions: list[Any], column: Any) -> tuple[csr_array, Floats]:
-    starts, columns, coefficients, constants = [0], [], [], []
+    starts = [0]
+    columns = []
+    coefficients = []
+    constants = []
     for owner, expression in zip(owners, expressions, strict=True):
         terms = generate_standard_repn(expression, quadratic=False)
         if not terms.is_linear():

@@ -39,7 +39,8 @@ def lower_level(
 
     m = clearing_model(market.case, offers, market.constraints)
     _free_names(m)
-    m.form, m.price_unit = form, 10.0 ** round(log10(market.price / 30))
+    m.form = form
+    m.price_unit = 10.0 ** round(log10(market.price / 30))
     program = extract(m)
     for variable, value in zip(program.variables, x.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
@@ -56,7 +57,9 @@ def lower_level(
 
 def add_profit(m: Any, kkt: KKT, accounts: Accounts, firm: str, *, spills: bool) -> None:
     """Add the upper level: the firm's profit, as the objective. If it `spills`, see `undelivered_value`."""
-    market, f, names = accounts.market, accounts.firms.index(firm), list(m.generators)
+    market = accounts.market
+    f = accounts.firms.index(firm)
+    names = list(m.generators)
     owned = accounts.units[accounts.owner == f].tolist()
     output = {j: m.bid[names[j]].output if names[j] in m.bid else m.dispatch[names[j]] for j in owned}
     floor, cap = market.case.price_floor, market.case.price_cap

@@ -49,7 +49,8 @@ class ByPeriod(Mapping[str, Any]):
     regret_bound: pd.DataFrame | None = None
     spill_payment: pd.Series | None = None  # None in a result that an earlier release stored
 
-    __eq__, __hash__ = object.__eq__, object.__hash__
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
 
     @property
     def index(self) -> pd.Index:
@@ -191,7 +192,8 @@ class Outcome(Presentable):
     def _volume(self) -> str:
         if self.by_period is None:
             return f"{rounded(self.total_output)} MW"
-        count, hours = len(self.by_period.index), rounded(self.by_period.hours.sum())
+        count = len(self.by_period.index)
+        hours = rounded(self.by_period.hours.sum())
         return f"{rounded(self.total_output)} MWh in {count:,} period{'s' * (count > 1)} ({hours} h)"
 
     def __repr__(self) -> str:
@@ -252,7 +254,8 @@ def _generators(outcome: Outcome) -> Table:
 
 
 def _stores(by_period: ByPeriod) -> Table:
-    output, energy = by_period.dispatch[by_period.energy.columns], by_period.energy
+    output = by_period.dispatch[by_period.energy.columns]
+    energy = by_period.energy
     columns = {
         "discharged": by_period.hours @ output.clip(lower=0),
         "charged": by_period.hours @ -output.clip(upper=0),
@@ -267,9 +270,11 @@ def _lines(outcome: Outcome) -> Table:
     frame = pd.DataFrame({"flow": outcome.flows, "shadow price": outcome.shadow_prices}).rename_axis("line")
     noise = _SAME_PRICE * outcome.prices.abs().max()
     if (by_period := outcome.by_period) is None:
-        congestion, kept = outcome.shadow_prices.abs().where(lambda price: price > noise, 0.0), "the most congestion"
+        congestion = outcome.shadow_prices.abs().where(lambda price: price > noise, 0.0)
+        kept = "the most congestion"
     else:
-        congestion, kept = by_period.hours @ (by_period.shadow_prices.abs() > noise), "the most congested hours"
+        congestion = by_period.hours @ (by_period.shadow_prices.abs() > noise)
+        kept = "the most congested hours"
         frame = frame.set_axis(["net flow", "mean shadow price"], axis=1).assign(congested=congestion.astype(float))
     units = {"flow": "MW", "net flow": "MWh", "congested": "h"}
     table = Table("Lines", frame, units, {"congested": ",g"}, importance=congestion, kept=kept)
@@ -289,7 +294,8 @@ def _lines(outcome: Outcome) -> Table:
 
 def _buses(outcome: Outcome, price_spread: pd.DataFrame | None) -> Table:
     if price_spread is not None:
-        frame, sentence = outcome.prices.to_frame("expected price").join(price_spread), None
+        frame = outcome.prices.to_frame("expected price").join(price_spread)
+        sentence = None
     elif outcome.by_period is not None:
         frame = ranges_over_time(outcome.by_period.prices, outcome.by_period.hours)
         frame = frame.rename(columns={"mean": "mean price"})
@@ -297,7 +303,8 @@ def _buses(outcome: Outcome, price_spread: pd.DataFrame | None) -> Table:
             "In each period, the price is the same at every bus." if one_price(outcome.by_period.prices) else None
         )
     else:
-        frame, same = outcome.prices.to_frame("price"), one_price(outcome.prices.to_frame().T)
+        frame = outcome.prices.to_frame("price")
+        same = one_price(outcome.prices.to_frame().T)
         sentence = f"The price is {rounded(outcome.prices.max())} $/MWh at every bus." if same else None
     prices = frame.iloc[:, 0]
     apart = (prices - prices.median()).abs()

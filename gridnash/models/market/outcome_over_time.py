@@ -33,7 +33,8 @@ def outcome_over_time(
     constraints that belong to no one period, such as the emission limit.
     """
     hours = case.periods.hours.astype(float).rename_axis("period")
-    periods, weights = hours.index, hours.to_numpy()
+    periods = hours.index
+    weights = hours.to_numpy()
     given = {"energy": np.empty((len(periods), 0)), "seconds": np.full(len(periods), np.nan), **figures}
     tables = {
         name: pd.DataFrame(np.asarray(given[name], dtype=float) + 0.0, periods, names.rename(None), copy=False)
@@ -78,7 +79,8 @@ def in_periods(periods: pd.Index, chosen: Flags) -> str:
 
 
 def _labels(case: Case, constraints: Iterable[str]) -> dict[str, pd.Index]:
-    generators, stores = case.generators, case.storage
+    generators = case.generators
+    stores = case.storage
     units = generators.index.append(stores.index)
     paths = case.lines.index.append([case.flowgates.index, case.links.index])
     return {
@@ -108,7 +110,9 @@ class _Notes:
     def __init__(
         self, case: Case, tables: dict[str, pd.DataFrame], figures: Mapping[str, Any], hours: pd.Series
     ) -> None:
-        self._periods, self._hours, self._buses = hours.index, hours.to_numpy(), tables["prices"].columns.to_numpy()
+        self._periods = hours.index
+        self._hours = hours.to_numpy()
+        self._buses = tables["prices"].columns.to_numpy()
         self._limits = {"cap": case.price_cap, "floor": case.price_floor}
         rounding = _AT_LIMIT * np.median(abs(np.nan_to_num(figures["prices"])))
         self._at_limit = {
@@ -141,7 +145,8 @@ class _Notes:
             )
         for name, (losers, megawatts) in self._lost.items():
             if (lost := megawatts[span] > 0).any():
-                amount, who = rounded((weights @ megawatts[span]).sum()), listing(losers[lost.any(axis=0)])
+                amount = rounded((weights @ megawatts[span]).sum())
+                who = listing(losers[lost.any(axis=0)])
                 notes.append(f"{amount} {unit} {_LOSSES[name]}{when(lost.any(axis=1))}: {who}.")
         for name, limit in self._limits.items():
             if (reached := self._at_limit[name][span]).any():

@@ -33,8 +33,11 @@ class PeriodData:
     """
 
     def __init__(self, case: Case) -> None:
-        self.case, self.periods, self.data = case, case.periods.index, market_data(case)
-        plain, parameters = case.in_period(self.periods[0]), _Parameters()
+        self.case = case
+        self.periods = case.periods.index
+        self.data = market_data(case)
+        plain = case.in_period(self.periods[0])
+        parameters = _Parameters()
         symbols = MarketData(*map(parameters.standing_for, self.data))
         model = clearing_model(plain, symbols.costs, data=symbols)
         self.first = self._latest = Market.of_model(plain, model, self.data.in_period(0))

@@ -21,7 +21,8 @@ class Scale(NamedTuple):
 
 def scale_of(data: MarketData, price_cap: float) -> Scale:
     """Go by what can trade. People write 1e9 MW for no limit, and add backstop units at prices never reached."""
-    (intercept, slope, least, capacity), elastic = data.costs.T, np.isnan(data.fixed_mw)
+    (intercept, slope, least, capacity) = data.costs.T
+    elastic = np.isnan(data.fixed_mw)
     willingness = np.where(elastic, data.price_intercept, price_cap)
     with np.errstate(divide="ignore", invalid="ignore"):
         wanted = np.fmin((willingness - min(intercept.min(), 0)) / data.price_slope, data.q_max)

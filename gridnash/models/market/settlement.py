@@ -47,11 +47,16 @@ class Ledger:
     """Adds up the figures for every bus, line, unit and firm. It holds only what is the same in all periods."""
 
     def __init__(self, market: Market) -> None:
-        case, model, program = market.case, market.model, market.program
-        generators, demands, links = case.generators, case.demands, case.links
+        case = market.case
+        model = market.model
+        program = market.program
+        generators = case.generators
+        demands = case.demands
+        links = case.links
         native = {id(model.balance), id(model.line_limit)}
         own = {c.name: row for row, c in enumerate(program.constraints) if id(c.parent_component()) not in native}
-        buses, limited = case.buses.index, case.lines.index.append(case.flowgates.index)
+        buses = case.buses.index
+        limited = case.lines.index.append(case.flowgates.index)
         paths = limited.append(links.index) if len(links) else limited
         owner, firms = pd.factorize(generators.firm)
         self.labels = {
@@ -66,36 +71,50 @@ class Ledger:
             "spilled": generators.index,
             "surplus": pd.Index(["producer", "consumer", "congestion", "social"]),
         }
-        price_rows, limit_rows = program.rows_of(model.balance), program.rows_of(model.line_limit)
+        price_rows = program.rows_of(model.balance)
+        limit_rows = program.rows_of(model.line_limit)
         # Row -1 stands for none: a bus that nothing trades at, or a line without a limit.
         self._price_rows = np.array([price_rows.get(bus, -1) for bus in buses], dtype=int)
         self._limit_rows = np.array([limit_rows.get(path, -1) for path in limited], dtype=int)
         self._own_rows = np.array(list(own.values()), dtype=int)
-        self._flows, self._live = program.linear_map(list(model.flow.values())), paths.get_indexer(list(model.flow))
+        self._flows = program.linear_map(list(model.flow.values()))
+        self._live = paths.get_indexer(list(model.flow))
         self._demand = program.linear_map(list(model.demand.values()))[0]
-        self._links, self._link_worth = market.link_columns, program.matrix[:, market.link_columns].T
-        self._unit_bus, self._demand_bus = buses.get_indexer(generators.bus), buses.get_indexer(demands.bus)
+        self._links = market.link_columns
+        self._link_worth = program.matrix[:, market.link_columns].T
+        self._unit_bus = buses.get_indexer(generators.bus)
+        self._demand_bus = buses.get_indexer(demands.bus)
         self._ownership = 1.0 * (owner[:, None] == np.arange(len(firms)))
         self._rights = [(firms.get_loc(firm), row, mw) for firm, row, mw in rights_held(market) if firm in firms]
-        self._price_cap, self._price_floor = case.price_cap, case.price_floor
+        self._price_cap = case.price_cap
+        self._price_floor = case.price_floor
 
     def figures(self, data: MarketData, solution: Solution) -> dict[str, Any]:
         """The fields of an Outcome as bare arrays, for one period or with the arguments' leading axis of periods."""
-        x, y, paid, produced = solution.x, solution.y, solution.paid, solution.produced
+        x = solution.x
+        y = solution.y
+        paid = solution.paid
+        produced = solution.produced
         dust = TIGHT * np.asarray(solution.megawatts)[..., None]
-        dispatch, prices = x[..., : produced.shape[-1]], _rows(y, self._price_rows, np.nan)
-        load, unit_prices = np.nan_to_num(data.fixed_mw), prices[..., self._unit_bus]
-        demand, spilled = load + (self._demand @ x.T).T, produced - dispatch
+        dispatch = x[..., : produced.shape[-1]]
+        prices = _rows(y, self._price_rows, np.nan)
+        load = np.nan_to_num(data.fixed_mw)
+        unit_prices = prices[..., self._unit_bus]
+        demand = load + (self._demand @ x.T).T
+        spilled = produced - dispatch
 
         unit_costs = produced * (data.costs[..., INTERCEPT] + data.costs[..., SLOPE] / 2 * produced)
         cost = unit_costs.sum(axis=-1) + _dot(data.link_cost, x[..., self._links])
         willingness = np.where(np.isnan(data.fixed_mw), data.price_intercept, self._price_cap * (load >= 0))
         benefit = _dot(demand, willingness - np.nan_to_num(data.price_slope) / 2 * demand)
-        sales, purchases = _dot(unit_prices, dispatch), _dot(prices[..., self._demand_bus], demand)
+        sales = _dot(unit_prices, dispatch)
+        purchases = _dot(prices[..., self._demand_bus], demand)
         for_spill = undelivered_value(np.where(abs(spilled) > dust, spilled, 0.0), self._price_floor, self._price_cap)
         margins = paid * dispatch + for_spill - unit_costs
         spill_payment = 0.0 - for_spill.sum(axis=-1)
-        producer, consumer, social = margins.sum(axis=-1), benefit - purchases, benefit - cost
+        producer = margins.sum(axis=-1)
+        consumer = benefit - purchases
+        social = benefit - cost
         rent = social - producer - consumer - spill_payment
         off_price = abs((paid - unit_prices) * dispatch).sum(axis=-1)
 
@@ -170,7 +189,8 @@ def expected_figures(figures: list[dict[str, Any]], chances: Floats) -> dict[str
     """The mean of the figures of clearings that have these chances, and how far their prices spread."""
     stacks = stacked(figures)
     means = {name: np.tensordot(chances, stack, 1) for name, stack in stacks.items()}
-    prices, averages = stacks["prices"], stacks["average_price"]
+    prices = stacks["prices"]
+    averages = stacks["average_price"]
     with np.errstate(invalid="ignore"):  # it stays unknown where nothing is ever traded
         average_price = chances @ np.nan_to_num(averages) / (chances @ ~np.isnan(averages))
     return means | {
@@ -197,7 +217,9 @@ class Settlement:
         players: list[str] | None = None,
         choose_prices: Callable[[Point, PriceSet], Point] | None = None,
     ) -> None:
-        self.market, self._fixed_output, self._players = market, fixed_output, players
+        self.market = market
+        self._fixed_output = fixed_output
+        self._players = players
         self._choose_prices = choose_prices
 
     @cached_property
@@ -222,9 +244,11 @@ class Settlement:
 
     def solution(self, offers: Floats) -> Solution:
         """Clear at these offers, and choose the prices."""
-        market, units = self.market, len(offers)
+        market = self.market
+        units = len(offers)
         point = market.clear(offers)
-        choices, unique = market.price_set(point), True
+        choices = market.price_set(point)
+        unique = True
         if len(choices.directions):
             generators = market.case.generators
             players = generators.firm[generators.strategic].tolist() if self._players is None else self._players
@@ -280,7 +304,9 @@ class Settlement:
         }
 
     def _price_limit_notes(self, prices: Floats) -> list[str]:
-        case, rounding, notes = self.market.case, TRUSTED * self.market.price, []
+        case = self.market.case
+        rounding = TRUSTED * self.market.price
+        notes = []
         for name, limit, sign in (("cap", case.price_cap, 1), ("floor", case.price_floor, -1)):
             if len(buses := self.labels["prices"][(sign * (prices - limit) >= -rounding).any(axis=0)]):
                 where = f"{'bus' if len(buses) == 1 else 'buses'} {listing(buses, 5)}"

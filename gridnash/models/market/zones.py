@@ -49,7 +49,8 @@ def importing_zones(case: Case) -> list[Zone]:
 def nested_zones(case: Case) -> list[Zone] | None:
     """The whole network as zones that nest or are apart, smallest first and the market last; None if it is not so."""
     buses = trading_buses(case)
-    everywhere, zones = frozenset(buses), []
+    everywhere = frozenset(buses)
+    zones = []
     if len(case.links) or np.ptp(_islands(case, case.lines, case.links)[case.buses.index.get_indexer(buses)]):
         return None
     for zone in _zones(case):
@@ -64,7 +65,10 @@ def nested_zones(case: Case) -> list[Zone] | None:
 
 def _zones(case: Case) -> Iterator[Zone | None]:
     """The zone behind each limit, or None where the limit is not on the imports of any set of buses."""
-    buses, lines, links, labels = pd.Index(trading_buses(case)), case.lines, case.links, case.buses.index
+    buses = pd.Index(trading_buses(case))
+    lines = case.lines
+    links = case.links
+    labels = case.buses.index
     factors = case.shift_factors.set_index(["flowgate", "bus"]).factor
     for gate in case.flowgates.itertuples():
         factor = factors[gate.Index][buses]

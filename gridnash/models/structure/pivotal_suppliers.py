@@ -28,7 +28,9 @@ def must_run(case: Case) -> pd.DataFrame:
 
     Load is what is demanded at the price cap, as far as it can be served at all. The last zone is the whole market.
     """
-    units, demands, offers = case.generators, case.demands, cost_offers(case)
+    units = case.generators
+    demands = case.demands
+    offers = cost_offers(case)
     excess = demands.price_intercept - case.price_cap
     wanted = (excess / demands.price_slope).where(demands.price_slope > 0, demands.q_max).clip(0, demands.q_max)
     load = demands.fixed_mw.fillna(wanted.where(excess >= 0, 0.0).clip(upper=units.p_max.clip(lower=0).sum()))
@@ -40,10 +42,12 @@ def must_run(case: Case) -> pd.DataFrame:
     m.unserved = pyo.Var(m.demands, bounds=(0, None))
     m.service = pyo.Constraint(m.demands, rule=lambda m, d: m.demand[d] + m.unserved[d] >= load[d])
     m.needed = pyo.Objective(expr=sum(m.unserved.values()))
-    highs, dust = Highs(), 1e-9 * units.p_max.abs().sum()
+    highs = Highs()
+    dust = 1e-9 * units.p_max.abs().sum()
     m.best_service = pyo.Constraint(expr=m.needed.expr <= highs.optimum(m))
 
-    zones, rows = [*((zone.name, zone.buses) for zone in importing_zones(case)), ("market", case.buses.index)], []
+    zones = [*((zone.name, zone.buses) for zone in importing_zones(case)), ("market", case.buses.index)]
+    rows = []
     for zone, buses in zones:
         zone_load = load[demands.bus.isin(buses)].clip(lower=0).sum()
         for firm, own in units[units.bus.isin(buses)].groupby("firm", sort=False):
@@ -63,8 +67,10 @@ class ResidualSupply:
     def __init__(self, case: Case, outcome: Outcome) -> None:
         periods = PeriodData(case) if period_count(case) else None
         market = periods.first if periods else Market(case)
-        program, balances = market.program, market.program.rows_of(market.model.balance)
-        rows, buses = len(program.constraints), list(balances)
+        program = market.program
+        balances = market.program.rows_of(market.model.balance)
+        rows = len(program.constraints)
+        buses = list(balances)
 
         def by_bus(located: pd.Series) -> csr_array:
             """Sums a row of figures for these units or demands into one for the buses."""
@@ -72,8 +78,10 @@ class ResidualSupply:
             (live,) = np.nonzero(place >= 0)
             return csr_array((np.ones(len(live)), (live, place[live])), shape=(len(located), len(buses)))
 
-        self._units, demands = by_bus(of_units(case, "bus")), by_bus(case.demands.bus)
-        self._capacity, self._contracts = capacity(case), of_generators(case, "contract_mw")
+        self._units = by_bus(of_units(case, "bus"))
+        demands = by_bus(case.demands.bus)
+        self._capacity = capacity(case)
+        self._contracts = of_generators(case, "contract_mw")
         self._hours = hours_of(case)
         served = in_each_period(outcome, "demand", case.demands.index)
         self._injected = -served.clip(max=0) @ demands
@@ -102,9 +110,11 @@ class ResidualSupply:
 
     def _without(self, units: Flags) -> Floats:
         """The index in each period, for the firm that owns these units. It is NaN where nothing is demanded."""
-        own, sold = (self._capacity * units) @ self._units, (self._contracts * units) @ self._units
+        own = (self._capacity * units) @ self._units
+        sold = (self._contracts * units) @ self._units
         supply = (self._capacity * ~units) @ self._units + sold.clip(0, own) + self._injected
-        index, demanded = np.full(len(supply), np.nan), np.flatnonzero(self._load.any(axis=1))
+        index = np.full(len(supply), np.nan)
+        demanded = np.flatnonzero(self._load.any(axis=1))
         at_once = max(_ROWS_AT_ONCE // self._matrix.shape[0], 1)
         for first in range(0, len(demanded), at_once):
             periods = demanded[first : first + at_once]

@@ -27,15 +27,20 @@ _COLUMNS = ["line", "firm", "relief_mw", "score", "binding_hours", "failing_hour
 
 def three_pivotal_test(case: Case, outcome: Outcome) -> pd.DataFrame:
     """For each binding line and each firm that can relieve it: its lowest score, and the hours in which it fails."""
-    hours, most, dispatched = hours_of(case), capacity(case), output(case, outcome)
+    hours = hours_of(case)
+    most = capacity(case)
+    dispatched = output(case, outcome)
     rows = []
     for line, binding, factors in _relief_factors(case, outcome):
         factors = np.where(factors >= LEAST_FACTOR, factors, 0.0)
-        needed, supply = (factors * dispatched[binding]).sum(axis=1), by_firm(case, factors * most[binding])
+        needed = (factors * dispatched[binding]).sum(axis=1)
+        supply = by_firm(case, factors * most[binding])
         tested = (supply > 0).to_numpy() & (needed > _ROUNDING * supply.sum(axis=1).to_numpy())[:, None]
-        scores, weights = _scores(supply.to_numpy(), needed), hours[binding]
+        scores = _scores(supply.to_numpy(), needed)
+        weights = hours[binding]
         for f in np.flatnonzero(tested.any(axis=0)):
-            score, failing = scores[tested[:, f], f].min(), tested[:, f] & (scores[:, f] <= 1 + _ROUNDING)
+            score = scores[tested[:, f], f].min()
+            failing = tested[:, f] & (scores[:, f] <= 1 + _ROUNDING)
             relief = np.average(supply.iloc[:, f], weights=weights)
             rows.append((line, supply.columns[f], relief, score, weights.sum(), weights @ failing))
     table = pd.DataFrame(rows, columns=_COLUMNS).set_index(["line", "firm"])
@@ -53,13 +58,15 @@ def _scores(supply: Floats, needed: Floats) -> Floats:
 def _relief_factors(case: Case, outcome: Outcome) -> Iterator[tuple[str, Ints, Floats]]:
     """Each binding line, flowgate or link, the periods in which it binds, and each unit's factor in those."""
     bus = case.buses.index.get_indexer(of_units(case, "bus"))
-    island, dispatched = islands(case), output(case, outcome)
+    island = islands(case)
+    dispatched = output(case, outcome)
     for table in ("lines", "flowgates"):
         limits = -over_periods(case, table, "reverse_limit"), over_periods(case, table, "limit")
         sides = _binding_sides(outcome, getattr(case, table).index, *limits)
         sides = sides.loc[:, sides.any()]
         for name, (shift, reached) in zip(sides, _shift_factors(case, table, sides.columns, island), strict=True):
-            binding, side = np.flatnonzero(sides[name]), sides[name].to_numpy()
+            binding = np.flatnonzero(sides[name])
+            side = sides[name].to_numpy()
             # One more MW from a unit displaces those that run, pro rata.
             running = dispatched[binding] * reached[bus]
             displaced = running @ shift[bus] / np.maximum(running.sum(axis=1), np.finfo(float).tiny)
@@ -86,9 +93,12 @@ def _shift_factors(case: Case, table: str, names: pd.Index, island: Ints) -> Ite
         yield from ((factors[name].reindex(buses, fill_value=0.0).to_numpy(), np.ones(len(buses))) for name in names)
     elif len(names):
         market = Market(case.in_period(case.periods.index[0]) if period_count(case) else case)
-        model, program, states = market.model, market.program, market.program.states
+        model = market.model
+        program = market.program
+        states = market.program.states
         balances = splu(program.matrix[:states, -states:].tocsc())
-        with_state, start = buses.get_indexer(list(model.state)), case.lines.from_bus
+        with_state = buses.get_indexer(list(model.state))
+        start = case.lines.from_bus
         for name in names:
             shift = np.zeros(len(buses))
             if name in model.flow:
@@ -102,12 +112,14 @@ def _behind_links(case: Case, outcome: Outcome, island: Ints) -> Iterator[tuple[
 
     If its sending end is among those, power can go round it, and it is not tested.
     """
-    links, count = case.links, island.max() + 1
+    links = case.links
+    count = island.max() + 1
     lower, upper = (over_periods(case, "links", bound) for bound in ("p_min", "p_max"))
     sides = _binding_sides(outcome, links.index, lower, upper).to_numpy()
     carrying = sides * np.where(sides > 0, upper, lower) > 0  # unlike an idle link that runs one way
     start, end = (island[case.buses.index.get_indexer(links[bus])] for bus in ("from_bus", "to_bus"))
-    forward, backward = (sides <= 0) & (upper > 0), (sides >= 0) & (lower < 0)
+    forward = (sides <= 0) & (upper > 0)
+    backward = (sides >= 0) & (lower < 0)
     for k in np.flatnonzero(carrying.any(axis=0)):
         binding = np.flatnonzero(carrying[:, k])
         behind = np.zeros((len(binding), count))

@@ -23,7 +23,8 @@ from gridnash.solvers.search.base import Findings, Search
 from gridnash.solvers.search.portfolios.iteration import start_without_network
 from gridnash.solvers.search.stages import has_portfolios
 
-_LOCAL_ROUNDS, _JUMPS = 25, 8
+_LOCAL_ROUNDS = 25
+_JUMPS = 8
 _NO_GAIN = 3e-9  # as a share of a firm's profit
 _SAME_GAIN = 1e-3  # as a share: where a jump gains what an earlier one did, the firms are going round
 _NO_MOVE = 1e-8  # as a share of a typical unit's MW
@@ -42,7 +43,9 @@ class _Turns:
     """`problems` holds those of the firms that have been found at a peak since anyone last moved."""
 
     def __init__(self, search: Search, game: MarketGame) -> None:
-        self._search, self._game, self._profile = search, game, start_without_network(search, game).copy()
+        self._search = search
+        self._game = game
+        self._profile = start_without_network(search, game).copy()
         self._problems: dict[str, FirmProblem] = {}
         self._turns = cycle([firm for _, firm in search.turns])
         least = allowed_regret(game, game.payoffs(self._profile[None])[0], min(_NO_GAIN, search.tolerance / 10))
@@ -66,13 +69,15 @@ class _Turns:
 
     def _climb(self) -> bool:
         """Take turns at local responses. False if the firms do not come to rest."""
-        search, count = self._search, len(self._game.players)
+        search = self._search
+        count = len(self._game.players)
         rounds = []
         for turn, firm in enumerate(islice(self._turns, _LOCAL_ROUNDS * count)):
             if turn % count == 0:
                 rounds.append(self._profile.copy())
                 if len(rounds) >= 3 and (limit := _limit_of(*rounds[-3:])) is not None:
-                    self._profile, self._problems = limit.clip(self._game.lower, self._game.upper), {}
+                    self._profile = limit.clip(self._game.lower, self._game.upper)
+                    self._problems = {}
                     rounds = []
             if search.work_left <= 0:
                 break
@@ -86,13 +91,15 @@ class _Turns:
 
     def _moves(self, firm: str, problem: FirmProblem) -> bool:
         """Let the firm move to the best strategy found, if that is another and a better one."""
-        market, own = self._game.market, self._game.players[firm]
+        market = self._game.market
+        own = self._game.players[firm]
         if problem.gain <= self._least_gain[firm]:
             return False
         strategy = problem.best_bids()
         if abs(strategy - self._profile[own]).max() <= _NO_MOVE * market.megawatts:
             return False
-        self._profile[own], self._problems = strategy, {}
+        self._profile[own] = strategy
+        self._problems = {}
         return True
 
 
@@ -101,7 +108,8 @@ def _limit_of(first: Floats, second: Floats, third: Floats) -> Floats | None:
 
     That is soon so while the same limits bind, since responses are then linear.
     """
-    earlier, later = second - first, third - second
+    earlier = second - first
+    later = third - second
     share = earlier @ later / (earlier @ earlier) if earlier.any() else 0.0
     if 0 < share < 0.9 and np.linalg.norm(later - share * earlier) <= 0.05 * np.linalg.norm(later):
         return third + later * share / (1 - share)

@@ -104,7 +104,9 @@ class Job:
 
     def _unsearched(self, task: Task) -> Solved:
         """No gain has been looked for, and none is ruled out."""
-        first, name, cleared = self.game.first, self.game.periods[task.t], None
+        first = self.game.first
+        name = self.game.periods[task.t]
+        cleared = None
         if self.game.offers_alike and not (self.method is None and np.isnan(task.stated).any()):
             with naming_period(name):
                 cleared = self.game.cleared_at(task.t, task.stated)
@@ -113,9 +115,11 @@ class Job:
             with naming_period(name):
                 profile = self._start(game, task)
                 cleared = profile, game.settlement.figures(game.offers(profile))
-        (profile, figures), none = cleared, np.zeros(len(first.players))
+        (profile, figures) = cleared
+        none = np.zeros(len(first.players))
         payoffs = figures["profits"][first.settlement.labels["profits"].get_indexer(list(first.players))]
-        allowed, stays = allowed_regret(first, payoffs, self.tolerance), [profile[i] for i in first.players.values()]
+        allowed = allowed_regret(first, payoffs, self.tolerance)
+        stays = [profile[i] for i in first.players.values()]
         certificate = Certificate("unproven", payoffs, none, none + np.nan, allowed, stays, ())
         return Solved(task, profile, certificate, _at_one_price_vector(figures))
 
@@ -164,7 +168,8 @@ def _pure(game: MarketGame, task: Task, profile: Floats, certificate: Certificat
 def _from_result(game: MarketGame, task: Task, result: Result) -> Solved:
     """A mixture, or the best of an enumeration's list."""
     assert result.outcome is not None
-    payoffs, spread = result.profits[list(game.players)].to_numpy(), result.price_spread
+    payoffs = result.profits[list(game.players)].to_numpy()
+    spread = result.price_spread
     certificate = Certificate(
         result.verdict,
         payoffs,
@@ -180,5 +185,6 @@ def _from_result(game: MarketGame, task: Task, result: Result) -> Solved:
     notes = [note for note in result.notes if note not in result.outcome.notes]
     if len(result.equilibria or ()) > 1:
         notes.append("There are several equilibria, and one is shown. Solving that period alone lists them.")
-    profile, exists = result.strategies.to_numpy(), result.pure_equilibrium_exists
+    profile = result.strategies.to_numpy()
+    exists = result.pure_equilibrium_exists
     return Solved(task, profile, certificate, figures, tuple(notes), result.mixed, exists)

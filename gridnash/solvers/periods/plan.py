@@ -20,7 +20,9 @@ from gridnash._common.clock import USUAL_CORES, real_time
 from gridnash.solvers.periods.one_period import Effort, Job, Solved, Task
 from gridnash.solvers.proof.verdict import PROVED
 
-_STRETCHES, _SHORTEST_STRETCH, _LONGEST_STRETCH = 16, 12, 48
+_STRETCHES = 16
+_SHORTEST_STRETCH = 12
+_LONGEST_STRETCH = 48
 _FIRST_SECONDS = 1.5  # at least, in the first pass: a search that is cut shorter costs more to certify than to finish
 _FURTHER_SECONDS = 1.0  # the least that is worth giving to a period again
 # A period that is not searched costs this multiple of setting up its game, if it can do without one and if not.

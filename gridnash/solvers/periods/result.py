@@ -21,7 +21,8 @@ _MOST_NOTES = 6  # kinds of the periods' own; `by_period.notes` has them all
 def result_of(game: SeparatePeriods, plan: Plan, tolerance: float) -> Result:
     """Every period of the plan must have been solved, or at least cleared."""
     solved = [plan.solved[t] for t in range(plan.count)]
-    certificates, profile = [each.certificate for each in solved], np.concatenate([each.profile for each in solved])
+    certificates = [each.certificate for each in solved]
+    profile = np.concatenate([each.profile for each in solved])
     mixed = {period: each.mixed for period, each in zip(game.periods, solved, strict=True) if each.mixed}
     outcome = game.outcome_of(stacked([each.figures for each in solved]) | {"seconds": plan.seconds})
     assert outcome.by_period is not None
@@ -46,7 +47,8 @@ def result_of(game: SeparatePeriods, plan: Plan, tolerance: float) -> Result:
 
 
 def _tally(game: SeparatePeriods, solved: list[Solved]) -> list[str]:
-    sentences, proved = [], sum(each.certificate.verdict in PROVED for each in solved)
+    sentences = []
+    proved = sum(each.certificate.verdict in PROVED for each in solved)
     if 0 < proved < len(solved):
         sentences.append(
             f"Of the {len(solved):,} periods, {proved:,} {'is' if proved == 1 else 'are'} at a proved equilibrium."
@@ -76,7 +78,8 @@ def _common_notes(game: SeparatePeriods, solved: list[Solved]) -> list[str]:
             alike[re.sub(r"\b\d[\d,.]*", "", note)].setdefault(t, note)
     notes = []
     for by_period in sorted(alike.values(), key=len, reverse=True)[:_MOST_NOTES]:
-        where, first = in_periods(game.periods, np.isin(range(len(solved)), list(by_period))), next(iter(by_period))
+        where = in_periods(game.periods, np.isin(range(len(solved)), list(by_period)))
+        first = next(iter(by_period))
         example = ", for example" if len(set(by_period.values())) > 1 else ""
         notes.append(f"{where[0].upper()}{where[1:]}{example}: {by_period[first]}")
     return notes

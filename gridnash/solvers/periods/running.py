@@ -53,7 +53,8 @@ def _on_this_machine(job: Job, plan: Plan, count: int, *, at_once: bool) -> None
         if at_once:
             warnings.warn(f"the periods are taken in one process: for workers, {_NOT_PORTABLE}", stacklevel=2)
         return
-    plan.workers_to_come, soonest = count, real_time() + _FIRST_SECONDS
+    plan.workers_to_come = count
+    soonest = real_time() + _FIRST_SECONDS
     while not (at_once or (real_time() > soonest and min(plan.work_ahead(), plan.seconds_left) > _WORTH_WORKERS)):
         if (task := plan.take()) is None:
             return
@@ -75,7 +76,8 @@ class _Patience:
     """Workers are waited for until Ctrl-C, or until the time is up and they have been silent for a while."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self.last_heard = plan, real_time()
+        self._plan = plan
+        self.last_heard = real_time()
 
     def is_over(self) -> bool:
         return self._plan.interrupted or real_time() > max(self._plan.deadline, self.last_heard) + _GRACE

@@ -16,7 +16,8 @@ from gridnash.solvers.proof.leader_bound import leader_bound
 from gridnash.solvers.proof.response import NotApplicable, Response, Solver
 from gridnash.solvers.proof.verdict import DEFAULT_TOLERANCE, allowed_regret
 
-_GRID, _CHECKED = 33, 5
+_GRID = 33
+_CHECKED = 5
 
 
 def stackelberg_response(
@@ -25,7 +26,9 @@ def stackelberg_response(
     """A follower's Cournot response, or a leader's best output among those at which the followers settle."""
     if firm not in game.leaders:
         return cournot_solver(game.cournot, firm, profile, seconds)
-    trials, bound, note = _Trials(game, firm, profile, clock() + seconds), None, ""
+    trials = _Trials(game, firm, profile, clock() + seconds)
+    bound = None
+    note = ""
     try:
         output, bound = leader_bound(game, firm, profile)
     except NotApplicable as reason:
@@ -44,12 +47,13 @@ class _Trials:
     """The strategies that a leader has tried. Only those at which the followers settle count."""
 
     def __init__(self, game: Anticipating, firm: str, profile: Floats, deadline: float) -> None:
-        self._game, self._own, self._profile, self._deadline = game, game.players[firm], profile, deadline
-        self._low, self._high, self._player = (
-            game.lower[self._own],
-            game.upper[self._own],
-            list(game.players).index(firm),
-        )
+        self._game = game
+        self._own = game.players[firm]
+        self._profile = profile
+        self._deadline = deadline
+        self._low = game.lower[self._own]
+        self._high = game.upper[self._own]
+        self._player = list(game.players).index(firm)
         self.reaction, settled = game.reaction(profile)
         self._current = game.cournot.settled_payoffs(self.reaction[None])[0, self._player]
         self._tried = [(self._current, self.reaction)] if settled else []
@@ -73,7 +77,8 @@ class _Trials:
             self._scan(np.where(axis, self._low, strategy), np.where(axis, self._high, strategy))
         if len(self._own) > 1:
             self._scan(self._low, self._high)
-            bounds, options = np.column_stack([self._low, self._high]), {"maxfev": 60 * len(self._own)}
+            bounds = np.column_stack([self._low, self._high])
+            options = {"maxfev": 60 * len(self._own)}
             minimize(lambda x: -self.profit(x), self._leading(), method="Nelder-Mead", bounds=bounds, options=options)
 
     def best(self, solver: Solver) -> tuple[Floats, float]:

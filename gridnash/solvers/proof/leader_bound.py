@@ -27,8 +27,11 @@ def leader_bound(game: Anticipating, firm: str, profile: Floats) -> tuple[float,
         _ONE_PRICE[game] = has_one_price(game)
     if not _ONE_PRICE[game]:
         raise NotApplicable("the network or a constraint can split the price")
-    market, accounts, f = game.market, game.accounts, game.accounts.firms.index(firm)
-    movers, mw = np.append(game.players[firm][0], game.reacting), market.megawatts
+    market = game.market
+    accounts = game.accounts
+    f = game.accounts.firms.index(firm)
+    movers = np.append(game.players[firm][0], game.reacting)
+    mw = market.megawatts
     owners = accounts.owner[accounts.units.searchsorted(game.columns[movers])]
     if np.bincount(accounts.owner)[owners].max() > 1:
         raise NotApplicable("a firm has several units")
@@ -51,7 +54,8 @@ class _Followers:
     """One-unit Cournot firms, in the scaled units of their market."""
 
     def __init__(self, costs: Floats, contracts: Floats) -> None:
-        (self._a, self._b, self._least, self._most), self._contracts = costs.T, contracts
+        (self._a, self._b, self._least, self._most) = costs.T
+        self._contracts = contracts
 
     def output(self, price: float, slope: float) -> Floats:
         """Where `price − slope × (output − contract)` equals marginal cost, within each one's range."""
@@ -63,7 +67,8 @@ class _Followers:
         pieces = []
         for k, slope in enumerate(slopes):
             if price[k] - price[k + 1] <= TIGHT:  # level, and a follower whose cost is this price may do anything
-                most, least = self.output(price[k] + 2 * TIGHT, 0.0), self.output(price[k] - 2 * TIGHT, 0.0)
+                most = self.output(price[k] + 2 * TIGHT, 0.0)
+                least = self.output(price[k] - 2 * TIGHT, 0.0)
                 pieces.append([(total[k] - most.sum(), price[k]), (total[k + 1] - least.sum(), price[k])])
             else:
                 limits = self._a - slope * self._contracts + (self._b + slope) * np.array([self._least, self._most])
@@ -71,7 +76,8 @@ class _Followers:
                 points = [(total[k] + (price[k] - p) / slope - self.output(p, slope).sum(), p) for p in bends]
                 pieces += [points[i : i + 2] for i in range(len(points) - 1)]
             if k and not isclose(slope, slopes[k - 1]):  # producing less meets one slope, and more the other
-                most, least = self.output(price[k] + TIGHT, slopes[k - 1]), self.output(price[k] - TIGHT, slope)
+                most = self.output(price[k] + TIGHT, slopes[k - 1])
+                least = self.output(price[k] - TIGHT, slope)
                 if np.all(least <= most):
                     pieces.append([(total[k] - most.sum(), price[k]), (total[k] - least.sum(), price[k])])
         return np.array(pieces)
@@ -79,9 +85,11 @@ class _Followers:
 
 def _inverse_demand(game: Anticipating, movers: Ints, profile: Floats) -> tuple[Floats, Floats]:
     """The corners of the price as a function of these units' total output, in the scaled units of the market."""
-    market, mw = game.market, game.market.megawatts
+    market = game.market
+    mw = game.market.megawatts
     together = profile.copy()
-    together[movers], together[movers[0]] = 0.0, profile[movers].sum()
+    together[movers] = 0.0
+    together[movers[0]] = profile[movers].sum()
     floor, cap = game.case.price_floor / market.price, game.case.price_cap / market.price
     span = Span(game.lower[movers].sum() / mw, game.upper[movers].sum() / mw, floor, cap - floor, inf, 0.0, 0.0)
     curve = market.residual_demand(
@@ -97,7 +105,8 @@ def _inverse_demand(game: Anticipating, movers: Ints, profile: Floats) -> tuple[
 
 def has_one_price(game: Anticipating) -> bool:
     """Whether the market is one island in which no balanced dispatch reaches any limit."""
-    market, program = game.market, game.market.program
+    market = game.market
+    program = game.market.program
     balances = list(program.rows_of(market.model.balance).values())
     if len(balances) - program.states > 1:
         return False

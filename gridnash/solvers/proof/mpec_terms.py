@@ -44,7 +44,9 @@ class QuadraticProblem:
             variable.set_value(value, skip_validation=True)
 
     def _terms(self, expression: Any) -> Terms:
-        parts, column, one = generate_standard_repn(expression), self._column, len(self.variables)
+        parts = generate_standard_repn(expression)
+        column = self._column
+        one = len(self.variables)
         return [
             (parts.constant, one, one),
             *((a, column[v], one) for a, v in zip(parts.linear_coefs, parts.linear_vars, strict=True)),

@@ -43,17 +43,26 @@ class OneUnitFirm:
             raise NotApplicable("its bids are neither prices alone nor plain quantities")
         if game.bids_set == "quantity" and not game.spans_true_range:
             raise NotApplicable("its quantities have a range of their own")
-        market, accounts, f = game.market, game.accounts, game.accounts.firms.index(firm)
+        market = game.market
+        accounts = game.accounts
+        f = game.accounts.firms.index(firm)
         if np.count_nonzero(accounts.owner == f) > 1:
             raise NotApplicable("it has several units")
-        self.firm, self.variable = firm, int(game.players[firm][0])
-        self.column, self.exposure = int(game.columns[self.variable]), accounts.exposures[f]
-        self.constant, self.money = float(accounts.constant[f]), market.megawatts * market.price
+        self.firm = firm
+        self.variable = int(game.players[firm][0])
+        self.column = int(game.columns[self.variable])
+        self.exposure = accounts.exposures[f]
+        self.constant = float(accounts.constant[f])
+        self.money = market.megawatts * market.price
 
-        i, mw, price = self.variable, market.megawatts, market.price
+        i = self.variable
+        mw = market.megawatts
+        price = market.price
         scale = np.array([1 / price, mw / price])
-        cost, (least, most) = market.costs[self.column, PRICE_LINE] * scale, market.costs[self.column, RANGE] / mw
-        base, rate = game.offer_base[i, PRICE_LINE] * scale, game.offer_rate[i, PRICE_LINE] * scale
+        cost = market.costs[self.column, PRICE_LINE] * scale
+        (least, most) = market.costs[self.column, RANGE] / mw
+        base = game.offer_base[i, PRICE_LINE] * scale
+        rate = game.offer_rate[i, PRICE_LINE] * scale
         bids = np.clip([game.lower[i], game.upper[i]], *np.array([-1, 1]) * _BOUNDLESS / (abs(rate).max() or 1.0))
         self.terms = Terms(game.fixed_output, *np.concatenate([cost, [least, most], base, rate, bids]).tolist())
 
@@ -106,7 +115,8 @@ def endless_note(firm: str) -> str:
 @subroutine
 def _markup(terms: Terms, output: float, price: float, bid: float) -> float:
     """How far `price` is above what the unit asks at `output` with this bid."""
-    base, rate = terms.base_intercept + terms.base_slope * output, terms.rate_intercept + terms.rate_slope * output
+    base = terms.base_intercept + terms.base_slope * output
+    rate = terms.rate_intercept + terms.rate_slope * output
     return price - base - bid * rate
 
 
@@ -128,11 +138,19 @@ def _root(at_start: float, at_end: float) -> float:
 @routine
 def best_point(curve: Curve, terms: Terms) -> tuple[float, float, float, bool]:
     """The reachable point of most profit: its output, price and profit, and whether profit goes on rising from it."""
-    corners, a, b = curve.corners, terms.cost_intercept, terms.cost_slope
-    best_output, best_price, best, endless = 0.0, 0.0, -np.inf, False
+    corners = curve.corners
+    a = terms.cost_intercept
+    b = terms.cost_slope
+    best_output = 0.0
+    best_price = 0.0
+    best = -np.inf
+    endless = False
     for i in range(len(corners) - 1):
-        q, price, payment = corners[i, OUTPUT], corners[i, PRICE], corners[i, PAYMENT]
-        dq, dprice = corners[i + 1, OUTPUT] - q, corners[i + 1, PRICE] - price
+        q = corners[i, OUTPUT]
+        price = corners[i, PRICE]
+        payment = corners[i, PAYMENT]
+        dq = corners[i + 1, OUTPUT] - q
+        dprice = corners[i + 1, PRICE] - price
         dpayment = corners[i + 1, PAYMENT] - payment
         gradient = dprice * q + (price - a - b * q) * dq + dpayment
         low, high = terms.lowest_bid, terms.highest_bid
@@ -147,7 +165,8 @@ def best_point(curve: Curve, terms: Terms) -> tuple[float, float, float, bool]:
         )
         for kind in range(5 if terms.sets_output else 7):
             share = shares[kind]
-            output, paid = q + share * dq, price + share * dprice
+            output = q + share * dq
+            paid = price + share * dprice
             within = 0 <= share <= 1 and terms.least - 2 * TIGHT <= output <= terms.most + 2 * TIGHT
             if not (within and (kind >= 5 or _reachable(terms, output, paid))):
                 continue
@@ -160,7 +179,9 @@ def best_point(curve: Curve, terms: Terms) -> tuple[float, float, float, bool]:
                 continue  # profit is no higher out there than where the ray begins
             endless |= far_end
             if profit > best:
-                best_output, best_price, best = output, paid, profit
+                best_output = output
+                best_price = paid
+                best = profit
     # Far out on a ray, the stand-in for an infinite bid must not pass for a real bound.
     endless |= (curve.rises_without_end or curve.falls_without_end) and abs(best_price) > _BOUNDLESS / 1e4
     return best_output, best_price, best, endless

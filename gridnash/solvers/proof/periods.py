@@ -13,7 +13,8 @@ from gridnash.solvers.proof.response import Response, Solver
 
 def period_responses(solver: Solver, game: Uncoupled, firm: str, profile: Floats, seconds: float) -> list[Response]:
     """The firm's response in each period by itself, with an equal share of the time that is left."""
-    deadline, responses = clock() + seconds, []
+    deadline = clock() + seconds
+    responses = []
     for t, (each, _, part) in enumerate(game.stages(profile)):
         with naming_period(game.periods[t]):
             responses.append(solver(each, firm, part.copy(), (deadline - clock()) / (len(game.periods) - t)))

@@ -27,11 +27,13 @@ def pyomo_scip_response(game: PyomoGame, player: str, profile: Floats, seconds: 
     deadline = min(clock() + seconds, current_deadline())  # `seconds` may not allow for slow payoffs before this
     problem = game.problems[player]
     own = game.players[player]
-    known, payoff = game.complete(player, profile), float(game.payoff(player, profile[None])[0])
+    known = game.complete(player, profile)
+    payoff = float(game.payoff(player, profile[None])[0])
     note = f"{player}'s strategy breaks its constraints." if payoff <= INFEASIBLE else ""
     if not len(problem.auxiliary):  # payoffs are cheap, and this both sets the scales and tests SCIP's bound
         sampled = multistart_response(game, player, profile, _SAMPLING_SHARE * seconds)
-        known[own], payoff = sampled.strategy, sampled.profit
+        known[own] = sampled.strategy
+        payoff = sampled.profit
     scale = max(abs(payoff), 1e8 * game.rounding) if payoff > INFEASIBLE else 1.0
     free = np.concatenate([own, problem.auxiliary])
     try:
@@ -49,7 +51,8 @@ def pyomo_scip_response(game: PyomoGame, player: str, profile: Floats, seconds: 
     nudges = [1.0, 1 - _NUDGE, 1 + _NUDGE] if any(problem.columns[j].integer for j in problem.auxiliary) else [1.0]
     candidates = np.outer(nudges, values[own]).clip(game.lower[own], game.upper[own])
     if (reached := game.deviation_payoffs(player, candidates, profile)).max() > payoff:
-        strategy, payoff = candidates[reached.argmax()], float(reached.max())
+        strategy = candidates[reached.argmax()]
+        payoff = float(reached.max())
         if not len(problem.auxiliary):  # the gap leaves SCIP's strategy good to three digits only
             strategy, payoff = highest_peak(game, player, strategy[None], profile, deadline)
     return Response(strategy, payoff, bound, "scip", note)
@@ -57,11 +60,14 @@ def pyomo_scip_response(game: PyomoGame, player: str, profile: Floats, seconds: 
 
 def pyomo_ipopt_response(game: PyomoGame, player: str, profile: Floats, seconds: float = inf) -> Response:
     """The stationary point that Ipopt reaches, or the current strategy if that is better."""
-    problem, own = game.problems[player], game.players[player]
+    problem = game.problems[player]
+    own = game.players[player]
     if any(problem.columns[j].integer for j in problem.auxiliary):
         raise NotApplicable("it has integer variables")
-    free, values = np.concatenate([own, problem.auxiliary]), game.complete(player, profile)
-    callbacks, limits = _Callbacks(problem, values, free), np.array([(row.lower, row.upper) for row in problem.rows])
+    free = np.concatenate([own, problem.auxiliary])
+    values = game.complete(player, profile)
+    callbacks = _Callbacks(problem, values, free)
+    limits = np.array([(row.lower, row.upper) for row in problem.rows])
     found, status = run_ipopt(
         callbacks, values[free], callbacks.bounds, limits.reshape(-1, 2).T, real_seconds_left(), mu_init=1e-6
     )
@@ -77,7 +83,9 @@ class _Callbacks:
     """What cyipopt asks of a problem, with derivatives from one batch of central differences."""
 
     def __init__(self, problem: PlayerProblem, values: Floats, free: Ints) -> None:
-        self._problem, self._values, self._free = problem, values, free
+        self._problem = problem
+        self._values = values
+        self._free = free
         self.bounds = np.array([problem.columns[j][:2] for j in free]).T
         payoff = problem.evaluate(values[None])[0, 0]
         self._weight = -1 / abs(payoff) if payoff and np.isfinite(payoff) else -1.0

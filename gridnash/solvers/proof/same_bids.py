@@ -31,7 +31,8 @@ def same_bids_response(
     period_solver: Solver, game: SameBids, firm: str, profile: Floats, seconds: float = inf
 ) -> Response:
     """The global best response and its proof, or for a portfolio the best found and a bound."""
-    deadline, p = clock() + seconds, list(game.players).index(firm)
+    deadline = clock() + seconds
+    p = list(game.players).index(firm)
     payoffs = game.payoffs(profile[None])[0]
     gap = max(_GAP * max(abs(payoffs[p]), 1e-3 * abs(payoffs).max()), game.rounding / 10)
     last_moment = max(deadline, clock() + _LEAST_SECONDS)
@@ -53,12 +54,14 @@ def _portfolio_response(
 ) -> Response:
     """Climb from the offers that are best in single periods. One offer earns no more than those do together."""
     responses = period_responses(solver, game, firm, profile, (deadline - clock()) / 3)
-    bound, offers = total_bound(responses, game.hours), np.array([response.strategy for response in responses])
+    bound = total_bound(responses, game.hours)
+    offers = np.array([response.strategy for response in responses])
     starts = np.vstack(
         [profile[game.players[firm]], np.quantile(offers, [0, 0.5, 1], axis=0), np.unique(offers, axis=0)]
     )
     paid = in_time(lambda some: game.deviation_payoffs(firm, some, profile), starts, _halfway_to(deadline))
-    strategy, profit = starts[paid.argmax()], float(paid.max())
+    strategy = starts[paid.argmax()]
+    profit = float(paid.max())
 
     def is_open() -> bool:
         return bound is None or bound > profit + gap
@@ -67,7 +70,8 @@ def _portfolio_response(
         scip = same_bids_scip_response(game, firm, profile, min(_halfway_to(deadline) - clock(), _LONGEST_SCIP))
         bound = min((limit for limit in (bound, scip.bound) if limit is not None), default=None)
         if scip.profit > profit:
-            strategy, profit = scip.strategy, scip.profit
+            strategy = scip.strategy
+            profit = scip.profit
     if is_open():
         tops = np.vstack([strategy, starts[np.argsort(-paid, kind="stable")[:_CLIMBS]]])
         strategy, profit = highest_peak(game, firm, np.unique(tops, axis=0), profile, deadline)
@@ -83,7 +87,8 @@ def same_bids_scip_response(game: SameBids, firm: str, profile: Floats, seconds:
     from gridnash.solvers.proof.mpec_terms import QuadraticProblem
     from gridnash.solvers.proof.scip import maximize, profit_ceiling
 
-    deadline, m = clock() + seconds, game.mpec(firm, dict(zip(game.variables, profile.tolist(), strict=True)))
+    deadline = clock() + seconds
+    m = game.mpec(firm, dict(zip(game.variables, profile.tolist(), strict=True)))
     ceiling = float(game.hours @ [profit_ceiling(each, firm) for each in game.games()])
     status, bound = maximize(QuadraticProblem(m), deadline - clock(), ceiling / m.price_unit)
     own = game.players[firm]

@@ -41,7 +41,8 @@ def scip_response(game: Any, firm: str, profile: Floats, seconds: float = inf) -
 def profit_ceiling(game: Any, firm: str) -> float:
     """Hedges and own constraints can make the relaxation unbounded, and SCIP then stalls or errs. This stops it."""
     game = game.whole.game if game.form == "schedules" else game
-    accounts, f = game.accounts, game.accounts.firms.index(firm)
+    accounts = game.accounts
+    f = game.accounts.firms.index(firm)
     if not accounts.positions[f] and game.market.constraints is None:
         return inf
     megawatts = abs(game.market.costs[accounts.units[accounts.owner == f], RANGE]).max(axis=1).sum()
@@ -86,7 +87,8 @@ def _scip_model(problem: QuadraticProblem, ceiling: float) -> tuple[Any, list[An
 
     for terms, low, high in zip(problem.rows, problem.row_lower, problem.row_upper, strict=True):
         if isfinite(low) or isfinite(high):
-            constant, rest = terms[0][0], function(terms[1:])
+            constant = terms[0][0]
+            rest = function(terms[1:])
             model.addCons(pyscipopt.scip.ExprCons(rest, _finite(low - constant), _finite(high - constant)))
     for pair in problem.pairs:
         model.addConsSOS1([x[j] for j in pair])

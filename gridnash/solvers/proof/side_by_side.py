@@ -32,7 +32,9 @@ class SideBySide:
     def __init__(
         self, game: Any, rivals_of: Callable[[str], tuple[Floats, Floats]], otherwise: Solver, tolerance: float
     ) -> None:
-        self._game, self._rivals_of, self._otherwise = game, rivals_of, otherwise
+        self._game = game
+        self._rivals_of = rivals_of
+        self._otherwise = otherwise
         self._tolerance = tolerance
         self._problems: dict[str, FirmProblem | DividedProblem] | None = None
 

@@ -16,7 +16,8 @@ def supplied_response(game: PayoffGame, player: str, profile: Floats, seconds: f
     """The strategy that the game's own function gives, with its payoff as the bound unless a sample beats it."""
     if player not in game.best_responses:
         raise NotApplicable("the game supplies no best response for it")
-    deadline, strategy = clock() + seconds, game.supplied_strategy(player, profile)
+    deadline = clock() + seconds
+    strategy = game.supplied_strategy(player, profile)
     payoff = float(game.deviation_payoffs(player, strategy[None], profile)[0])
     if sample(game, player, profile, deadline)[1].max() <= payoff + max(_SLACK * abs(payoff), game.rounding):
         return Response(strategy, payoff, payoff, "supplied", "Bounds on regret rest on the game's own best responses.")

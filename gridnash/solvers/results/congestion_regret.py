@@ -51,7 +51,9 @@ def with_congestion_regret(game: Any, result: Result, time_limit: float, seconds
     coverage = float(np.average(covered, weights=game.hours if game.form == "periods" else None))
     scope = "" if covered.all() else f" in {covered.sum():,} of the {len(covered):,} periods, spread over the horizon"
     if np.isnan(regret).all() or not coverage:
-        regret, bound, coverage = regret * np.nan, bound * np.nan, 0.0
+        regret = regret * np.nan
+        bound = bound * np.nan
+        coverage = 0.0
     result = replace(
         result,
         congestion_regret=pd.Series(regret, result.regret.index, name="congestion_regret"),
@@ -67,13 +69,15 @@ def _all_at_once(game: CournotBlind | BlindSchedules, result: Result, deadline: 
         return result.regret.to_numpy(), result.regret_bound.to_numpy()
     if result.interrupted or clock() >= deadline:
         return np.full(len(game.players), np.nan), np.full(len(game.players), np.nan)
-    profile, profits = result.strategies.to_numpy().flatten(), result.profits[list(game.players)].to_numpy()
+    profile = result.strategies.to_numpy().flatten()
+    profits = result.profits[list(game.players)].to_numpy()
     return _certified(game.seeing_congestion(), profile, profits, result.tolerance, deadline - clock())
 
 
 def _period_by_period(game: BlindPeriods, result: Result, deadline: float) -> tuple[Floats, Floats, np.ndarray]:
     """The totals over the periods that are covered. There is a bound only if all are."""
-    by_period, profiles = result.by_period, result.strategies.to_numpy()
+    by_period = result.by_period
+    profiles = result.strategies.to_numpy()
     profits = by_period.profits[list(game.players)].to_numpy()
     covered = game.have_one_price & (by_period.regret_bound.notna().all(axis=1)).to_numpy()
     regret = np.where(covered[:, None], by_period.regret, 0.0)
@@ -104,14 +108,16 @@ def _certified(game: Game, profile: Floats, profits: Floats, tolerance: float, s
 
 def _note(game: Game, result: Result, scope: str) -> str:
     """The finding in a sentence, and what it covers."""
-    regret, bound = result.congestion_regret, result.congestion_regret_bound
+    regret = result.congestion_regret
+    bound = result.congestion_regret_bound
     assert regret is not None and bound is not None
     if not result.congestion_coverage:
         return "What firms could gain if they did see congestion is unknown: the time ran out, or the check failed."
     allowed = allowed_regret(game, result.profits[regret.index].to_numpy(), result.tolerance)
     if (bound <= allowed).all():
         return "No firm could gain if it did see congestion: this is an equilibrium of cournot too (proved)."
-    gainers, money = regret[regret > allowed].sort_values(ascending=False), "$/h" if result.by_period is None else "$"
+    gainers = regret[regret > allowed].sort_values(ascending=False)
+    money = "$/h" if result.by_period is None else "$"
     gains = listing((f"{firm} {rounded(gain)} {money}" for firm, gain in gainers.items()), 5)
     finding = f"Firms that did see congestion could gain{scope}: {gains}."
     if gainers.empty:

@@ -19,7 +19,8 @@ _NO_MOVE = 1e-6  # as a share of the largest move
 
 def headline(game: Game, profile: Floats, certificate: Certificate) -> str:
     """The verdict and, short of an equilibrium, how close to one the profile is proved to be."""
-    players, verdict = np.array(list(game.players)), certificate.verdict
+    players = np.array(list(game.players))
+    verdict = certificate.verdict
     if verdict in PROVED:
         kind = "Nash" if verdict == "nash" else "Mixed Nash"
         return f"{kind} equilibrium: it is proved that {game.claim}."

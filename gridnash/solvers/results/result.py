@@ -192,7 +192,8 @@ def labelled_result(
 def with_period_certificates(result: Result, verdicts: Sequence[str], regret: Floats, regret_bound: Floats) -> Result:
     """Add to `by_period` the certificate of each period's own game. The arrays are periods × players, in $/h."""
     assert result.outcome is not None and result.outcome.by_period is not None
-    periods, players = result.outcome.by_period.index, result.regret.index
+    periods = result.outcome.by_period.index
+    players = result.regret.index
     by_period = replace(
         result.outcome.by_period,
         verdict=pd.Series(list(verdicts), periods, name="verdict"),

@@ -127,7 +127,8 @@ def _strategies(result: Any) -> Table:
 
 def _schedules(result: Any) -> Table:
     """The strategies in each period if they are few or never change, and otherwise the range of each."""
-    strategies, variable = result.strategies, _variable(result)
+    strategies = result.strategies
+    variable = _variable(result)
     gainers = [firm for firm in result.deviations if result.verdict in _GAINS and result.regret[firm] > 0]
     responses = pd.concat([strategies.iloc[:, :0], *(result.deviations[firm] for firm in gainers)], axis=1)
     both = pd.concat([strategies, responses.add_suffix(" best response")], axis=1)

@@ -165,7 +165,8 @@ class Search:
         ------
         None
         """
-        usual, self.solver = self.solver, solver
+        usual = self.solver
+        self.solver = solver
         try:
             yield
         finally:
@@ -173,7 +174,9 @@ class Search:
 
     def interrupt(self) -> None:
         """Let the time run out now, but for a moment in which to certify what has been found."""
-        self.interrupted, self.deadline, self._held_back = True, clock(), 0.0
+        self.interrupted = True
+        self.deadline = clock()
+        self._held_back = 0.0
         self.reserve = min(self.reserve, _MOMENT)
 
     def submit(self, profiles: list[Floats]) -> None:
@@ -320,7 +323,8 @@ def timed_search(
     tolerance: float,
 ) -> Search:
     """A search that has so many seconds from now, of which a share is kept for the certificate."""
-    respond, reserve = find_solver(solver), max(seconds, 0.0) * certificate_share
+    respond = find_solver(solver)
+    reserve = max(seconds, 0.0) * certificate_share
     judge = respond if is_global_name(solver) else default_solver
     return Search(game, respond, start, rng, tolerance, clock() + seconds - reserve, judge=judge, reserve=reserve)
 

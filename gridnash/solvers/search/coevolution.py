@@ -83,7 +83,9 @@ class Coevolution:
         if search.game.has_many_bids and search.solver is default_solver:
             with search.using(rough_response):
                 return self(search)
-        populations, generation, quiet_checks = _Populations(self, search), 0, 0
+        populations = _Populations(self, search)
+        generation = 0
+        quiet_checks = 0
         judged: list[tuple[Floats, Certificate]] = []
         while generation < self.generations and search.work_left > 0 and quiet_checks < _PATIENCE:
             generation += 1
@@ -131,7 +133,9 @@ class _Populations:
     """
 
     def __init__(self, settings: Coevolution, search: Search) -> None:
-        self.settings, self.search, self.rng = settings, search, search.rng
+        self.settings = settings
+        self.search = search
+        self.rng = search.rng
         game: Any = search.game
         self._condensed = Condensed(game) if game.has_many_bids else None
         self.game: Game = self._condensed or game
@@ -151,7 +155,8 @@ class _Populations:
         if self._condensed:
             profiles = [self._condensed.condense(profile) for profile in profiles]
         newcomers = np.array(profiles[: len(self.genes) // 2])
-        self.genes[-len(newcomers) :], self.best = newcomers, newcomers[0].copy()
+        self.genes[-len(newcomers) :] = newcomers
+        self.best = newcomers[0].copy()
         self.low, self.high = np.minimum(self.low, newcomers.min(axis=0)), np.maximum(self.high, newcomers.max(axis=0))
 
     def advance(self) -> float:
@@ -191,7 +196,8 @@ class _Populations:
 
     def _fine_tune(self, player: str) -> Floats:
         """Let a random share climb against the rivals' best, and give the individual that then does best there."""
-        own, size = self.game.players[player], len(self.genes)
+        own = self.game.players[player]
+        size = len(self.genes)
         population = self.genes[:, own]
         population[-1] = self.best[own]
         chosen = self.rng.choice(size, max(round(self.settings.tuning_rate * size), 1), replace=False)

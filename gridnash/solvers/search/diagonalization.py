@@ -84,9 +84,14 @@ class Diagonalization:
             Whether it `settled`, its `ending` in words, and `profiles`: the last one, and unless it settled, then those
             at which the players gained least.
         """
-        game, (low, high) = search.game, search.game.search_range()
+        game = search.game
+        (low, high) = search.game.search_range()
         width = np.where(high > low, high - low, 1.0)
-        visited, gains, move, idle_rounds, stale = [start], [], np.inf, 0, 0
+        visited = [start]
+        gains = []
+        move = np.inf
+        idle_rounds = 0
+        stale = 0
         ending = f"did not settle in {self.max_rounds} rounds"
         for step in range(1, self.max_rounds + 1):
             try:
@@ -122,7 +127,8 @@ class Diagonalization:
 
     def _round(self, search: Search, before: Floats) -> tuple[Floats, Floats, Floats]:
         """Let every player move once. Returns the new profile, and each one's gain and payoff: NaN if time ran out."""
-        game, after = search.game, before.copy()
+        game = search.game
+        after = before.copy()
         gains, payoffs = np.full((2, len(game.players)), np.nan)
         for p, player in search.turns:
             if search.work_left <= 0:

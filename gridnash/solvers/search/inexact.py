@@ -21,7 +21,8 @@ def with_price_range(search: Search, result: Result) -> Result:
     """
     if result.verdict in PROVED or result.outcome is None or np.isnan(result.average_price):
         return result
-    prices, regret = [result.average_price], 0.0
+    prices = [result.average_price]
+    regret = 0.0
     for other in search.leading[1:]:
         comparable = other.certificate.rank[0] <= _COMPARABLE * search.leading[0].certificate.rank[0]
         if len(prices) > 1 and (not comparable or clock() > search.deadline + search.reserve):

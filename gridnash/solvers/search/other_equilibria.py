@@ -22,7 +22,8 @@ from gridnash.solvers.proof.verdict import allowed_regret
 from gridnash.solvers.results.result import Result
 from gridnash.solvers.search.base import Search
 
-_ROUNDS, _ROUNDS_FROM_ONE_START = 16, 10
+_ROUNDS = 16
+_ROUNDS_FROM_ONE_START = 10
 _TIME_SHARE = 1 / 3  # of the time that the search took
 _UNNOTICED = 0.2  # seconds that may be taken all the same, where the firms have few variables in all
 _FEW_VARIABLES = 12
@@ -65,7 +66,9 @@ class _FurtherStarts:
 
     def resting_profiles(self, known: Floats) -> Iterator[Floats]:
         """Where iteration comes to rest from each start, unless it returns to the `known` equilibrium."""
-        search, rounds, (low, high) = self.search, 0, self.search.game.search_range()
+        search = self.search
+        rounds = 0
+        (low, high) = self.search.game.search_range()
         forward = [player for _, player in search.turns]
         for start, order in ((search.start, forward[::-1]), (high, forward), (low, forward), (high, forward[::-1])):
             profile = start.copy()
@@ -86,11 +89,14 @@ class _FurtherStarts:
 
     def _round(self, profile: Floats, order: list[str]) -> bool:
         """Move each player in `profile` to its best response. True if none gained enough to matter."""
-        search, game, (payoffs, gains) = self.search, self.search.game, np.zeros((2, len(order)))
+        search = self.search
+        game = self.search.game
+        (payoffs, gains) = np.zeros((2, len(order)))
         for turn, player in enumerate(order):
             if (seconds := self._seconds_left()) <= 0:
                 return False
-            own, response = game.players[player], attempt_response(search.solver, game, player, profile, seconds)
+            own = game.players[player]
+            response = attempt_response(search.solver, game, player, profile, seconds)
             payoffs[turn] = game.deviation_payoffs(player, profile[own][None], profile)[0]
             gains[turn] = response.profit - payoffs[turn]
             profile[own] = np.clip(response.strategy, game.lower[own], game.upper[own])

@@ -12,7 +12,8 @@ from gridnash.solvers.results.result import pure_result
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization
 
-_ROUNDS, _PATIENCE = 60, 4
+_ROUNDS = 60
+_PATIENCE = 4
 _SEARCH_SHARE = 0.4  # of the time left, for one pass
 _WORTH_A_PASS = 16  # rounds: with time for fewer, all of it goes to the certificate
 _DAMPINGS = (0.0, 0.5, 0.7, 0.85)
@@ -20,7 +21,8 @@ _DAMPINGS = (0.0, 0.5, 0.7, 0.85)
 
 def search_schedules(search: Search) -> None:
     """A blend of two schedules that keep to a firm's limits keeps to them too, so damping needs no repair."""
-    own_responses, start = search.solver is default_solver, search.start
+    own_responses = search.solver is default_solver
+    start = search.start
     passes: list[tuple[Solver, float]] = [(nearest_peak, 0.0)] if own_responses else []
     passes += [(rough_response if own_responses else search.solver, damping) for damping in _DAMPINGS]
     for solver, damping in passes:
@@ -30,10 +32,12 @@ def search_schedules(search: Search) -> None:
         if search.work_left <= 2 * judging:
             search.cut_short = True
             break
-        rounds, began = len(search.history), clock()
+        rounds = len(search.history)
+        began = clock()
         with search.using(solver), search.limited_to(_SEARCH_SHARE):
             iterated = Diagonalization(damping=damping, max_rounds=_ROUNDS).iterate(search, start, _PATIENCE)
-        start, round_seconds = iterated.profiles[0], (clock() - began) / max(len(search.history) - rounds, 0.5)
+        start = iterated.profiles[0]
+        round_seconds = (clock() - began) / max(len(search.history) - rounds, 0.5)
         if search.work_left < _WORTH_A_PASS * round_seconds:
             search.submit([start])
         elif iterated.settled or solver is not nearest_peak:
@@ -50,7 +54,8 @@ def search_schedules(search: Search) -> None:
 def _out_of_the_trap(search: Search) -> Floats:
     """The certificate may have found a gain that the search's rougher responses miss. The firm with most takes it."""
     assert search.best is not None
-    profile, certificate = search.best.profile.copy(), search.best.certificate
+    profile = search.best.profile.copy()
+    certificate = search.best.certificate
     firm = int(certificate.regret.argmax())
     profile[list(search.game.players.values())[firm]] = certificate.deviations[firm]
     return profile

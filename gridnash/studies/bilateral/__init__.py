@@ -66,7 +66,8 @@ class Bilateral(Presentable):
 
     def _view(self) -> View:
         reasons = f"{_PROFITABLE[self.profitable]}, and {_CHEAT_PROOF[self.cheat_proof]} by cheating"
-        with_cartel, without = rounded(self.exchange_price, 4), rounded(self.non_cooperative_price, 4)
+        with_cartel = rounded(self.exchange_price, 4)
+        without = rounded(self.non_cooperative_price, 4)
         remarks = [
             f"The exchange price is {with_cartel} $/MWh with it and {without} without.",
             f"Repeats: {self.repeats}. Money is per day, and ±, or low to high, spans a 95% confidence interval.",
@@ -194,11 +195,13 @@ def bilateral(
     >>> list(result.members.index.unique(0))
     ['A', 'B', 'C']
     """
-    started, repeats = real_time(), whole_number("repeats", repeats, 1)
+    started = real_time()
+    repeats = whole_number("repeats", repeats, 1)
     case = load(DEFAULT_CASE) if case is None else one_period_case(case, "bilateral")
     if pricing not in PRICINGS:
         raise InputError(unknown("pricing", pricing, PRICINGS))
-    market, roles = market_of(case, load_shape), roles_of(case, loyal, opportunistic)
+    market = market_of(case, load_shape)
+    roles = roles_of(case, loyal, opportunistic)
     experiment = Experiment(
         market,
         Rules(
@@ -232,7 +235,8 @@ def bilateral(
         traces=traces,
     )
     tallies: dict[str, Tally] = defaultdict(Tally)
-    samples, kept = [], []
+    samples = []
+    kept = []
     for figures, rounds in in_order(experiment.repeat, repeats, threads, progress):
         for name, sample in figures.items():
             tallies[name].add(sample.to_numpy())
@@ -282,7 +286,8 @@ def _verdicts(members: pd.DataFrame) -> tuple[bool | None, bool | None]:
 
 
 def _notes(case: Case, summary: pd.DataFrame) -> tuple[str, ...]:
-    units, reserve = case.generators, summary["mean"]["cartel", "reserve"]
+    units = case.generators
+    reserve = summary["mean"]["cartel", "reserve"]
     remarks = {
         f"With the cartel, {rounded(reserve, 4)} MWh a day must come from reserve, at the price cap.": reserve,
         "The market has one price for all: the case's network is ignored.": has_network(case),

@@ -22,10 +22,13 @@ class Run:
         entries["profit"] = entries["exchange"] + entries["balancing"] + entries["imbalance"] - entries["cost"]
         self._sellers = {name: values[:, : len(firms)] for name, values in entries.items()}
         self._buyers = {name: values[:, len(firms) :] for name, values in entries.items()}
-        self._firms, self._suppliers, self._days = firms, suppliers, len(ledger.system) // PERIODS
+        self._firms = firms
+        self._suppliers = suppliers
+        self._days = len(ledger.system) // PERIODS
         self._system = dict(zip(SYSTEM_FIGURES, ledger.system.T, strict=True))
         self._untraded = np.tile(market.competitive_price, self._days)  # the price of a round without a contract
-        paid, sold = self._sellers["exchange"].sum(axis=1), self._sellers["contracted"].sum(axis=1)
+        paid = self._sellers["exchange"].sum(axis=1)
+        sold = self._sellers["contracted"].sum(axis=1)
         self._price = _ratio(paid, sold, self._untraded)  # equation 2.1
         self._buyers["at_exchange_price"] = self._price[:, None] * self._buyers["metered"]  # equation 4.2
 

@@ -45,7 +45,8 @@ class Experiment:
     def repeat(self, number: int) -> tuple[dict[str, pd.Series], pd.DataFrame | None]:
         """The figures of the summary, the firms, the members and the suppliers; and the rounds, if they are wanted."""
         apart = self.rules._replace(role=np.full_like(self.rules.role, INDEPENDENT))
-        strategies, rivalry = self._evolved(self.rules, number), self._evolved(apart, number)
+        strategies = self._evolved(self.rules, number)
+        rivalry = self._evolved(apart, number)
         practice, days = (self._days(self.days, stream(self.seed, use, number)) for use in (_PRACTICE, _TRADING))
         cartel, baseline = (
             Run(self.market, interruptibly(play, self.market, rules, genes, days), self.firms, self.suppliers)
@@ -59,7 +60,8 @@ class Experiment:
 
         profits = {"profit": cartel.profits(), "non_cooperative_profit": baseline.profits()}
         profits["gain_from_cartel"] = profits["profit"] - profits["non_cooperative_profit"]
-        sellers, buyers = strategies[: len(self.firms)].T, strategies[len(self.firms) : -1].T
+        sellers = strategies[: len(self.firms)].T
+        buyers = strategies[len(self.firms) : -1].T
         firms = pd.DataFrame(profits | dict(zip(SELLER_GENES, sellers, strict=False)), self.firms)
         suppliers = pd.DataFrame(cartel.suppliers() | dict(zip(BUYER_GENES, buyers, strict=False)), self.suppliers)
         inside = np.flatnonzero(self.rules.role != INDEPENDENT).tolist()

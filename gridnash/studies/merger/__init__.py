@@ -31,7 +31,9 @@ from gridnash.studies.merger.result import Merger
 from gridnash.studies.merger.robustness import STARTS, Probe, other_settings, sample_of, seconds_for_a_period, within
 from gridnash.studies.merger.solving import Games, Schedule
 
-ELASTICITY_FACTORS, COVERS, SAMPLE = (0.5, 2.0), (0.0, 0.5, 0.8), 12
+ELASTICITY_FACTORS = (0.5, 2.0)
+COVERS = (0.0, 0.5, 0.8)
+SAMPLE = 12
 SECONDS, SECONDS_PER_PERIOD = 120.0, 0.5  # the default time limit
 _CHECKS_SHARE = (0.15, 0.4)  # of the time: the least and the most that is kept for all but the main solves
 _LEAST_SAMPLE = 4  # to which a sample shrinks if time is short
@@ -99,7 +101,8 @@ def merger(
     >>> study.verdict, round(study.change.hhi)
     ('nash', 5000)
     """
-    started, deal = real_time(), read_deal(require_case(case), firms, divest)
+    started = real_time()
+    deal = read_deal(require_case(case), firms, divest)
     factors = _numbers("elasticity_factors", elasticity_factors, lambda x: positive("a factor of the elasticity", x))
     covers = _numbers("covers", covers, lambda x: fraction("the cover", x))
     whole_number("the sample", sample, 1)

@@ -64,7 +64,8 @@ def read_deal(case: Case, firms: str | Sequence[str], divest: Mapping[str, str] 
         raise InputError(f"divest maps units to their buyers, such as {{'{rows.unit.iloc[0]}': 'New'}}, not {divest!r}")
     sold: dict[str, str] = {}
     for unit, buyer in (divest or {}).items():
-        unit, buyer = as_label(unit), "" if buyer is None else as_label(buyer)
+        unit = as_label(unit)
+        buyer = "" if buyer is None else as_label(buyer)
         if not buyer or buyer in (*merging, merged):
             raise InputError(f"'{unit}' needs a buyer other than the merging firms: a rival, or a new name")
         for name in _blocks(case, rows, unit, merging):
@@ -95,8 +96,10 @@ def _blocks(case: Case, rows: pd.DataFrame, unit: str, merging: list[str]) -> li
 
 def notes_on(deal: Deal, case: Case) -> list[str]:
     """What was assumed about the firms concerned, where a reader might assume otherwise."""
-    rows, notes = assets(case), []
-    known, strategic = set(rows.firm), set(rows.firm[rows.strategic])
+    rows = assets(case)
+    notes = []
+    known = set(rows.firm)
+    strategic = set(rows.firm[rows.strategic])
     for firm in deal.firms:
         if firm not in strategic:
             notes.append(f"The units of {firm} go on bidding their cost, and their profit counts for {deal.merged}.")

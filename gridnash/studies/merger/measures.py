@@ -16,7 +16,8 @@ from gridnash.studies.merger.deal import Deal
 
 def market_figures(case: Case, outcome: Outcome, benchmark: Outcome, deal: Deal) -> dict[str, float]:
     """One row of `Merger.markets`. The case has that row's owners."""
-    hours, surplus = hours_of(case), outcome.surplus
+    hours = hours_of(case)
+    surplus = outcome.surplus
     # What consumers pay is what their surplus lacks of their benefit. Unlike price x demand, that holds in expectation.
     benefit = surplus.social + outcome.cost - hours @ over_periods(case, "generators", "fixed_cost").sum(axis=1)
     spot = in_each_period(outcome, "prices", case.generators.bus)
@@ -37,7 +38,8 @@ def firm_figures(cases: Mapping[str, Case], results: Mapping[str, Result], deal:
     """`Merger.by_firm`. The merged firm's figures before the merger are the sums over the firms that it is made of."""
     sides = {}
     for name in ("before", "after"):
-        case, result = cases[name], results[name]
+        case = cases[name]
+        result = results[name]
         assert result.outcome is not None
         sales = hours_of(case) @ by_firm(case, output(case, result.outcome))
         sides[name] = pd.DataFrame(

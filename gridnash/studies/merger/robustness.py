@@ -64,7 +64,8 @@ def with_elasticity(case: Case, factor: float, competitive: Outcome) -> Case:
     """Turn each sloping demand about its competitive point, so that the competitive outcome stays what it was."""
     slope = over_periods(case, "demands", "price_slope")
     sloping = (slope > 0).any(axis=0)
-    names, slope = case.demands.index[sloping], slope[:, sloping]
+    names = case.demands.index[sloping]
+    slope = slope[:, sloping]
     drop = slope * in_each_period(competitive, "demand", names)
     intercept = over_periods(case, "demands", "price_intercept")[:, sloping] - drop + drop / factor
     return with_values(case, "demands", names, {"price_intercept": intercept, "price_slope": slope / factor})
@@ -72,11 +73,10 @@ def with_elasticity(case: Case, factor: float, competitive: Outcome) -> Case:
 
 def elasticity_at(case: Case, competitive: Outcome) -> float:
     """That of all demand together, if every competitive price were to rise in the same proportion."""
-    demands, slope = case.demands, over_periods(case, "demands", "price_slope")
-    bought, price = (
-        in_each_period(competitive, "demand", demands.index),
-        in_each_period(competitive, "prices", demands.bus),
-    )
+    demands = case.demands
+    slope = over_periods(case, "demands", "price_slope")
+    bought = in_each_period(competitive, "demand", demands.index)
+    price = in_each_period(competitive, "prices", demands.bus)
     response = np.divide(price, slope, out=np.zeros_like(price), where=(slope > 0) & (bought > 0))
     total = hours_of(case) @ bought.clip(min=0).sum(axis=1)
     return float(hours_of(case) @ response.sum(axis=1) / total) if total > 0 else np.nan
@@ -84,7 +84,8 @@ def elasticity_at(case: Case, competitive: Outcome) -> float:
 
 def cover_in(case: Case, competitive: Outcome) -> float:
     """The strategic generators' contracts, as a share of their competitive output."""
-    generators, hours = case.generators, hours_of(case)
+    generators = case.generators
+    hours = hours_of(case)
     sold = hours @ over_periods(case, "generators", "contract_mw")[:, generators.strategic].sum(axis=1)
     made = hours @ in_each_period(competitive, "dispatch", generators.index[generators.strategic]).sum(axis=1)
     return round(float(sold / made), 9) if made > 0 else 0.0
@@ -142,7 +143,8 @@ class Probe:
         """
         rows = {}
         for name, shown, other in (("before", before, after), ("after", after, before)):
-            game, found = getattr(self.games, name)(self.case), []
+            game = getattr(self.games, name)(self.case)
+            found = []
             for start in self._starts(game, other):
                 if schedule.is_over:
                     break
@@ -211,7 +213,8 @@ class Probe:
     def _effect(self, before: Result, after: Result, hours: pd.Series | None = None) -> tuple[Any, ...]:
         old, new = (average_price(result, hours) for result in (before, after))
         if hours is None:
-            verdicts, bounds = [before.verdict, after.verdict], [before.regret_bound_share, after.regret_bound_share]
+            verdicts = [before.verdict, after.verdict]
+            bounds = [before.regret_bound_share, after.regret_bound_share]
         else:
             periods = [result.by_period for result in (before, after)]
             verdicts = [verdict for each in periods for verdict in each.verdict[hours.index]]

@@ -35,7 +35,8 @@ def concentration(case: Case, changed: Case, deal: Deal, outcome: Outcome) -> pd
     old, new = (round(hhi(each), _DIGITS) for each in sales)
     significant = round(new - old, _DIGITS) > 100
     shares = sales[0] / sales[0].sum(), sales[1] / sales[1].sum()
-    largest, merged = shares[0][list(deal.firms)].max(), shares[1].get(deal.merged, 0.0)
+    largest = shares[0][list(deal.firms)].max()
+    merged = shares[1].get(deal.merged, 0.0)
     old_ferc, new_ferc = (
         round(hhi(each), _DIGITS) for each in sizes(economic_capacity(case, prices + _DELIVERED_PRICE * abs(prices)))
     )
@@ -50,7 +51,9 @@ def concentration(case: Case, changed: Case, deal: Deal, outcome: Outcome) -> pd
 
 def pivotal(case: Case, changed: Case, deal: Deal, outcome: Outcome, in_time: Callable[[], bool]) -> pd.DataFrame:
     """By market and firm: residual supply with the network. The firms that the deal leaves alone need time to spare."""
-    supply, old, new = ResidualSupply(case, outcome), of_units(case, "firm"), of_units(changed, "firm")
+    supply = ResidualSupply(case, outcome)
+    old = of_units(case, "firm")
+    new = of_units(changed, "firm")
     buyers = list(dict.fromkeys(deal.sold.values()))
     before = supply.of_firms(old, [firm for firm in (*deal.firms, *buyers) if firm in set(old)])
     after = supply.of_firms(new, [firm for firm in (deal.merged, *buyers) if firm in set(new)])
@@ -74,7 +77,8 @@ def with_pivotal_screen(screens: pd.DataFrame, by_market: pd.DataFrame, deal: De
 
 def fringe_notes(case: Case, outcome: Outcome) -> list[str]:
     """Many cases lump small owners together under one name, which the screens cannot know."""
-    rows, sales = assets(case), hours_of(case) @ by_firm(case, output(case, outcome))
+    rows = assets(case)
+    sales = hours_of(case) @ by_firm(case, output(case, outcome))
     fringe = (sales / sales.sum()).drop(rows.firm[rows.strategic].unique())
     return [
         f"The screens count '{firm}' as one firm, with {share:.0%} of output. "

@@ -102,7 +102,8 @@ def _proved_hours(study: Study) -> pd.Series:
 
 
 def _money(study: Study) -> str:
-    change, unit = study.change, money_unit(study)
+    change = study.change
+    unit = money_unit(study)
 
     def amount(figure: str, up: str, down: str, same: str) -> str:
         words = up if change[figure] > 0 else down if change[figure] < 0 else same
@@ -165,7 +166,8 @@ def _range(study: Study) -> str:
 
 
 def _screens(study: Study) -> str:
-    flagged, tests = study.screens.flagged, study.three_pivotal.reset_index()
+    flagged = study.screens.flagged
+    tests = study.three_pivotal.reset_index()
     failing = tests[(tests.market == "after") & (tests.firm == study.merged) & (tests.failing_hours > 0)].line
     hours = "" if study.competitive.by_period is None else f" in {study.screens.after.pivotal_share:.1%} of the hours"
     found = {
@@ -187,7 +189,8 @@ def _regrets(study: Study) -> Iterator[str]:
         elif np.isnan(result.regret_bound_share):
             yield f"{opening} The firms' regret has no proved bound, so the change may be far off; allow more time."
         else:
-            bound, share = rounded(result.regret_bound.sum(), 3), percent_at_most(result.regret_bound_share)
+            bound = rounded(result.regret_bound.sum(), 3)
+            share = percent_at_most(result.regret_bound_share)
             gain = abs(study.change.producer_surplus)
             beside = f", beside a change of {rounded(gain, 3)} {unit} in producers' surplus" if gain else ""
             yield f"{opening} The firms' regret is at most {bound} {unit} ({share} of profit){beside}."
@@ -206,7 +209,8 @@ def _regrets(study: Study) -> Iterator[str]:
 
 
 def _other_equilibria(study: Study) -> str:
-    table, ends = study.equilibria, study.price_change_range
+    table = study.equilibria
+    ends = study.price_change_range
     assert table is not None and ends is not None
     several = [
         f"from {_price(row.lowest)} to {_price(row.highest)} {name} the merger"

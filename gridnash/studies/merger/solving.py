@@ -72,10 +72,12 @@ class Schedule:
         """A solve that `needs` more seconds than its share may take them from those that follow."""
         fair = self.seconds_left * share / max(1 - self.done, share)
         seconds = max(min(max(fair, needs), self.seconds_left, self.longest), _LEAST_SECONDS)
-        started, seen = real_time(), set[str]()
+        started = real_time()
+        seen = set[str]()
 
         def on_step(row: dict[str, Any]) -> None:
-            part, text = (real_time() - started) / seconds, label
+            part = (real_time() - started) / seconds
+            text = label
             if isinstance(game, SeparatePeriods):
                 seen.add(row["period"])
                 text = f"{label}: {len(seen):,} of {len(game.periods):,} periods"
@@ -88,7 +90,8 @@ class Schedule:
         finally:
             self.done += share
         if result.interrupted:
-            self.interrupted, self.longest = True, min(seconds, result.seconds)
+            self.interrupted = True
+            self.longest = min(seconds, result.seconds)
         return result
 
     @contextmanager

@@ -17,7 +17,8 @@ from gridnash.studies.merger.sentences import MARKETS, money_unit
 
 Study: TypeAlias = Any  # a `Merger`, whose class is built on this module
 
-_BRIEF_FIRMS, _BRIEF_TESTS = 8, 6
+_BRIEF_FIRMS = 8
+_BRIEF_TESTS = 6
 _NOISE = 1e-10  # a regret this small, as a share of the largest profit, is rounding
 # Each screen's name, the format of its figure, and what flags a merger.
 _SCREENS = {
@@ -59,7 +60,8 @@ def merger_view(study: Study) -> View:
 
 
 def _firms(study: Study) -> Table:
-    table, money = study.by_firm, money_unit(study)
+    table = study.by_firm
+    money = money_unit(study)
     frame = table.drop(columns=["regret_bound_before", "regret_bound_after"]).rename(
         columns=lambda c: c.replace("_", " ")
     )
@@ -159,7 +161,8 @@ def _screens(study: Study) -> Table:
 
 
 def _three_pivotal(study: Study) -> Table:
-    tests, over_time = study.three_pivotal, study.competitive.by_period is not None
+    tests = study.three_pivotal
+    over_time = study.competitive.by_period is not None
     own = tests[tests.index.get_level_values("firm").isin([study.merged, *study.firms])]
     brief = three_pivotal_table(own, over_time).cut(_BRIEF_TESTS)
     return replace(three_pivotal_table(tests, over_time), brief=replace(brief, note=""))

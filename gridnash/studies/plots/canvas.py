@@ -15,7 +15,8 @@ else:
 
 # The palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9")
-INK, GREY = "#222222", "#8a8a8a"
+INK = "#222222"
+GREY = "#8a8a8a"
 MOST_NAMED = 12  # series in a legend
 _DASHES = ("-", "--", "-.", ":")
 _LONGEST_NAME = 32

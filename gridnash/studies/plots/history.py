@@ -43,9 +43,11 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Figure:
     >>> result = gn.solve(gn.Cournot(gn.load("two_bus")), method="diagonalization")
     >>> figure = gn.plots.convergence(result)
     """
-    history, ax = _history(result), canvas(ax)
+    history = _history(result)
+    ax = canvas(ax)
     floor = _ROUNDING * (result.profits.abs().sum() or 1.0)
-    gains, methods = history.gain.clip(lower=floor), history.method.unique()
+    gains = history.gain.clip(lower=floor)
+    methods = history.method.unique()
     for number, method in enumerate(methods):
         own = gains.where(history.method == method)
         ax.plot(own, marker=".", markersize=5, linewidth=1, **series(number, method, len(methods)))
@@ -78,8 +80,10 @@ def strategy_paths(result: Result, *, ax: Axes | None = None) -> Figure:
     >>> figure = gn.plots.strategy_paths(result)
     """
     refuse_periods("strategy_paths", result)
-    history, ax = _history(result), canvas(ax)
-    paths, label = {name: history[_PREFIX + name] for name in result.strategies.index}, "Strategy"
+    history = _history(result)
+    ax = canvas(ax)
+    paths = {name: history[_PREFIX + name] for name in result.strategies.index}
+    label = "Strategy"
     if len(paths) > max(MOST_NAMED, len(result.deviations)):
         how, label = ("sum", "Output (MW)") if result.game in _OF_QUANTITIES else ("mean", "Mean strategy")
         by_firm = {firm: history[[_PREFIX + name for name in own]] for firm, own in result.deviations.items()}

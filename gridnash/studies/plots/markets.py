@@ -41,7 +41,8 @@ def surplus(comparison: Any, *, ax: Axes | None = None) -> Figure:
     for part, colour in _PARTS.items():
         if (amounts := table[f"{part}_surplus"].to_numpy()).any():
             ax.barh(rows, amounts, 0.75, np.where(amounts < 0, lost, gained), color=colour, label=part.capitalize())
-            gained, lost = gained + amounts.clip(min=0), lost + amounts.clip(max=0)
+            gained = gained + amounts.clip(min=0)
+            lost = lost + amounts.clip(max=0)
     ideal = table.social_surplus["unconstrained", "competitive"]
     ax.axvline(ideal, color=style.INK, linewidth=0.8, linestyle="--", label="Greatest social surplus")
     ax.set_yticks(rows, table.index.get_level_values("model"))
@@ -94,7 +95,8 @@ def bid_distributions(result: Any, *, cumulative: bool | None = None, ax: Axes |
     }
     if cumulative is None:
         cumulative = max(map(len, chances.values())) > _MOST_STEMS
-    ax, every = canvas(ax), np.concatenate([own.index for own in chances.values()])
+    ax = canvas(ax)
+    every = np.concatenate([own.index for own in chances.values()])
     margin = 0.04 * (np.ptp(every) or 1.0)
     for number, (name, own) in enumerate(chances.items()):
         look = series(number, name, len(chances), overlapping=True)

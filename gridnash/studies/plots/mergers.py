@@ -82,7 +82,8 @@ def merger_range(study: Any, *, ax: Axes | None = None) -> Figure:
     table = study.sensitivity
     if (bounded := table[table.regret_bound_share.notna()]).empty:
         raise InputError("there is nothing to plot: no bound on regret was proved in time")
-    ax, groups = canvas(ax), bounded.groupby("elasticity_factor")
+    ax = canvas(ax)
+    groups = bounded.groupby("elasticity_factor")
     for number, (factor, rows) in enumerate(groups):
         look = series(number, f"Elasticity \N{MULTIPLICATION SIGN} {factor:g}", len(groups))
         ax.plot(rows.cover, rows.change, linewidth=1.6, **look)

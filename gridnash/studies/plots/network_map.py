@@ -65,7 +65,8 @@ def network(
     case = require_case(getattr(market, "case", market))
     require(result, "flows", "clear, or of solve on a market")
     refuse_periods("network", case, result)
-    buses, links = case.buses.index, case.links.index
+    buses = case.buses.index
+    links = case.links.index
     lines = pd.concat([table[["from_bus", "to_bus"]] for table in (case.lines, case.links)])
     if set(buses) != set(result.prices.index) or not lines.index.isin(result.flows.index).all():
         raise InputError(f"this result is not of {case.name}: their buses or lines differ")
@@ -83,10 +84,8 @@ def network(
         ax.plot([], [], color=RED, linewidth=2.5, label=f"{len(congested)} congested lines or flowgates")
     else:
         for name, price in congested.items():
-            kind, flow = (
-                "Link" if name in links else "Line" if name in lines.index else "Flowgate",
-                abs(result.flows[name]),
-            )
+            kind = "Link" if name in links else "Line" if name in lines.index else "Flowgate"
+            flow = abs(result.flows[name])
             words = f"{kind} {short(name)} is {state} {flow:,.1f} MW, shadow price {price:,.2f} $/MWh"
             ax.plot([], [], color=RED, linewidth=2.5 * (name in lines.index), label=literal(words))
     ax.set_axis_off()

@@ -56,7 +56,8 @@ def prices(
     >>> figure = gn.plots.prices(outcome)
     """
     by_period = _by_period(result, "prices")
-    curves, time = list(_price_curves(result, competitive, buses, "prices")), TimeAxis(by_period.hours)
+    curves = list(_price_curves(result, competitive, buses, "prices"))
+    time = TimeAxis(by_period.hours)
     ax = canvas(ax)
     for values, look in curves:
         _steps(ax, time.edges, time.mean(values), linewidth=0.8 if time.crowded else 1.6, **look)
@@ -144,7 +145,9 @@ def dispatch(market: Case | Game, result: Result | Outcome, *, by: str = "firm",
     >>> figure = gn.plots.dispatch(case, gn.clear(case))
     """
     by_period = _by_period(result, "dispatch")
-    case, output, time = _case_of(market, by_period), by_period.dispatch, TimeAxis(by_period.hours, MOST_AS_AREA)
+    case = _case_of(market, by_period)
+    output = by_period.dispatch
+    time = TimeAxis(by_period.hours, MOST_AS_AREA)
     groups = _groups(case, by)[output.columns]
     sizes = (by_period.hours @ output.abs()).groupby(groups, sort=False).sum()
     names = sizes[sizes > 1e-9 * sizes.sum()].sort_values(ascending=False, kind="stable").index.tolist()
@@ -155,10 +158,12 @@ def dispatch(market: Case | Game, result: Result | Outcome, *, by: str = "firm",
     if rest := names[len(_AREAS) :]:
         layers.append((short(rest[0]) if len(rest) == 1 else f"{len(rest):,} others", groups.isin(rest), _OTHERS))
 
-    ax, (top, bottom) = canvas(ax), np.zeros((2, len(time.edges) - 1))
+    ax = canvas(ax)
+    (top, bottom) = np.zeros((2, len(time.edges) - 1))
     for name, members, colour in layers:
         own = output.loc[:, members].to_numpy()
-        given, taken = time.mean(own.clip(min=0).sum(axis=1)), time.mean(own.clip(max=0).sum(axis=1))
+        given = time.mean(own.clip(min=0).sum(axis=1))
+        taken = time.mean(own.clip(max=0).sum(axis=1))
         _band(ax, time, top, top := top + given, color=colour, label=literal(name))
         if taken.any():
             _band(ax, time, bottom, bottom := bottom + taken, color=colour)
@@ -197,7 +202,9 @@ def stored_energy(market: Case | Game, result: Result | Outcome, *, ax: Axes | N
     >>> figure = gn.plots.stored_energy(case, gn.clear(case))
     """
     by_period = _by_period(result, "stored_energy")
-    case, energy, time = _case_of(market, by_period), by_period.energy, TimeAxis(by_period.hours)
+    case = _case_of(market, by_period)
+    energy = by_period.energy
+    time = TimeAxis(by_period.hours)
     if energy.empty:
         raise InputError(f"there is nothing to plot: {case.name} has no storage")
     stores = case.storage.loc[energy.columns]
@@ -211,7 +218,8 @@ def stored_energy(market: Case | Game, result: Result | Outcome, *, ax: Axes | N
 
     ax = canvas(ax)
     for number, (name, level) in enumerate(lines):
-        look, ends = series(number, name, len(lines)), level.to_numpy()[1:]
+        look = series(number, name, len(lines))
+        ends = level.to_numpy()[1:]
         if time.grouping:
             _steps(ax, time.edges, time.mean(ends), linewidth=1.0, **look)
             _band(ax, time, time.lowest(ends), time.highest(ends), color=look["color"], alpha=0.2)
@@ -238,7 +246,8 @@ def _case_of(market: Case | Game, by_period: ByPeriod) -> Case:
 
 def _groups(case: Case, by: str) -> pd.Series:
     """The name of each generator's and store's group."""
-    generators, stores = case.generators, case.storage
+    generators = case.generators
+    stores = case.storage
     if not isinstance(by, str) or by not in generators:
         raise InputError(unknown("column of the generators", by, map(str, generators.columns)))
     parts = ((generators[by], f"no {by}"), (stores.get(by, pd.Series("", stores.index)), "storage"))
@@ -249,7 +258,8 @@ def _price_curves(
     result: Any, competitive: Any, buses: str | Sequence[str] | None, plot: str
 ) -> Iterator[tuple[Floats, dict[str, Any]]]:
     """The prices to draw, each with its colour, dashes and label."""
-    own, rival = result.by_period, None if competitive is None else _by_period(competitive, plot)
+    own = result.by_period
+    rival = None if competitive is None else _by_period(competitive, plot)
     if rival is not None and not (rival.index.equals(own.index) and set(rival.prices) == set(own.prices)):
         raise InputError("the competitive result is not of the same case: their periods or buses differ")
     if buses is None:
@@ -270,7 +280,8 @@ def _price_curves(
 
 def _price_scale(ax: Axes, shown: Floats, grouping: str) -> str:
     """Keep a few spikes from flattening all other prices, and give the axis's label."""
-    sizes, label = abs(shown[np.isfinite(shown) & (shown != 0)]), _label("Price ($/MWh)", grouping)
+    sizes = abs(shown[np.isfinite(shown) & (shown != 0)])
+    label = _label("Price ($/MWh)", grouping)
     if len(sizes) and sizes.max() > _SPIKE * (usual := np.quantile(sizes, 0.75, method="lower")):
         linear = 10.0 ** np.round(np.log10(2 * usual))
         ax.set_yscale("symlog", linthresh=linear, linscale=2)

@@ -44,7 +44,8 @@ def merit_order(market: Game | Case, result: Result, *, ax: Axes | None = None) 
     refuse_periods("merit_order", market, result)
     require(result, "regret", "solve or verify")
     require(result, "dispatch", "solve or verify on a market")
-    competitive, case = competitive_outcome(market), getattr(market, "case", market)
+    competitive = competitive_outcome(market)
+    case = getattr(market, "case", market)
     assert isinstance(case, Case)
     if not (units := case.generators).index.equals(result.dispatch.index):
         raise InputError(f"the result is not of {case.name}: their generators differ")
@@ -53,7 +54,8 @@ def merit_order(market: Game | Case, result: Result, *, ax: Axes | None = None) 
     idle = (np.minimum(units.p_max.to_numpy(), output.sum()) - output - withheld).clip(min=0)
 
     # A unit is three bars in turn, each as high as its mean cost.
-    widths, (intercept, slope) = np.array([output, withheld, idle]), cost_offers(case)[:, PRICE_LINE].T
+    widths = np.array([output, withheld, idle])
+    (intercept, slope) = cost_offers(case)[:, PRICE_LINE].T
     heights = intercept + slope * (widths.cumsum(axis=0) - widths / 2)
     order = np.argsort(heights.T.ravel(), kind="stable")
     lefts = np.empty(widths.size)
@@ -61,7 +63,8 @@ def merit_order(market: Game | Case, result: Result, *, ax: Axes | None = None) 
     starts = lefts.reshape(-1, 3).T
     end = max(_BEYOND * competitive.total_output, (starts + widths)[:2][widths[:2] > 0].max(initial=1.0))
 
-    ax, named = canvas(ax), result.profits[result.regret.index].nlargest(len(style.COLOURS)).index
+    ax = canvas(ax)
+    named = result.profits[result.regret.index].nlargest(len(style.COLOURS)).index
     groups = [
         (literal(short(firm)), c, units.firm == firm) for firm, c in zip(sorted(named), style.COLOURS, strict=False)
     ]
@@ -111,8 +114,10 @@ def deviation_curve(game: Game, firm: str, result: Result, *, ax: Axes | None = 
     refuse_periods("deviation_curve", game, result)
     require(result, "deviations", "solve or verify")
     require_game(game, result)
-    own, plays = game.players[game.require_player(firm)], rival_plays(game, firm, result)
-    now, goal = plays[0][1][own], np.array(list(result.deviations[firm].values()))
+    own = game.players[game.require_player(firm)]
+    plays = rival_plays(game, firm, result)
+    now = plays[0][1][own]
+    goal = np.array(list(result.deviations[firm].values()))
     gains = result.regret[firm] > result.tolerance * abs(result.profits[firm])
     if not (gains := gains and abs(goal - now).max() > 0):
         goal = game.start()[own]
@@ -121,10 +126,12 @@ def deviation_curve(game: Game, firm: str, result: Result, *, ax: Axes | None = 
     line = now + _STEPS[:, None] * (goal - now)
     moves = line.clip(game.lower[own], game.upper[own])
     within = abs(moves - line).max(axis=1) <= _NO_MOVE * abs(goal - now).max()
-    steps, moves = _STEPS[within], moves[within]
+    steps = _STEPS[within]
+    moves = moves[within]
     profits = np.sum([chance * game.deviation_payoffs(firm, moves, profile) for chance, profile in plays], axis=0)
 
-    ax, target = canvas(ax), "its best response" if gains else "the start"
+    ax = canvas(ax)
+    target = "its best response" if gains else "the start"
     ax.plot(steps, profits, color=style.BLUE, linewidth=2, gid="profit")
     ax.axvline(0, color=style.GREY, linestyle=":", linewidth=1.2, label="Played", zorder=1)
     at_goal = profits[abs(steps - 1).argmin()]

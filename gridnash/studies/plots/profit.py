@@ -29,8 +29,10 @@ from gridnash.studies.plots.canvas import (
 from gridnash.studies.plots.strategies import Span, axis_label, extent, played, require_game, rival_plays
 
 _POINTS = 201
-_ZOOMS, _ZOOM_POINTS = 5, 9
-_MOST_PEAKS, _MOST_LABELLED = 30, 4
+_ZOOMS = 5
+_ZOOM_POINTS = 9
+_MOST_PEAKS = 30
+_MOST_LABELLED = 4
 _NOISE = 1e-9  # as a share of the largest profit
 _RESPONSE_SECONDS = 30.0
 
@@ -82,14 +84,15 @@ def profit_curve(
         raise InputError(f"{firm}: {unknown('variable', variable, names)}")
     place = names.index(variable)
     if isinstance(strategies, Result):
-        plays, now = rival_plays(game, firm, strategies), played(strategies, firm, variable)
-        best, bound = strategies.deviations[firm][variable], strategies.profits[firm] + strategies.regret_bound[firm]
+        plays = rival_plays(game, firm, strategies)
+        now = played(strategies, firm, variable)
+        best = strategies.deviations[firm][variable]
+        bound = strategies.profits[firm] + strategies.regret_bound[firm]
     else:
-        plays, response = (
-            [(1.0, game.profile(strategies))],
-            best_response(game, firm, strategies, time_limit=_RESPONSE_SECONDS),
-        )
-        now, best = plays[0][1][own[[place]]], response.strategy[place]
+        plays = [(1.0, game.profile(strategies))]
+        response = best_response(game, firm, strategies, time_limit=_RESPONSE_SECONDS)
+        now = plays[0][1][own[[place]]]
+        best = response.strategy[place]
         bound = np.nan if response.bound is None else response.bound
 
     def profit(values: Floats) -> Floats:
@@ -128,7 +131,8 @@ def _peaks(profit: Curve, x: Floats, y: Floats, closed: tuple[bool, bool]) -> Fl
     """Where the sampled curve peaks, made precise. An end counts if it is `closed` by a bound, or tops the rest."""
     from scipy.signal import find_peaks
 
-    noise, floor = _NOISE * (np.nanmax(abs(y)) or 1.0), np.nanmin(y) - np.nanmax(abs(y)) - 1
+    noise = _NOISE * (np.nanmax(abs(y)) or 1.0)
+    floor = np.nanmin(y) - np.nanmax(abs(y)) - 1
     level = np.nan_to_num(y, nan=floor)
     for i in range(1, len(level)):  # so that a plateau is one peak, and not one for each rounding error
         if abs(level[i] - level[i - 1]) <= noise:
@@ -142,12 +146,15 @@ def _peaks(profit: Curve, x: Floats, y: Floats, closed: tuple[bool, bool]) -> Fl
 
 def _climb(profit: Curve, x: Floats, y: Floats, i: int, noise: float) -> float:
     """Zoom in on the peak at sample `i`, which may be a kink or the edge of a cliff."""
-    best, top, reach = x[i], y[i], np.diff(x).max()
+    best = x[i]
+    top = y[i]
+    reach = np.diff(x).max()
     for _ in range(_ZOOMS):
         nearby = np.linspace(best - reach, best + reach, _ZOOM_POINTS).clip(x[0], x[-1])
         heights = np.nan_to_num(profit(nearby), nan=-np.inf)
         if heights.max() > top + noise:
-            best, top = nearby[heights.argmax()], heights.max()
+            best = nearby[heights.argmax()]
+            top = heights.max()
         reach /= _ZOOM_POINTS // 2
     return best
 
@@ -155,7 +162,8 @@ def _climb(profit: Curve, x: Floats, y: Floats, i: int, noise: float) -> float:
 def _view(x: Floats, y: Floats, peaks: Floats, now: Floats) -> Span:
     """The range that holds the peaks and the play, with enough of the slopes on either side to judge them by."""
     first, last = min(peaks.min(), now.min()), max(peaks.max(), now.max())
-    top, valley = np.nanmax(y), np.nanmin(np.append(y[(first <= x) & (x <= last)], np.nanmax(y)))
+    top = np.nanmax(y)
+    valley = np.nanmin(np.append(y[(first <= x) & (x <= last)], np.nanmax(y)))
     depth = 2 * (top - valley) if len(peaks) > 1 else max(top - valley, 0.6 * abs(top))
     high_enough = x[y >= valley - depth] if depth else x
     margin = 0.02 * (x[-1] - x[0])

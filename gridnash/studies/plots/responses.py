@@ -30,8 +30,10 @@ from gridnash.studies.plots.strategies import Span, axis_label, extent, played, 
 
 _POINTS = 81
 _JUMP = 0.01  # of a strategy's range
-_HALVINGS, _MOST_SPLITS = 8, 40
-_RESPONSE_SECONDS, _SEARCH_SECONDS = 5.0, 10.0
+_HALVINGS = 8
+_MOST_SPLITS = 40
+_RESPONSE_SECONDS = 5.0
+_SEARCH_SECONDS = 10.0
 
 
 def best_responses(
@@ -73,7 +75,8 @@ def best_responses(
     pair = _pair(game, firms)
     result = solve(game, method="enumerate", time_limit=_SEARCH_SECONDS) if result is None else result
     require(result, "traps", "solve or verify")
-    profile, both = game.profile(result.strategies), [int(game.players[firm][0]) for firm in pair]
+    profile = game.profile(result.strategies)
+    both = [int(game.players[firm][0]) for firm in pair]
     points = _points(game, result, pair, both)
     marked = np.vstack([profile[both], *points.values()])
     spans = [extent(game, variable, span, marked[:, axis]) for axis, variable in enumerate(both)]
@@ -109,7 +112,8 @@ def _points(game: Game, result: Result, pair: list[str], both: list[int]) -> dic
     if result.mixed:
         x, y = np.meshgrid(*(played(result, firm, game.variables[i]) for firm, i in zip(pair, both, strict=True)))
         return {result.verdict: np.column_stack([x.ravel(), y.ravel()])}
-    plane, points = np.delete(game.profile(result.strategies), both), dict[str, list[Floats]]()
+    plane = np.delete(game.profile(result.strategies), both)
+    points = dict[str, list[Floats]]()
     for entry in [*(result.equilibria or ()), *(result.traps or ())] or [result]:
         if np.allclose(np.delete(profile := game.profile(entry.strategies), both), plane):
             points.setdefault(entry.verdict, []).append(profile[both])

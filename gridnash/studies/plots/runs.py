@@ -58,7 +58,9 @@ def sweep_curves(sweep: Any, y: str | None = None, *, x: str | None = None, ax: 
     >>> figure = gn.plots.sweep_curves(gn.sweep(study, "scales", workers=1))
     """
     require(sweep, "varied", "sweep")
-    table, keys, figures = sweep.table, list(sweep.varied), main_figures(sweep)
+    table = sweep.table
+    keys = list(sweep.varied)
+    figures = main_figures(sweep)
     if not keys or not figures:
         raise InputError("there is nothing to plot: " + ("no run has a figure" if keys else "the sweep varies nothing"))
     texts = table[keys].map(_text)
@@ -71,7 +73,8 @@ def sweep_curves(sweep: Any, y: str | None = None, *, x: str | None = None, ax: 
     if (y := figures[0] if y is None else y) not in figures:
         raise InputError(unknown("figure", y, figures))
 
-    ax, scale = canvas(ax), _is_scale(table[x])
+    ax = canvas(ax)
+    scale = _is_scale(table[x])
     places, categories = (table[x], ()) if scale else pd.factorize(texts[x])
     runs = table.reindex(columns=["verdict", "pure_equilibrium_exists"]).assign(x=places, y=table[y].astype(float))
     others = [key for key in keys if key != x and texts[key].nunique() > 1]
@@ -126,7 +129,8 @@ def _draw_curve(ax: Axes, curve: pd.DataFrame, look: dict[str, Any], joined: boo
 
 def _gaps(curve: pd.DataFrame) -> list[Floats]:
     """The stretches of runs without a pure equilibrium, each reaching halfway to the runs on either side."""
-    x, none = curve.x.to_numpy(float), curve.pure_equilibrium_exists.isin([False]).to_numpy(int)
+    x = curve.x.to_numpy(float)
+    none = curve.pure_equilibrium_exists.isin([False]).to_numpy(int)
     edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
     return list(edges[np.flatnonzero(np.diff(none, prepend=0, append=0))].reshape(-1, 2))
 
@@ -158,7 +162,8 @@ def performance_profile(benchmark: Any, *, ax: Axes | None = None) -> Figure:
     >>> figure = gn.plots.performance_profile(gn.bench(["two_bus"], methods=["verify"]))
     """
     require(benchmark, "profile", "bench")
-    profile, ax = benchmark.profile, canvas(ax)
+    profile = benchmark.profile
+    ax = canvas(ax)
     end = 2 * profile.index.max()
     for number, (name, shares) in enumerate(profile.items()):
         look = series(number, name, profile.shape[1], overlapping=True)

@@ -48,7 +48,8 @@ def learning_traces(result: Any, figure: str = "price", *, ax: Axes | None = Non
         raise InputError(unknown("figure", figure, _FIGURES))
     ax = canvas(ax)
     if figure != "price":
-        game, names = _traces(result).loc[1], result.generators.index.unique("generator")
+        game = _traces(result).loc[1]
+        names = result.generators.index.unique("generator")
         for number, name in enumerate(names):
             ax.plot(game[f"{figure}_average.{name}"], linewidth=1.3, **series(number, name, len(names)))
     else:
@@ -92,10 +93,12 @@ def cartel_gains(result: Any, *, ax: Axes | None = None) -> Figure:
     >>> figure = gn.plots.cartel_gains(result)
     """
     require(result, "members", "bilateral")
-    ax, names = canvas(ax), result.members.index.unique("firm")
+    ax = canvas(ax)
+    names = result.members.index.unique("firm")
     for number, (figure, label) in enumerate(_GAINS.items()):
         gains = result.members.xs(figure, level="figure")
-        places, errors = np.arange(len(names)) + 0.36 * (number - 0.5), (gains.high - gains["mean"]).fillna(0)
+        places = np.arange(len(names)) + 0.36 * (number - 0.5)
+        errors = (gains.high - gains["mean"]).fillna(0)
         ax.bar(places, gains["mean"], 0.34, yerr=errors, capsize=3, color=style.COLOURS[number], label=label)
     ax.axhline(0, color=style.INK, linewidth=0.8)
     ax.set_xticks(range(len(names)), [literal(f"{short(name)}\n{result.roles[name]}") for name in names])
@@ -123,9 +126,11 @@ def cartel_prices(result: Any, *, ax: Axes | None = None) -> Figure:
     >>> figure = gn.plots.cartel_prices(result)
     """
     require(result, "members", "bilateral")
-    prices, ax = _traces(result).exchange_price, canvas(ax)
+    prices = _traces(result).exchange_price
+    ax = canvas(ax)
     for number, (scenario, label) in enumerate(_SCENARIOS.items()):
-        periods, look = prices.xs(scenario, level=1).groupby("period"), series(number, label, 2)
+        periods = prices.xs(scenario, level=1).groupby("period")
+        look = series(number, label, 2)
         ax.plot(mean := periods.mean(), linewidth=2, **look)
         ax.fill_between(mean.index, periods.quantile(0.1), periods.quantile(0.9), color=look["color"], alpha=0.18, lw=0)
     ax.margins(x=0)

@@ -24,7 +24,8 @@ class TimeAxis:
     """Each step on the axis is a period, or a group of them, and is as wide as it lasts. A date is a period's start."""
 
     def __init__(self, hours: pd.Series, most_steps: int = MOST_AS_LINE) -> None:
-        self._names, self._hours = hours.index, hours.to_numpy()
+        self._names = hours.index
+        self._hours = hours.to_numpy()
         self._elapsed = np.append(0.0, np.cumsum(self._hours))
         self._dates = _dates(hours)
         self.grouping, self._firsts = _groups(self._elapsed, most_steps)
@@ -58,7 +59,8 @@ class TimeAxis:
             )
             days = pd.DatetimeIndex(self._dates[[0, -2]]).strftime("%d %b %Y").unique()
             return " to ".join(day.lstrip("0") for day in days)
-        middles, names = self._elapsed[:-1] + self._hours / 2, [short(name) for name in self._names]
+        middles = self._elapsed[:-1] + self._hours / 2
+        names = [short(name) for name in self._names]
         room = 0.75 * _CHARACTERS_AN_INCH * ax.bbox.width / ax.figure.dpi  # a legend may take the rest
         places, shown = room * middles / self._elapsed[-1], [0]  # in characters
         least = 0 if len(names) <= _MOST_TICKS else max(room / _MOST_TICKS, max(map(len, names)) + 1)
@@ -81,7 +83,8 @@ def _dates(hours: pd.Series) -> np.ndarray | None:
         return None
     zone = dated[0].tzinfo  # the axis keeps to the first period's clock
     starts = np.array([(m.astimezone(zone) if zone else m).replace(tzinfo=None) for m in dated], "datetime64[s]")
-    steps, lengths = np.diff(starts) / np.timedelta64(1, "h"), hours.to_numpy()
+    steps = np.diff(starts) / np.timedelta64(1, "h")
+    lengths = hours.to_numpy()
     odd = ~np.isclose(steps, lengths[:-1], rtol=0.01)  # a few are changes of the clock; many are sample days
     if (steps <= 0).any() or (abs(steps - lengths[:-1])[odd] > 1.01).any() or odd.sum() > 0.05 * len(odd):
         return None

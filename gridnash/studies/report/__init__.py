@@ -68,7 +68,8 @@ def report(
     >>> gn.report(gn.clear(case), "page.html", case).name
     'page.html'
     """
-    target, parts = checked_destination(path), result if isinstance(result, Mapping) else {"": result}
+    target = checked_destination(path)
+    parts = result if isinstance(result, Mapping) else {"": result}
     for part in parts.values() or [result]:
         if not isinstance(part, Presentable):
             raise InputError(f"expected a result of gridnash to report, not {type(part).__name__}")

@@ -50,7 +50,8 @@ def run(quick: bool, progress: Progress) -> Replication:
     mismatches += [
         f"{row.case}, {row.network}, {row.model}: the verdict is {row.verdict}" for row in unproved.itertuples()
     ]
-    matched, printed = (rows.holds & (rows.status == "match")).sum(), (rows.published != "").sum()
+    matched = (rows.holds & (rows.status == "match")).sum()
+    printed = (rows.published != "").sum()
     return Replication(
         title=f"Bompard et al. (2009): {matched} of {printed} published figures match, and notes explain the rest.",
         tables={title: _side_by_side(rows.query(choice), numbers) for title, choice in _TABLES.items()},
@@ -67,7 +68,8 @@ def figures(quick: bool, progress: Progress) -> pd.DataFrame:
     with files(__package__).joinpath("bompard.csv").open(encoding="utf-8") as file:
         rows = pd.read_csv(file, dtype=str, keep_default_na=False)
     rows = rows[rows.model != _SEARCHED].copy() if quick else rows
-    runs, results = list(rows[_RUN].drop_duplicates().itertuples(index=False, name=None)), {}
+    runs = list(rows[_RUN].drop_duplicates().itertuples(index=False, name=None))
+    results = {}
     for done, key in enumerate(runs):
         progress(done, len(runs))
         results[key] = _solve(*key)
@@ -127,10 +129,12 @@ def _metrics(outcomes: dict[tuple[str, str, str], Outcome], name: str, network: 
 
 def _side_by_side(rows: pd.DataFrame, numbers: dict[str, int]) -> pd.DataFrame:
     """Two lines for each run, ours and the paper's, named by whatever tells the runs apart."""
-    distinct, lines = [part for part in _RUN if rows[part].nunique() > 1], []
+    distinct = [part for part in _RUN if rows[part].nunique() > 1]
+    lines = []
     for _, run in rows.groupby(_RUN, sort=False):
         first = run.iloc[0]
-        label, source = " ".join(first[distinct]), "published" if first.published else "recomputed"
+        label = " ".join(first[distinct])
+        source = "published" if first.published else "recomputed"
         columns = run.metric.str.replace(r"^zeta_|^surplus_|_surplus$", "", regex=True)
         notes = ", ".join(map(str, sorted({numbers[key] for keys in run.notes for key in keys.split()})))
         for kind, verdict, remarks in (("computed", first.verdict, ""), (source, "", notes)):

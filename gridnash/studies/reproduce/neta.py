@@ -35,7 +35,8 @@ def run(quick: bool, progress: Progress) -> Replication:
     if not quick:
         large = {"case": load("neta_large"), "repeats": _LARGE_REPEATS, **_SETTINGS["no punishment"]}
         plan["large, pairwise", "no punishment"] = large
-    finished, repeats = count(1), sum(options["repeats"] for options in plan.values())
+    finished = count(1)
+    repeats = sum(options["repeats"] for options in plan.values())
     runs = {
         key: bilateral(**options, progress=lambda *_: progress(next(finished), repeats))
         for key, options in plan.items()

@@ -39,7 +39,8 @@ _TABLES = {
 
 def run(quick: bool, progress: Progress) -> Replication:
     players, steps, repeats = _QUICK if quick else _WHOLE
-    settings, played = list(product(players, steps)), count(1)
+    settings = list(product(players, steps))
+    played = count(1)
     games = len(settings) * repeats
 
     def tick(done: int, total: int) -> None:
@@ -106,7 +107,8 @@ def _trend(means: pd.Series, errors: pd.Series, along: str, sign: int) -> tuple[
     weights = (levels - levels.mean()) / (levels.var() * len(levels))
     slopes = sign * table.to_numpy() @ weights
     margins = 1.96 * np.sqrt(errors.unstack(along).to_numpy() ** 2 @ weights**2)
-    agree, oppose = (slopes > margins).sum(), (slopes < -margins).sum()
+    agree = (slopes > margins).sum()
+    oppose = (slopes < -margins).sum()
     first, last = table.mean().iloc[[0, -1]]
     return (
         slopes.sum() > np.linalg.norm(margins) and not oppose,

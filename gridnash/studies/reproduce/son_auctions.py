@@ -29,9 +29,12 @@ _ROUNDING = 5e-5  # as a share: the figures are printed to five digits
 
 def run(quick: bool, progress: Progress) -> Replication:
     """Both auctions under both rules, at four steps. It is quick in any case."""
-    tables, mismatches, done = {}, [], 0
+    tables = {}
+    mismatches = []
+    done = 0
     for name, steps in _PUBLISHED.items():
-        case, rows = load(name), []
+        case = load(name)
+        rows = []
         for step, figures in steps.items():
             for pricing, (payment, demand) in zip(("uniform", "pay-as-bid"), figures, strict=True):
                 result = auction(case, pricing=pricing, bids=f"20:60:{step}", ties="A,B")

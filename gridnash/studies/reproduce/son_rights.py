@@ -87,7 +87,8 @@ def run(quick: bool, progress: Progress) -> Replication:
 
 
 def _screen_all(cases: dict[float, Case], progress: Progress) -> tuple[pd.DataFrame, pd.DataFrame]:
-    rows, shares = [], {}
+    rows = []
+    shares = {}
     for done, (firms, demand, share, *published) in enumerate(_SCENARIOS, 1):
         south = screen(cases[demand], firms, share, import_from="South")
         found = south.imports.mw.sum(), south.overflow.sum(), south.residual_overflow

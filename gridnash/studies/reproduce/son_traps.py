@@ -19,9 +19,12 @@ from gridnash.solvers.search.diagonalization import Diagonalization
 from gridnash.solvers.solve import solve
 from gridnash.studies.reproduce import Progress, Replication
 
-LOCAL, GLOBAL = "local iteration", "global iteration"
-SIMPLE, TUNED = "evolution", "evolution + tuning"
-SEEDED, HYBRID = "evolution + global iteration", "evolution + tuning + global iteration"
+LOCAL = "local iteration"
+GLOBAL = "global iteration"
+SIMPLE = "evolution"
+TUNED = "evolution + tuning"
+SEEDED = "evolution + global iteration"
+HYBRID = "evolution + tuning + global iteration"
 _REQUIRED_SHARE = 0.95
 _NEAR = 0.005  # of each range; the paper prints three digits, or whole MW
 _PRINTED_MARGIN = {"sine": 0.01, "two_bus": 0.5, "three_bus": 1.0}  # the data of three_bus are reconstructed
@@ -58,9 +61,13 @@ class Example(NamedTuple):
 
 def examples() -> dict[str, Example]:
     """Tables 2.1, 2.4 and 2.5, and figures 2.22 and 2.23."""
-    two_bus, three_bus = load("two_bus"), load("three_bus")
-    starts, free, congested = [(50, 140), (50, 30), (100, 120), (160, 40)], (148, 148), (92, 136)
-    competitive, cournot = (1465, 1257, 1256), (1106, 1046, 995)
+    two_bus = load("two_bus")
+    three_bus = load("three_bus")
+    starts = [(50, 140), (50, 30), (100, 120), (160, 40)]
+    free = (148, 148)
+    congested = (92, 136)
+    competitive = (1465, 1257, 1256)
+    cournot = (1106, 1046, 995)
     sine: dict[Any, Any] = {(4, 3): (6.58, 4.66), (5, 1): (0.25, 0.92), (6, 7): (6.61, 6.61), (7, 3): (6.54, 2.8)}
     return {
         "sine": Example(sine_game(), (6.61, 6.61), sine),
@@ -75,7 +82,8 @@ def examples() -> dict[str, Example]:
 
 def run(quick: bool, progress: Progress) -> Replication:
     """Each method on each example, over many seeds."""
-    cases, generations = examples(), 30 if quick else Coevolution().generations
+    cases = examples()
+    generations = 30 if quick else Coevolution().generations
     plan = [
         (name, method, seed)
         for name, example in cases.items()
@@ -118,7 +126,8 @@ def _solve(game: Game, method: str, seed: int, generations: int) -> Result:
 
 
 def _score(example: Example, result: Result) -> dict[str, int]:
-    reach, nash = _NEAR * (example.game.upper - example.game.lower), result.verdict == "nash"
+    reach = _NEAR * (example.game.upper - example.game.lower)
+    nash = result.verdict == "nash"
     near = example.equilibrium is not None and bool(
         np.all(abs(result.strategies.to_numpy() - example.equilibrium) <= reach)
     )

@@ -102,7 +102,8 @@ def screen(
     >>> result.vulnerable, round(result.residual_overflow)
     (True, 83)
     """
-    started, case = real_time(), one_period_case(case, "screen")
+    started = real_time()
+    case = one_period_case(case, "screen")
     members = named_firms(case, firms)
     sources = named("bus", case.buses.index if import_from is None else import_from, case.buses.index)
     if not members or not sources:
@@ -111,7 +112,8 @@ def screen(
     require_time_limit(time_limit)
     base = BaseSchedule(case, members)
     search = OverflowSearch(base, sources, real_time() + time_limit)
-    strategy, critical = search.worst(share), search.critical_share()
+    strategy = search.worst(share)
+    critical = search.critical_share()
 
     routes = [(*route, mw) for route, mw in strategy.imports.items() if mw > base.dust]
     imports = pd.DataFrame(routes, columns=["firm", "source", "destination", "mw"]).astype({"mw": float})

@@ -14,7 +14,8 @@ def vertices(farthest: Callable[[Floats], Floats], dimensions: int, dust: float)
 
     The hull of the points found so far grows until nothing lies more than `dust` beyond any of its facets.
     """
-    points, flat = [np.zeros(dimensions)], [np.zeros(dimensions)]
+    points = [np.zeros(dimensions)]
+    flat = [np.zeros(dimensions)]
     for _ in range(dimensions):
         across = null_space(np.array([*points, *flat]))[:, 0]
         for direction in (across, -across):
@@ -24,13 +25,16 @@ def vertices(farthest: Callable[[Floats], Floats], dimensions: int, dust: float)
                 break
         else:
             flat.append(across)
-    axes, faces, known = null_space(np.array(flat)), set(), 0
+    axes = null_space(np.array(flat))
+    faces = set()
+    known = 0
     if axes.shape[1] == 1:
         yield from (farthest(sign * axes[:, 0]) for sign in (1, -1))
     while axes.shape[1] > 1 and known < len(points):
         known = len(points)
         for facet in ConvexHull(np.array(points) @ axes).equations:
-            direction, level = axes @ facet[:-1], -facet[-1]
+            direction = axes @ facet[:-1]
+            level = -facet[-1]
             if (name := tuple(direction.round(11))) not in faces and (
                 np.array(points) @ direction
             ).max() <= level + dust:

@@ -38,9 +38,15 @@ class OverflowSearch:
     """`proved` stays true as long as no search for the worst schedule is cut short by the deadline."""
 
     def __init__(self, base: BaseSchedule, sources: Collection[str], deadline: float) -> None:
-        self._base, self._sources, self._dust, self._deadline, self.proved = base, sources, base.dust, deadline, True
-        self._imports, self._balancing = import_model(base, sources), balancing_model(base)
-        self._import_lp, self._balancing_lp = Highs(), Highs()
+        self._base = base
+        self._sources = sources
+        self._dust = base.dust
+        self._deadline = deadline
+        self.proved = True
+        self._imports = import_model(base, sources)
+        self._balancing = balancing_model(base)
+        self._import_lp = Highs()
+        self._balancing_lp = Highs()
 
     def worst(self, share: float | None, enough: float = inf) -> Strategy:
         """The imports that leave most overflow, or any that leave more than `enough`. None means unlimited rights."""
@@ -60,13 +66,15 @@ class OverflowSearch:
         Each strategy that leaves overflow gives a plane under the convex function. An LP finds the least share
         at which that plane reaches zero, and the search goes on from there. The planes are finitely many.
         """
-        m, share = self._imports, None
+        m = self._imports
+        share = None
         while (strategy := self.worst(share, enough=self._dust)).residual > self._dust:
             slopes = zip(m.withheld, strategy.slopes.tolist(), strict=True)
             rise = sum(slope * (m.withheld[bus] - strategy.withheld[bus]) for bus, slope in slopes)
             m.plane = pyo.Constraint(expr=strategy.residual + rise >= 0)
             m.goal.expr = -m.share
-            before, share = share, max(0.0, -self._import_lp.optimum(m))
+            before = share
+            share = max(0.0, -self._import_lp.optimum(m))
             m.del_component(m.plane)
             if before is not None and share >= before:  # what is left is the LPs' rounding
                 break
@@ -86,7 +94,8 @@ class OverflowSearch:
         """A climb by LPs is often enough, so it comes first. An LP redoes the MILP's answer, free of its tolerances."""
         while (better := self._best_along(start.slopes)).residual > start.residual + self._dust:
             yield (start := better)
-        m, highs = worst_case_model(self._base, self._sources), Highs()
+        m = worst_case_model(self._base, self._sources)
+        highs = Highs()
         m.share.setub(share)
         self.proved &= highs.solve(m, max(self._deadline - real_time(), 0.0))
         if highs.results.incumbent_objective is not None:
@@ -105,7 +114,8 @@ class OverflowSearch:
 
     def _answer(self, schedule: Any) -> Strategy:
         """The competitors' best answer to the imports in a solved model."""
-        m, withheld = self._balancing, {bus: pyo.value(mw) for bus, mw in schedule.withheld.items()}
+        m = self._balancing
+        withheld = {bus: pyo.value(mw) for bus, mw in schedule.withheld.items()}
         m.amount.store_values(withheld)
         residual = self._balancing_lp.optimum(m)
         duals = self._balancing_lp.results.solution_loader.get_duals(list(m.given.values()))

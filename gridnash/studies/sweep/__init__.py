@@ -62,15 +62,18 @@ def sweep(
     >>> gn.sweep(study, "limits", workers=1).table["flow.T"].round().tolist()
     [-5.0, -10.0]
     """
-    plan, folder = read_study(study), as_path(out).absolute()
+    plan = read_study(study)
+    folder = as_path(out).absolute()
     if workers is not None and scheduler is not None:
         raise InputError("give either a number of workers or a scheduler: a cluster has its own workers")
     count = cores() if workers is None else whole_number("workers", workers, 1, 1024)
     with nullcontext() if scheduler is None else connected(scheduler) as client, locked(folder):
         try:
             ledger = Ledger(folder, plan, restart=restart, retry_failed=retry_failed)
-            numbers, done = map(int, ledger.missing), len(plan) - len(ledger.missing)
-            job, take = pickled_job(plan), partial(next, numbers, None)
+            numbers = map(int, ledger.missing)
+            done = len(plan) - len(ledger.missing)
+            job = pickled_job(plan)
+            take = partial(next, numbers, None)
             runs = on_cluster(client, job, take, _AHEAD) if client else in_processes(job, take, count, _AHEAD)
             with closing(runs):
                 if progress:

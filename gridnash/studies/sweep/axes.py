@@ -109,7 +109,8 @@ def read_hours(path: Path, text_keys: Collection[str]) -> list[Choice]:
     rows = dict(split_rows(text, separator, path))
     if len(rows) < 2:
         raise InputError(f"{path}: a table of hours needs a header, such as hour,demand_scale, and a row for each hour")
-    header, choices = ["hour" if key.lower() == "hour" else key for key in rows.pop(min(rows))], []
+    header = ["hour" if key.lower() == "hour" else key for key in rows.pop(min(rows))]
+    choices = []
     for key in header:
         if key and header.count(key) > 1:
             raise InputError(f"{path}: the column '{key}' appears twice")

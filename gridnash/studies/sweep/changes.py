@@ -116,11 +116,13 @@ def _with_contract_cover(case: Case, settings: Settings) -> Case:
             contract_mw=units.contract_mw.mask(covered, shares * units.p_max),
             contract_price=units.contract_price.mask(unpriced, units.bus.map(outcome.prices).fillna(0.0)),
         )
-    series, by_period = case.series, outcome.by_period
+    series = case.series
+    by_period = outcome.by_period
     sold = shares.to_numpy() * over_periods(case, "generators", "p_max")
     prices = np.nan_to_num(by_period.prices[units.bus].to_numpy())
     for column, values, chosen in (("contract_mw", sold, covered), ("contract_price", prices, unpriced)):
         if chosen.any():
-            key, new = f"generators-{column}", pd.DataFrame(values, by_period.index, units.index).loc[:, chosen]
+            key = f"generators-{column}"
+            new = pd.DataFrame(values, by_period.index, units.index).loc[:, chosen]
             series[key] = new.combine_first(series[key]) if key in series else new
     return case.replace(series=series)

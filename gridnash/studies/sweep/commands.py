@@ -68,7 +68,8 @@ def subject_of(command: str, case: Case | None, settings: Settings) -> Game | Ca
 
 def compute(command: str, subject: Game | Case | None, settings: Settings) -> Any:
     """The result of one run. Nothing is kept from one run to the next, so their order does not matter."""
-    function, options = getattr(gridnash, command), _picked(settings, own_options(command))
+    function = getattr(gridnash, command)
+    options = _picked(settings, own_options(command))
     # The sweep's own workers fill the cores.
     options |= {name: 1 for name in ("threads", "workers") if name in parameters(command)}
     if command == "merger":  # a sweep is a range itself, so a run takes none unless it is asked to

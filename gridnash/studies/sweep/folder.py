@@ -13,7 +13,10 @@ from gridnash.studies.sweep.rows import Journal, Spreadsheet
 from gridnash.studies.sweep.study import Study
 from gridnash.studies.sweep.worker import Finished
 
-MANIFEST, JOURNAL, TABLE, RESULTS = "sweep.json", "rows.jsonl", "results.csv", "runs"
+MANIFEST = "sweep.json"
+JOURNAL = "rows.jsonl"
+TABLE = "results.csv"
+RESULTS = "runs"
 _PASSING_FAULTS = ("OSError:", "MemoryError:")  # the machine's and not the run's, such as a full disk
 _MANIFEST_TYPES = {"command": str, "varied": list, "runs": int, "inputs_hash": str, "inputs": dict, "versions": dict}
 

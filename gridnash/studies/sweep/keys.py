@@ -50,7 +50,8 @@ def _type(option: Parameter) -> type | None:
 
 def check_keys(command: str, values: Values) -> None:
     """Refuse an unknown key, and a value of the wrong type."""
-    types, families = types_of(command), families_of(command)
+    types = types_of(command)
+    families = families_of(command)
     for key, given in values.items():
         family, dot, name = key.partition(".")
         if family in _STRUCTURE:

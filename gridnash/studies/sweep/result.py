@@ -85,7 +85,8 @@ def load_sweep(folder: str | PathLike[str]) -> Sweep:
     True
     """
     manifest = read_manifest(home := as_path(folder))
-    runs, varied = manifest["runs"], tuple(manifest["varied"])
+    runs = manifest["runs"]
+    varied = tuple(manifest["varied"])
     table = _table(Journal(home / JOURNAL, runs), varied)
     return Sweep(
         summary=_summary(table, runs),
@@ -103,7 +104,8 @@ def load_sweep(folder: str | PathLike[str]) -> Sweep:
 
 def _table(journal: Journal, varied: tuple[str, ...]) -> pd.DataFrame:
     """Built in parts, since a row takes ten times the memory as a dictionary."""
-    rows, parts = ({name: cell for name, cell in row.items() if cell is not None} for row in journal), []
+    rows = ({name: cell for name, cell in row.items() if cell is not None} for row in journal)
+    parts = []
     while part := list(islice(rows, _ROWS_AT_ONCE)):
         parts.append(pd.DataFrame(part))
     table = pd.concat(parts or [pd.DataFrame()], ignore_index=True).reindex(columns=columns_of(journal, varied))

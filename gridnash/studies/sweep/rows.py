@@ -27,14 +27,17 @@ class Journal:
     """
 
     def __init__(self, path: Path, runs: int) -> None:
-        self._path, self._places, self._torn = path, np.full(runs, -1), False
+        self._path = path
+        self._places = np.full(runs, -1)
+        self._torn = False
         if path.exists():
             with path.open("rb") as file:
                 place = 0
                 for line in file:
                     if (run := _run_of(line)) in range(runs):
                         self._places[run] = place
-                    place, self._torn = place + len(line), not line.endswith(b"\n")
+                    place = place + len(line)
+                    self._torn = not line.endswith(b"\n")
 
     def __iter__(self) -> Iterator[Row]:
         """The rows, in the order of the runs."""
@@ -74,7 +77,8 @@ def _run_of(line: bytes) -> int:
 
 def columns_of(rows: Iterable[Row], varied: Iterable[str]) -> list[str]:
     """The run and what was varied, the verdict, the figures as they first appear, and then the remarks."""
-    settings, figures = dict.fromkeys(["run", *varied]), {"verdict": None}
+    settings = dict.fromkeys(["run", *varied])
+    figures = {"verdict": None}
     for row in rows:
         names = list(row)
         settings |= dict.fromkeys(names[: names.index("verdict")])
@@ -89,7 +93,9 @@ class Spreadsheet:
     """
 
     def __init__(self, path: Path, journal: Journal, varied: list[str]) -> None:
-        self._path, self._journal, self._varied = path, journal, varied
+        self._path = path
+        self._journal = journal
+        self._varied = varied
         self._columns: list[str] = []
         self._ascii = self._behind = True
         self.rewrite()

@@ -120,7 +120,9 @@ def _study(document: dict[str, Any], home: Path) -> Study:
         raise InputError(f"format_version is {version!r}, and this gridnash reads {_FORMAT_VERSION}")
     if (command := document.pop("command", COMMANDS[0])) not in COMMANDS:
         raise InputError(unknown("command", command, COMMANDS))
-    description, vary, families = document.pop("description", ""), document.pop("vary", {}), families_of(command)
+    description = document.pop("description", "")
+    vary = document.pop("vary", {})
+    families = families_of(command)
     if not isinstance(vary, dict):
         raise InputError("'vary' is a table: write [vary], and under it each key with its list of values")
     axes = _hours(document.pop("hours", None) or vary.pop("hours", None), home, command)

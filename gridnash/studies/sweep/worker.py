@@ -33,13 +33,15 @@ def execute(study: Study, number: int) -> Finished:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
         try:
-            started, case = real_time(), study.case(run.settings)
+            started = real_time()
+            case = study.case(run.settings)
             changes = case_settings(study.command, run.settings)
             subject = subject_of(study.command, case and changed(case, changes), run.settings)
             result = compute(study.command, subject, run.settings)
             seconds = real_time() - started
             about = {"inputs_hash": study.inputs_hash, "run": number}
-            text, found = result_text(result, **about), figures(result, subject)
+            text = result_text(result, **about)
+            found = figures(result, subject)
         except (InputError, SolverError) as fault:
             return failure(study, number, str(fault))
         except Exception as fault:

@@ -38,13 +38,16 @@ class NestedClearing:
     """The solution of the common clearing model, found by sorting."""
 
     def __init__(self, case: Case, rules: Rules, zones: list[Zone]) -> None:
-        demands, units = case.demands, len(rules.offers)
+        demands = case.demands
+        units = len(rules.offers)
         around = {bus: [z for z, zone in enumerate(zones) if bus in zone.buses] for bus in trading_buses(case)}
         self.place = pd.Series({bus: numbers[0] for bus, numbers in around.items()})
-        fixed, load = demands.fixed_mw.notna().to_numpy(), demands.fixed_mw.fillna(0).to_numpy()
+        fixed = demands.fixed_mw.notna().to_numpy()
+        load = demands.fixed_mw.fillna(0).to_numpy()
         scale = abs(rules.offers[:, RANGE]).sum() + abs(load).sum() or 1.0
         most = np.where(fixed, load, np.minimum(demands.q_max, 2 * scale))
-        willingness, slope = demands.price_intercept.fillna(case.price_cap), demands.price_slope.fillna(0)
+        willingness = demands.price_intercept.fillna(case.price_cap)
+        slope = demands.price_slope.fillna(0)
         stack = np.hstack([rules.offers.T, [willingness, slope, -most, np.maximum(-load, 0)]])
         # Between equal prices, trade as much as can be, and shed load last.
         ranks = np.concatenate([rules.ranks, rules.ranks.max() + 1 + fixed])
@@ -55,11 +58,15 @@ class NestedClearing:
         outer = [[y for y in around[min(zone.buses)] if y > z] for z, zone in enumerate(zones)]
         self._zones = np.array([(s[0], s[-1] + 1, min(ys, default=0)) for s, ys in zip(spans, outer, strict=True)])
         self._limits = np.array([(-zone.import_limit, zone.export_limit) for zone in zones], dtype=float)
-        self._stack, position = np.ascontiguousarray(stack[:, order]), np.argsort(order)
+        self._stack = np.ascontiguousarray(stack[:, order])
+        position = np.argsort(order)
         self._ties = tie_curves(self._stack, ranks[order])
-        self._units, self._loads = position[:units], position[units:][fixed]
-        self._bidders, self._slack = position[rules.bidders], scale * (1e-12 if rules.highest_prices else -1e-12)
-        self._case, self._offers = case, rules.offers
+        self._units = position[:units]
+        self._loads = position[units:][fixed]
+        self._bidders = position[rules.bidders]
+        self._slack = scale * (1e-12 if rules.highest_prices else -1e-12)
+        self._case = case
+        self._offers = rules.offers
 
     def __call__(self, bids: Floats) -> Cleared:
         mw, prices, feasible = clear_zones(
@@ -76,11 +83,16 @@ class NetworkClearing:
     """The common clearing model, for any network and for transmission rights."""
 
     def __init__(self, case: Case, rules: Rules) -> None:
-        self._rules, self._market = rules, Market(case.replace(generators=case.generators.assign(contract_mw=0.0)))
-        market, buses = self._market, trading_buses(case)
-        program, model, network = market.program, market.model, market.network
+        self._rules = rules
+        self._market = Market(case.replace(generators=case.generators.assign(contract_mw=0.0)))
+        market = self._market
+        buses = trading_buses(case)
+        program = market.program
+        model = market.model
+        network = market.network
         self.place = pd.Series(range(len(buses)), index=buses)
-        rows, numbers = program.rows_of(model.balance), np.arange(len(program.constraints))
+        rows = program.rows_of(model.balance)
+        numbers = np.arange(len(program.constraints))
         prices = [network.reduce(1.0 * (numbers == rows[bus])) / market.megawatts for bus in buses]
         rights = Accounts(market, case.generators.firm.unique().tolist(), np.zeros(len(rules.offers), dtype=bool))
         self._exposures = np.vstack([prices, rights.exposures])
@@ -92,27 +104,32 @@ class NetworkClearing:
         self._preference[: len(rules.offers)] = 3.0 * (rules.ranks - rules.ranks.max())
 
     def __call__(self, bids: Floats) -> Cleared:
-        market, places = self._market, len(self.place)
+        market = self._market
+        places = len(self.place)
         offers = np.tile(self._rules.offers, (len(bids), 1, 1))
         offers[:, self._rules.bidders, INTERCEPT] = bids
-        units, shed = np.arange(offers.shape[1]), np.zeros(len(bids))
+        units = np.arange(offers.shape[1])
+        shed = np.zeros(len(bids))
         dispatch, _, money, final = market.clear_many(offers, units, self._exposures, self._preference)
         scarce = money[:, :places].max(axis=1) >= market.case.price_cap - TIGHT * market.price
         for i in np.flatnonzero(~final | scarce):
             point = self._chosen(market.clear(offers[i]))
-            dispatch[i], unserved = point.value[units] * market.megawatts, point.value[self._shed].sum()
+            dispatch[i] = point.value[units] * market.megawatts
+            unserved = point.value[self._shed].sum()
             money[i] = self._exposures @ point.dual[market.network.decisions :] * (market.megawatts * market.price)
             shed[i] = unserved * market.megawatts if unserved > TIGHT else 0.0
         return Cleared(dispatch, money[:, :places], shed, money[:, places:])
 
     def _chosen(self, point: Point) -> Point:
         """Apply the order of ties, and take the prices that pay the units most, or least."""
-        rules, network = self._rules, self._market.network
+        rules = self._rules
+        network = self._market.network
         if rules.ranks.any():
             if (ranked := self._market.share_ties(point, self._preference)) is None:
                 raise SolverError("the market cleared, but equal offers could not be put in order")
             point = ranked
-        choices, units = self._market.price_set(point), len(rules.offers)
+        choices = self._market.price_set(point)
+        units = len(rules.offers)
         if not len(choices.directions):
             return point
         payment = -choices.directions[:, :units] @ point.value[:units]

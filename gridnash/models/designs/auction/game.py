@@ -19,8 +19,12 @@ from gridnash.models.market.clearing import INTERCEPT, RANGE, SLOPE, cost_offers
 from gridnash.models.market.zones import nested_zones
 
 PRICING = ("uniform", "pay-as-bid")
-_MOST_NUMBERS, _MOST_NETWORK_PROFILES, _MOST_FIRMS = 60_000_000, 250_000, 32
-_DEFAULT_PROFILES, _DEFAULT_NETWORK_PROFILES, _BATCH = 200_000, 5_000, 8192
+_MOST_NUMBERS = 60_000_000
+_MOST_NETWORK_PROFILES = 250_000
+_MOST_FIRMS = 32
+_DEFAULT_PROFILES = 200_000
+_DEFAULT_NETWORK_PROFILES = 5_000
+_BATCH = 8192
 
 
 class Settled(NamedTuple):
@@ -39,7 +43,9 @@ class Auction(Game):
     A profile has a bid for each strategic unit. `strategies` holds, for each firm, a row for each choice of its bids.
     """
 
-    name, unit, solvers = "auction", "$/MWh", ()
+    name = "auction"
+    unit = "$/MWh"
+    solvers = ()
 
     def __init__(
         self,
@@ -52,25 +58,27 @@ class Auction(Game):
     ) -> None:
         if pricing not in PRICING:
             raise InputError(unknown("pricing", pricing, PRICING))
-        self.case, self.pricing, units = require_case(case), pricing, case.generators
+        self.case = require_case(case)
+        self.pricing = pricing
+        units = case.generators
         if (bidding := units[units.strategic]).empty:
             raise InputError("no unit is strategic, so nobody bids; `gridnash clear` gives the competitive market")
-        self.variables, self.firms = bidding.index.tolist(), pd.Index(units.firm.unique())
+        self.variables = bidding.index.tolist()
+        self.firms = pd.Index(units.firm.unique())
         self.players = {firm: np.flatnonzero(bidding.firm == firm) for firm in bidding.firm.unique()}
         self._strategic = self.firms.get_indexer(list(self.players))
         order = pd.Index(named_firms(case, [] if ties is None else ties))
         ranks = order.get_indexer(units.firm) % (len(order) + 1)
 
         zones = nested_zones(case) if case.rights.empty else None
-        budget, prices = (
-            _DEFAULT_PROFILES if zones else _DEFAULT_NETWORK_PROFILES,
-            bidding if per_block else self.players,
-        )
+        budget = _DEFAULT_PROFILES if zones else _DEFAULT_NETWORK_PROFILES
+        prices = bidding if per_block else self.players
         self.grid = default_grid(case, len(prices), budget) if bids is None else bid_grid(bids, case.price_cap)
         self.strategies = self._strategies(bidding, per_block, by_merit_order=zones is not None)
         self.lower, self.upper = (np.full(len(bidding), self.grid[end]) for end in (0, -1))
 
-        self._costs, bidders = cost_offers(case), np.flatnonzero(units.strategic)
+        self._costs = cost_offers(case)
+        bidders = np.flatnonzero(units.strategic)
         offers = self._costs.copy()
         offers[bidders, SLOPE] = 0.0
         self._rules = Rules(offers, bidders, ranks, highest_prices)
@@ -113,18 +121,22 @@ class Auction(Game):
     def tables(self, progress: Callable[[int, int], None] | None = None) -> tuple[Floats, Floats]:
         """Every firm's profit, of shape (firms, n1, ..., nN), and the payment, of shape (n1, ..., nN)."""
         shape = [len(strategies) for strategies in self.strategies]
-        profits, payment, done = np.empty((len(shape), prod(shape))), np.empty(prod(shape)), 0
+        profits = np.empty((len(shape), prod(shape)))
+        payment = np.empty(prod(shape))
+        done = 0
         for choices in _batches(shape):
             settled = self.settle(self.profiles(choices))
             part = slice(done, done := done + len(settled.payment))
-            profits[:, part], payment[part] = settled.profits[:, self._strategic].T, settled.payment
+            profits[:, part] = settled.profits[:, self._strategic].T
+            payment[part] = settled.payment
             if progress:
                 progress(done, len(payment))
         return profits.reshape(-1, *shape), payment.reshape(shape)
 
     def expected(self, mix: Sequence[Floats]) -> Settled:
         """The mean settlement when each firm plays its strategies with these probabilities."""
-        used, sums = [np.flatnonzero(probabilities) for probabilities in mix], []
+        used = [np.flatnonzero(probabilities) for probabilities in mix]
+        sums = []
         for numbers in _batches([len(support) for support in used]):
             choices = [support[number] for support, number in zip(used, numbers, strict=True)]
             weights = np.prod(
@@ -162,7 +174,8 @@ class Auction(Game):
         for own in self._plants:
             units = self._rules.bidders[own]
             costs = np.ascontiguousarray(self._costs[units].T)
-            ties, bids = tie_curves(costs, np.zeros_like(units)), np.ascontiguousarray(profiles[:, own])
+            ties = tie_curves(costs, np.zeros_like(units))
+            bids = np.ascontiguousarray(profiles[:, own])
             run_cheapest_first(costs, ties, units, bids, dispatch, -1e-12 * self._megawatts)
 
 

@@ -24,7 +24,9 @@ def _output(stack: Floats, j: int, price: float) -> float:
 @kernel(inline="always")
 def _price(stack: Floats, start: int, stop: int, target: float, slack: float) -> float:
     """The price at which these offers sell `target` MW: the lowest for a `slack` below zero, else the highest."""
-    below, above, sold = -np.inf, np.inf, 0.0
+    below = -np.inf
+    above = np.inf
+    sold = 0.0
     for j in range(start, stop):
         sold += stack[LEAST, j]
     if sold >= target + slack:
@@ -39,10 +41,12 @@ def _price(stack: Floats, start: int, stop: int, target: float, slack: float) ->
                 if total >= target + slack:
                     above = kink
                 else:
-                    below, sold = kink, total
+                    below = kink
+                    sold = total
     rate = 0.0
     for j in range(start, stop):
-        intercept, slope = stack[INTERCEPT, j], stack[SLOPE, j]
+        intercept = stack[INTERCEPT, j]
+        slope = stack[SLOPE, j]
         if slope > 0 and intercept + slope * stack[LEAST, j] <= below < intercept + slope * stack[MOST, j]:
             rate += 1 / slope
     return min(max(below + (target - sold) / rate, below), above) if rate > 0 else above
@@ -51,12 +55,17 @@ def _price(stack: Floats, start: int, stop: int, target: float, slack: float) ->
 @kernel
 def _dispatch(stack: Floats, ties: Floats, start: int, stop: int, target: float, slack: float, mw: Floats) -> float:
     """Fill `mw` in merit order, and return the price. Blocks at that price are shared by the curves in `ties`."""
-    price, tied, last, excess = _price(stack, start, stop, target, slack), 0, 0, -target
+    price = _price(stack, start, stop, target, slack)
+    tied = 0
+    last = 0
+    excess = -target
     for j in range(start, stop):
         ties[LEAST, j] = ties[MOST, j] = mw[j] = _output(stack, j, price)
         excess += mw[j]
         if stack[SLOPE, j] == 0 and stack[INTERCEPT, j] == price:
-            ties[LEAST, j], tied, last = stack[LEAST, j], tied + 1, j
+            ties[LEAST, j] = stack[LEAST, j]
+            tied = tied + 1
+            last = j
     if tied == 1:
         mw[last] = min(max(mw[last] - excess, stack[LEAST, last]), stack[MOST, last])
     elif tied:
@@ -75,10 +84,15 @@ def clear_zones(
     `zones` has rows of (start, stop, parent), inner zones first, and `limits` the least and most of their net exports.
     The last result is whether those limits can be met at all.
     """
-    count, market = len(bids), len(zones) - 1
-    dispatch, prices = np.empty((count, offers.shape[1])), np.empty((count, len(zones)))
-    stack, ceilings, feasible = offers.copy(), np.empty(len(zones)), True
-    mw, most = np.empty(offers.shape[1]), np.empty(offers.shape[1])
+    count = len(bids)
+    market = len(zones) - 1
+    dispatch = np.empty((count, offers.shape[1]))
+    prices = np.empty((count, len(zones)))
+    stack = offers.copy()
+    ceilings = np.empty(len(zones))
+    feasible = True
+    mw = np.empty(offers.shape[1])
+    most = np.empty(offers.shape[1])
     for i in range(count):
         for k in range(len(bidders)):
             stack[INTERCEPT, bidders[k]] = bids[i, k]
@@ -91,25 +105,34 @@ def clear_zones(
             if z != market:
                 ceilings[z] = _dispatch(stack, ties, start, stop, limits[z, 1], slack, most)
                 for j in range(start, stop):
-                    stack[LEAST, j], stack[MOST, j] = mw[j], max(mw[j], most[j])
+                    stack[LEAST, j] = mw[j]
+                    stack[MOST, j] = max(mw[j], most[j])
         for z in range(market - 1, -1, -1):
             prices[i, z] = min(max(prices[i, zones[z, 2]], prices[i, z]), ceilings[z])
         for j in range(len(mw)):
-            dispatch[i, j], stack[LEAST, j], stack[MOST, j] = mw[j], offers[LEAST, j], offers[MOST, j]
+            dispatch[i, j] = mw[j]
+            stack[LEAST, j] = offers[LEAST, j]
+            stack[MOST, j] = offers[MOST, j]
     return dispatch, prices, feasible
 
 
 @kernel
 def run_cheapest_first(costs: Floats, ties: Floats, units: Ints, bids: Floats, dispatch: Floats, slack: float) -> None:
     """Where some of these `units` have the same bid, move their joint dispatch to the cheapest of them."""
-    stack, mw = costs.copy(), np.empty(len(units))
+    stack = costs.copy()
+    mw = np.empty(len(units))
     for i in range(len(bids)):
         for first in range(len(units) - 1):
-            total, equals, seen = 0.0, 0, False
+            total = 0.0
+            equals = 0
+            seen = False
             for k in range(len(units)):
-                equal, sold = bids[i, k] == bids[i, first], dispatch[i, units[k]]
+                equal = bids[i, k] == bids[i, first]
+                sold = dispatch[i, units[k]]
                 stack[LEAST, k], stack[MOST, k] = (costs[LEAST, k], costs[MOST, k]) if equal else (sold, sold)
-                total, equals, seen = total + sold, equals + equal, seen or (equal and k < first)
+                total = total + sold
+                equals = equals + equal
+                seen = seen or (equal and k < first)
             if equals > 1 and not seen:
                 _dispatch(stack, ties, 0, len(units), total, slack, mw)
                 for k in range(len(units)):

@@ -33,13 +33,17 @@ def accept(orders: Orders, need: float, last_resort: float) -> tuple[float, floa
 
     Returns the money for all of it, the volume of last resort, and the best price that was available.
     """
-    orders.filled[:], orders.money[:] = 0.0, 0.0
+    orders.filled[:] = 0.0
+    orders.money[:] = 0.0
     start, end, volume = next_level(orders.price, orders.volume, 0)
-    best, money, lacking = orders.price[start] if volume > 0 else last_resort, 0.0, need
+    best = orders.price[start] if volume > 0 else last_resort
+    money = 0.0
+    lacking = need
     while volume > 0 and lacking > ROUNDING * need:
         taken = min(volume, lacking)
         share_out(orders, start, end, taken / volume, orders.price[start])
-        money, lacking = money + taken * orders.price[start], lacking - taken
+        money = money + taken * orders.price[start]
+        lacking = lacking - taken
         start, end, volume = next_level(orders.price, orders.volume, end)
     lacking = lacking if lacking > ROUNDING * need else 0.0
     return money + lacking * last_resort, lacking, best

@@ -32,7 +32,8 @@ def next_level(price: Floats, volume: Floats, start: int) -> tuple[int, int, flo
     """From `start` on, the first run of orders at one price that has any volume: its start, its end and that volume."""
     while start < price.size and volume[start] <= 0:
         start += 1
-    end, total = start, 0.0
+    end = start
+    total = 0.0
     while end < price.size and price[end] == price[start]:
         total += volume[end]
         end += 1
@@ -53,15 +54,24 @@ def match(offers: Orders, bids: Orders, uniform: bool) -> float:
 
     Each contract is struck midway between its offer and its bid, or if `uniform` at the clearing price.
     """
-    offers.filled[:], offers.money[:], bids.filled[:], bids.money[:] = 0.0, 0.0, 0.0, 0.0
+    offers.filled[:] = 0.0
+    offers.money[:] = 0.0
+    bids.filled[:] = 0.0
+    bids.money[:] = 0.0
     offer, offer_end, offered = next_level(offers.price, offers.volume, 0)
     bid, bid_end, wanted = next_level(bids.price, bids.volume, 0)
-    unsold, unbought, lowest, highest = offered, wanted, np.nan, np.nan
+    unsold = offered
+    unbought = wanted
+    lowest = np.nan
+    highest = np.nan
     while offered > 0 and wanted > 0 and bids.price[bid] > offers.price[offer]:
-        lowest, highest, volume = offers.price[offer], bids.price[bid], min(unsold, unbought)
+        lowest = offers.price[offer]
+        highest = bids.price[bid]
+        volume = min(unsold, unbought)
         share_out(offers, offer, offer_end, volume / offered, (lowest + highest) / 2)
         share_out(bids, bid, bid_end, volume / wanted, (lowest + highest) / 2)
-        unsold, unbought = unsold - volume, unbought - volume
+        unsold = unsold - volume
+        unbought = unbought - volume
         if unsold <= ROUNDING * offered:
             offer, offer_end, offered = next_level(offers.price, offers.volume, offer_end)
             unsold = offered

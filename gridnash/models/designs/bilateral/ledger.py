@@ -36,7 +36,8 @@ class Ledger(NamedTuple):
 @kernel(inline="always")
 def record_contracts(market: Market, book: Book, sold: Floats, accounts: Floats, cooperative: bool) -> None:
     for k, step in enumerate(book.offers.source):
-        seller, sold[step] = market.seller[step], book.offers.filled[k]
+        seller = market.seller[step]
+        sold[step] = book.offers.filled[k]
         accounts[seller, CONTRACTED] += sold[step]
         accounts[seller, EXCHANGE] += book.offers.money[k]
         beyond_quota = sold[step] - (market.volume[step] - book.withheld[step])
@@ -60,7 +61,8 @@ def balance_and_settle(
     accounts: Floats,
 ) -> None:
     """Meet the demand, meter everyone, and charge for imbalances."""
-    sellers, short = market.capacity.size, 0.0
+    sellers = market.capacity.size
+    short = 0.0
     for step, seller in enumerate(market.seller):
         delivered = sold[step] * running[market.unit[step]]
         accounts[seller, METERED] += delivered
@@ -74,12 +76,16 @@ def balance_and_settle(
         accounts[party, COST] += market.fixed_cost[party] if party < sellers else 0.0
 
     place_balancing_orders(market, book, sold, running, withholding)
-    raised, lowered, adjust = max(short, 0.0), max(-short, 0.0), rules.adjustments
+    raised = max(short, 0.0)
+    lowered = max(-short, 0.0)
+    adjust = rules.adjustments
     paid, reserve, best_offer = accept(book.increases, raised, market.price_cap)
     received, _, best_bid = accept(book.decreases, lowered, market.price_floor)
     orders, sign = (book.increases, 1.0) if short > 0 else (book.decreases, -1.0)
     for k, step in enumerate(orders.source):
-        seller, moved, cost = market.seller[step], orders.filled[k], market.cost[step]
+        seller = market.seller[step]
+        moved = orders.filled[k]
+        cost = market.cost[step]
         if moved > 0:
             accounts[seller, METERED] += sign * moved
             accounts[seller, COST] += moved * (sign * cost + rules.short_notice_cost * abs(cost))
@@ -90,8 +96,11 @@ def balance_and_settle(
 
     buy_price = imbalance_price(paid, raised, adjust.buy_cost, adjust.buy_volume, best_offer) + adjust.buy_premium
     sell_price = imbalance_price(received, lowered, adjust.sell_cost, adjust.sell_volume, best_bid)
-    system[BUY_PRICE], system[SELL_PRICE], system[NET_IMBALANCE] = buy_price, sell_price, short
-    system[RESERVE], system[OPERATOR_SURPLUS] = reserve, received - paid
+    system[BUY_PRICE] = buy_price
+    system[SELL_PRICE] = sell_price
+    system[NET_IMBALANCE] = short
+    system[RESERVE] = reserve
+    system[OPERATOR_SURPLUS] = received - paid
     for party in range(len(accounts)):
         accounts[party, IMBALANCE] = -imbalance_charge(accounts[party, SHORT], buy_price, sell_price)
         system[OPERATOR_SURPLUS] -= accounts[party, IMBALANCE]

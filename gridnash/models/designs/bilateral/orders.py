@@ -41,11 +41,16 @@ class Book(NamedTuple):
 @kernel
 def open_book(market: Market, rules: Rules, strategies: Floats) -> Book:
     """Price every order. A member withholds the dearest X of its capacity, and offers Y of that for balancing."""
-    steps, sellers, buyers = market.cost.size, market.capacity.size, market.usual_demand.shape[1]
-    price, withheld, idle = np.empty((3, steps)), np.zeros(steps), np.zeros(steps)
+    steps = market.cost.size
+    sellers = market.capacity.size
+    buyers = market.usual_demand.shape[1]
+    price = np.empty((3, steps))
+    withheld = np.zeros(steps)
+    idle = np.zeros(steps)
     withheld_cost = np.full(sellers, np.inf)
     for step in range(steps):
-        seller, cost = market.seller[step], market.cost[step]
+        seller = market.seller[step]
+        cost = market.cost[step]
         notice = rules.short_notice_cost * abs(cost)
         price[0, step] = min(cost + strategies[seller, MARKUP] * market.scale, market.price_cap)
         price[1, step] = min(cost + notice + strategies[seller, OFFER_MARKUP] * market.scale, market.price_cap)
@@ -59,16 +64,20 @@ def open_book(market: Market, rules: Rules, strategies: Floats) -> Book:
                 withheld_cost[seller] = min(withheld_cost[seller], cost)
 
     parts = len(_BID_SHARES)
-    markup, share = np.empty(buyers * parts), np.empty(buyers * parts)
+    markup = np.empty(buyers * parts)
+    share = np.empty(buyers * parts)
     for bid in range(markup.size):
-        row, part = sellers + bid // parts, bid % parts
+        row = sellers + bid // parts
+        part = bid % parts
         markup[bid] = (strategies[row, BID_MARKUP] - strategies[row, BID_SPREAD] * part / (parts - 1)) * market.scale
         share[bid] = strategies[row, COVER] * _BID_SHARES[part]
     bids = ranked(markup, True)
     bid_share = share[bids.source]
     for k in range(markup.size):
         bids.source[k] //= parts
-    offers, increases, decreases = ranked(price[0], False), ranked(price[1], False), ranked(price[2], True)
+    offers = ranked(price[0], False)
+    increases = ranked(price[1], False)
+    decreases = ranked(price[2], True)
     return Book(offers, bids, increases, decreases, bids.price.copy(), bid_share, withheld, idle, withheld_cost)
 
 

@@ -35,7 +35,8 @@ def payoffs(
     stop: Flags | None = None,
 ) -> Floats:
     """What each candidate would earn as `trader`. The last trader is the cartel, which earns what its members do."""
-    trial, earned = strategies.copy(), np.zeros(len(candidates))
+    trial = strategies.copy()
+    earned = np.zeros(len(candidates))
     for candidate in range(len(candidates)):
         for gene in range(trial.shape[1]):
             trial[trader, gene] = candidates[candidate, gene]
@@ -53,13 +54,19 @@ def payoffs(
 @kernel(error_model="numpy")
 def play(market: Market, rules: Rules, strategies: Floats, days: Days, stop: Flags | None = None) -> Ledger:
     """Trade through the days, or until `stop` is set. The first round is cooperative."""
-    rounds, sellers = len(days.demand), rules.role.size
+    rounds = len(days.demand)
+    sellers = rules.role.size
     ledger = Ledger(np.empty((rounds, len(SYSTEM_FIGURES))), np.empty((rounds, len(strategies) - 1, len(ACCOUNT))))
-    book, withholding = open_book(market, rules, strategies), np.ones(sellers, np.bool_)
-    sold, agreed_price = np.zeros(market.cost.size), np.full(PERIODS, np.nan)
-    cartel, enforced, left = False, False, 0
+    book = open_book(market, rules, strategies)
+    withholding = np.ones(sellers, np.bool_)
+    sold = np.zeros(market.cost.size)
+    agreed_price = np.full(PERIODS, np.nan)
+    cartel = False
+    enforced = False
+    left = 0
     for role in rules.role:
-        cartel, enforced = cartel or role != INDEPENDENT, enforced or role == LOYAL
+        cartel = cartel or role != INDEPENDENT
+        enforced = enforced or role == LOYAL
     for period in range(PERIODS if cartel else 0):  # the price if all keep the agreement on a usual day
         place_exchange_orders(market, book, period, market.usual_demand[period], withholding)
         agreed_price[period] = match(book.offers, book.bids, False)
@@ -67,7 +74,9 @@ def play(market: Market, rules: Rules, strategies: Floats, days: Days, stop: Fla
     for now in range(rounds):
         if stop is not None and stop[0]:
             break
-        period, system, accounts = now % PERIODS, ledger.system[now], ledger.accounts[now]
+        period = now % PERIODS
+        system = ledger.system[now]
+        accounts = ledger.accounts[now]
         system.fill(0.0)  # round by round, since clearing gigabytes at once would keep `stop` waiting
         accounts.fill(0.0)
         system[PUNISHING] = left > 0
@@ -78,7 +87,8 @@ def play(market: Market, rules: Rules, strategies: Floats, days: Days, stop: Fla
         place_exchange_orders(market, book, period, days.forecast[now], withholding)
         system[CLEARING_PRICE] = match(book.offers, book.bids, rules.uniform)
         record_contracts(market, book, sold, accounts, left == 0)
-        demand, running = days.demand[now], days.running[now]
+        demand = days.demand[now]
+        running = days.running[now]
         balance_and_settle(market, rules, book, sold, demand, running, withholding, system, accounts)
 
         relative = np.isnan(rules.trigger_price)

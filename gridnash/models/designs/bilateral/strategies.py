@@ -54,7 +54,8 @@ def gene_bounds(
 
     A gene that is given, or does not apply, has equal bounds.
     """
-    bounds, sellers = np.zeros((len(role) + buyers + 1, _GENES, 2)), len(role)
+    bounds = np.zeros((len(role) + buyers + 1, _GENES, 2))
+    sellers = len(role)
     for rows, genes in ((slice(sellers), SELLER_GENES), (slice(sellers, -1), BUYER_GENES), (-1, CARTEL_GENES)):
         bounds[rows, : len(genes)] = list(genes.values())
     bounds[np.flatnonzero(role != OPPORTUNISTIC), GREED] = 0
@@ -77,14 +78,16 @@ def roles_of(case: Case, loyal: Sequence[str] | None, opportunistic: Sequence[st
                 _assign(roles, firm, role, role)
     elif column := next((heading for heading in units if key(heading) == "role"), None):
         for name, cell in units[column].fillna("").items():
-            where, role = case.locate("generators", name), str(cell).strip().casefold()
+            where = case.locate("generators", name)
+            role = str(cell).strip().casefold()
             if role and role not in ROLES:
                 raise InputError(f"{where}: {unknown('role', cell, ROLES)}")
             if role:
                 _assign(roles, units.firm[name], role, where)
     else:
         largest = units[units.strategic].groupby("firm", sort=False).p_max.sum().nlargest(max(2, len(roles) // 2)).index
-        roles[largest[:-1]], roles[largest[-1:]] = ROLES[LOYAL], ROLES[OPPORTUNISTIC]
+        roles[largest[:-1]] = ROLES[LOYAL]
+        roles[largest[-1:]] = ROLES[OPPORTUNISTIC]
     members = (roles != ROLES[INDEPENDENT]).sum()
     if not 2 <= members < len(roles):
         raise InputError(

@@ -56,9 +56,11 @@ class Uncertainty(NamedTuple):
 def market_of(case: Case, load_shape: Sequence[float] | None) -> Market:
     """The case at one price for all. Its demands are multiplied by `load_shape`, or else are a weekday's peak."""
     check_sellers(case, case.price_cap)
-    units, steps = case.generators, _steps(at_true_cost(case))
+    units = case.generators
+    steps = _steps(at_true_cost(case))
     demand = np.outer(_shape(load_shape), _demands(case)) * HOURS
-    total, capacity = demand.sum(axis=1), units.p_max.sum()
+    total = demand.sum(axis=1)
+    capacity = units.p_max.sum()
     if not total.min() > 0:
         raise InputError("every settlement period needs some demand")
     if total.max() / HOURS > capacity * (1 + 1e-12):
@@ -86,7 +88,8 @@ def market_of(case: Case, load_shape: Sequence[float] | None) -> Market:
 
 def draw_days(market: Market, uncertainty: Uncertainty, days: int, rng: np.random.Generator) -> Days:
     """A day's level is common to all and foreseen. Half the variance of a forecast's error is common to all."""
-    rounds, buyers = days * PERIODS, market.usual_demand.shape[1]
+    rounds = days * PERIODS
+    buyers = market.usual_demand.shape[1]
     level = np.maximum(1 + uncertainty.demand_variation * rng.standard_normal((days, 1, 1)), 0)
     forecast = (level * market.usual_demand).reshape(rounds, buyers)
     error = (rng.standard_normal((rounds, 1)) + rng.standard_normal((rounds, buyers))) / np.sqrt(2)

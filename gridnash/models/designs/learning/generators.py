@@ -43,7 +43,8 @@ def letter_case(players: int, rng: np.random.Generator) -> Case:
 
 def pool_of(case: Case, price_cap: float) -> Pool:
     """The case at one price for all, with every generator offering its marginal cost."""
-    units, fixed_load = at_true_cost(case), case.demands.fixed_mw.sum()
+    units = at_true_cost(case)
+    fixed_load = case.demands.fixed_mw.sum()
     check_sellers(case, price_cap)
     if fixed_load > units.p_max.sum() * (1 + 1e-12):
         raise InputError(f"the fixed load of {fixed_load:g} MW is above the capacity of {units.p_max.sum():g} MW")
@@ -52,7 +53,9 @@ def pool_of(case: Case, price_cap: float) -> Pool:
     if not (demand := fixed_load + wanted.sum()) > 0:
         raise InputError("the pool has no demand to serve")
     if wanted.size:  # at the cap, what is still wanted is rationed
-        intercept, slope, wanted = np.append(intercept, price_cap), np.append(slope, 0), np.append(wanted, demand)
+        intercept = np.append(intercept, price_cap)
+        slope = np.append(slope, 0)
+        wanted = np.append(wanted, demand)
     return Pool(
         np.append(units.cost_intercept, intercept),
         np.append(units.cost_slope, slope),

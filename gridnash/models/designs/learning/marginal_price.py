@@ -16,7 +16,8 @@ _ROUNDING = 1e-12  # of the demand
 @kernel(inline="always")
 def set_offer(book: Floats, unit: int, intercept: float, slope: float) -> None:
     low, high = intercept + slope * book[LEAST, unit], intercept + slope * book[MOST, unit]
-    book[LOW, unit], book[HIGH, unit] = low, high
+    book[LOW, unit] = low
+    book[HIGH, unit] = high
     book[RATE, unit] = (book[MOST, unit] - book[LEAST, unit]) / max(high - low, 1e-150)
 
 
@@ -25,14 +26,16 @@ def new_book(intercept: Floats, slope: Floats, least: Floats, most: Floats) -> F
     """Linear offers over the ranges `least` to `most`."""
     book = np.empty((5, most.size))
     for unit in range(most.size):
-        book[LEAST, unit], book[MOST, unit] = least[unit], most[unit]
+        book[LEAST, unit] = least[unit]
+        book[MOST, unit] = most[unit]
         set_offer(book, unit, intercept[unit], slope[unit])
     return book
 
 
 @kernel(inline="always")
 def _offered(book: Floats, unit: int, price: float) -> float:
-    low, most = book[LOW, unit], book[MOST, unit]
+    low = book[LOW, unit]
+    most = book[MOST, unit]
     rising = min(book[LEAST, unit] + (price - low) * book[RATE, unit], most)
     return max(rising * (price >= low), most * (price >= book[HIGH, unit]))
 
@@ -40,10 +43,13 @@ def _offered(book: Floats, unit: int, price: float) -> float:
 @kernel(inline="always")
 def clear_pool(book: Floats, demand: float, dispatch: Floats) -> tuple[float, float]:
     """Fill `dispatch`, and return the price and the surplus MW. The offers must be able to reach the demand."""
-    units, enough = dispatch.size, demand * (1 - _ROUNDING)
+    units = dispatch.size
+    enough = demand * (1 - _ROUNDING)
 
     # Supply is linear between the offers' end prices. Close in on the two that bracket the demand.
-    below, above, supply_below = -np.inf, np.inf, 0.0
+    below = -np.inf
+    above = np.inf
+    supply_below = 0.0
     for end in (LOW, HIGH):
         for candidate in range(units):
             price = book[end, candidate]
@@ -54,7 +60,8 @@ def clear_pool(book: Floats, demand: float, dispatch: Floats) -> tuple[float, fl
                 if supply >= enough:
                     above = price
                 else:
-                    below, supply_below = price, supply
+                    below = price
+                    supply_below = supply
 
     running, minimums, blocks = 0.0, 0.0, 0.0  # on offer just under `above`, and what enters exactly there
     for unit in range(units):

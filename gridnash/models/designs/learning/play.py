@@ -36,10 +36,13 @@ def play(
     """
     count = pool.firm.size
     offer = np.column_stack((pool.intercept, pool.slope))
-    book, dispatch = new_book(pool.intercept, pool.slope, pool.least, pool.most), np.empty(pool.most.size)
+    book = new_book(pool.intercept, pool.slope, pool.least, pool.most)
+    dispatch = np.empty(pool.most.size)
     chances = np.empty((count, 2, 3))
     chances[:] = rules.probabilities
-    turn, left, action = np.zeros(count, np.uint64), rules.period[:, 0].copy(), np.zeros(count, np.int64)
+    turn = np.zeros(count, np.uint64)
+    left = rules.period[:, 0].copy()
+    action = np.zeros(count, np.int64)
     profit, before, turnover = np.zeros(count), np.zeros(count), np.zeros(count)  # by firm
     totals = np.zeros((count, len(PLAYER_FIGURES)))
 
@@ -51,7 +54,8 @@ def play(
                 turn[i] = 1 - turn[i]
                 left[i] = rules.period[i, turn[i]]
             left[i] -= 1
-            k, draw = turn[i], rng.random()
+            k = turn[i]
+            draw = rng.random()
             action[i] = (draw >= chances[i, k, RAISE]) + (draw >= chances[i, k, RAISE] + chances[i, k, LOWER])
             old = offer[i, k]
             offer[i, k] = old * (1.0 + rules.step[i, k] * ((action[i] == RAISE) - (action[i] == LOWER)))
@@ -62,10 +66,13 @@ def play(
 
         price, surplus = clear_pool(book, pool.demand, dispatch)
 
-        bought, paid = 0.0, 0.0
+        bought = 0.0
+        paid = 0.0
         for i in range(count):
             bought += dispatch[i]
-            before[i], profit[i], turnover[i] = profit[i], 0.0, 0.0
+            before[i] = profit[i]
+            profit[i] = 0.0
+            turnover[i] = 0.0
         per_mw = 1.0 / bought if bought > 0 else 0.0
         for i in range(count):
             mw = dispatch[i]
@@ -81,12 +88,16 @@ def play(
             if players.size:
                 for figure in range(len(figures)):
                     players[now, i, figure] = figures[figure]
-        market[0, now], market[1, now] = price, paid * per_mw if bought > 0 else price
-        market[2, now], market[3, now] = surplus, surplus * price
+        market[0, now] = price
+        market[1, now] = paid * per_mw if bought > 0 else price
+        market[2, now] = surplus
+        market[3, now] = surplus * price
 
         for i in range(count if now else 0):
-            firm, k = pool.firm[i], turn[i]
-            gain, noise = profit[firm] - before[firm], _SAME_PROFIT * turnover[firm]
+            firm = pool.firm[i]
+            k = turn[i]
+            gain = profit[firm] - before[firm]
+            noise = _SAME_PROFIT * turnover[firm]
             worse = gain <= noise if rules.punish_equal else gain < -noise
             change = rules.reward[i] * ((gain > noise) - worse)
             chances[i, k, 0], chances[i, k, 1], chances[i, k, 2] = _reinforced(

@@ -21,9 +21,11 @@ class BaseSchedule:
     def __init__(self, case: Case, firms: Sequence[str]) -> None:
         if len(case.links):
             raise InputError(f"the screening of transmission rights cannot take links, and {case.name} has some")
-        market, units = Market(case), case.generators
+        market = Market(case)
+        units = case.generators
         self.outcome = Settlement(market, np.zeros(len(units), dtype=bool)).outcome(market.costs)
-        output, member = self.outcome.dispatch, units.firm.isin(firms)
+        output = self.outcome.dispatch
+        member = units.firm.isin(firms)
         room = units.assign(up=(units.p_max - output).clip(lower=0), down=(output - units.p_min).clip(lower=0))
         self.competitors = room[~member].groupby("bus", sort=False)[["up", "down"]].sum()
         self.plants = room[member].groupby(["firm", "bus"], sort=False).down.sum()
@@ -41,7 +43,8 @@ class BaseSchedule:
 
     def swings(self) -> pd.DataFrame:
         """Bounds on how far any redispatch can `raise` and `lower` each gate's flow, where it can overflow."""
-        buses, factors = self.factors.columns, self.factors.to_numpy()
+        buses = self.factors.columns
+        factors = self.factors.to_numpy()
         up, down = self.competitors.reindex(buses, fill_value=0.0).to_numpy().T
         down = down + self.plants.groupby("bus").sum().reindex(buses, fill_value=0.0).to_numpy()
         # The changes add up to zero, so the factors may be measured from any level, and each level gives a bound.
@@ -55,7 +58,9 @@ class BaseSchedule:
 
 def _shift_factors(market: Market) -> tuple[pd.DataFrame, pd.Series]:
     """For each bus with a unit: the MW on each limited path for one MW injected there, and the bus's island."""
-    program, network, buses = market.program, market.network, market.case.generators.bus
+    program = market.program
+    network = market.network
+    buses = market.case.generators.bus
     first = np.flatnonzero(~buses.duplicated())
     rows = np.column_stack([network.activity(1.0 * (np.arange(network.decisions) == unit)) for unit in first])
     rows[abs(rows) < 1e-9] = 0.0

@@ -13,11 +13,15 @@ def import_model(base: BaseSchedule, sources: Collection[str]) -> Any:
 
     These are the constraints of equation 4.29, with the limits of the sellers' capacity and the firms' own output.
     """
-    m, spare, island = pyo.ConcreteModel(name="strategic imports"), base.competitors.up, base.island
-    firms, sellers = base.plants.index.unique("firm").tolist(), [bus for bus in spare.index if bus in sources]
+    m = pyo.ConcreteModel(name="strategic imports")
+    spare = base.competitors.up
+    island = base.island
+    firms = base.plants.index.unique("firm").tolist()
+    sellers = [bus for bus in spare.index if bus in sources]
     m.share = pyo.Var(bounds=(0, None))
     routes = [(f, s, b) for f, b in base.plants.index for s in sellers if s != b and island[s] == island[b]]
-    m.routes, m.sellers = pyo.Set(initialize=routes, dimen=3), pyo.Set(initialize=sellers, dimen=1)
+    m.routes = pyo.Set(initialize=routes, dimen=3)
+    m.sellers = pyo.Set(initialize=sellers, dimen=1)
     m.imports = pyo.Var(m.routes, bounds=(0, None))
     m.cut = pyo.Var(base.plants.index.tolist(), bounds=lambda m, f, b: (0, base.plants[f, b]))
     m.bought = pyo.Var(firms, m.sellers, bounds=(0, None))
@@ -30,7 +34,8 @@ def import_model(base: BaseSchedule, sources: Collection[str]) -> Any:
 
     m.rights = pyo.ConstraintList()
     for firm in firms:
-        bought, cut = {s: m.bought[firm, s] for s in sellers}, {b: m.cut[firm, b] for b in base.plants[firm].index}
+        bought = {s: m.bought[firm, s] for s in sellers}
+        cut = {b: m.cut[firm, b] for b in base.plants[firm].index}
         for gate, factor in base.factors.to_dict("index").items():
             m.rights.add(_flow(factor, bought) - _flow(factor, cut) <= m.share * base.limit[gate])
     m.goal = pyo.Objective(expr=sum(m.withheld.values()), sense=pyo.maximize)
@@ -39,8 +44,10 @@ def import_model(base: BaseSchedule, sources: Collection[str]) -> Any:
 
 def balancing_model(base: BaseSchedule) -> Any:
     """The least overflow that competitors leave when the firms produce `amount` MW less at each bus: equation 4.30."""
-    m, buses = pyo.ConcreteModel(name="balancing"), base.plants.index.unique("bus").tolist()
-    m.amount, m.withheld = pyo.Param(buses, mutable=True, initialize=0.0), pyo.Var(buses)
+    m = pyo.ConcreteModel(name="balancing")
+    buses = base.plants.index.unique("bus").tolist()
+    m.amount = pyo.Param(buses, mutable=True, initialize=0.0)
+    m.withheld = pyo.Var(buses)
     m.given = pyo.Constraint(buses, rule=lambda m, b: m.withheld[b] == m.amount[b])
     _add_balancing(m, base)
     m.goal = pyo.Objective(expr=sum(m.overflow.values()))
@@ -52,10 +59,14 @@ def worst_case_model(base: BaseSchedule, sources: Collection[str]) -> Any:
 
     No bound is guessed. A gate's multiplier is at most the cost of its overflow, 1, and the data bound the rest.
     """
-    m, swings, room = import_model(base, sources), base.swings(), base.competitors
+    m = import_model(base, sources)
+    swings = base.swings()
+    room = base.competitors
     _add_balancing(m, base)
-    factors, headroom = base.factors.loc[swings.index, room.index], base.headroom
-    m.gate_price, m.island_price = pyo.Var(m.gates, bounds=(0, 1)), pyo.Var(base.island.unique().tolist())
+    factors = base.factors.loc[swings.index, room.index]
+    headroom = base.headroom
+    m.gate_price = pyo.Var(m.gates, bounds=(0, 1))
+    m.island_price = pyo.Var(base.island.unique().tolist())
     m.full, m.overflowing = pyo.Var(m.gates, within=pyo.Binary), pyo.Var(m.gates, within=pyo.Binary)
     m.at_least, m.at_most = pyo.Var(m.rivals, within=pyo.Binary), pyo.Var(m.rivals, within=pyo.Binary)
     m.optimality = pyo.ConstraintList()
@@ -79,14 +90,14 @@ def worst_case_model(base: BaseSchedule, sources: Collection[str]) -> Any:
 
 def _add_balancing(m: Any, base: BaseSchedule) -> None:
     """Competitors `change` their output from the base schedule, within capacity, to make up what is withheld."""
-    room, factors = base.competitors, base.factors.to_dict("index")
-    m.gates, m.rivals = (
-        pyo.Set(initialize=base.swings().index.tolist(), dimen=2),
-        pyo.Set(initialize=room.index.tolist()),
-    )
+    room = base.competitors
+    factors = base.factors.to_dict("index")
+    m.gates = pyo.Set(initialize=base.swings().index.tolist(), dimen=2)
+    m.rivals = pyo.Set(initialize=room.index.tolist())
     m.change = pyo.Var(m.rivals, bounds=lambda m, b: (-room.down[b], room.up[b]))
     m.overflow, m.slack = pyo.Var(m.gates, bounds=(0, None)), pyo.Var(m.gates, bounds=(0, None))
-    m.balance, m.flow_limit = pyo.ConstraintList(), pyo.ConstraintList()
+    m.balance = pyo.ConstraintList()
+    m.flow_limit = pyo.ConstraintList()
     for island in base.island.unique():
         inside = (1.0 * (base.island == island)).to_dict()
         m.balance.add(_flow(inside, m.change) == _flow(inside, m.withheld))

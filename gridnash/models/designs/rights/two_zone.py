@@ -121,13 +121,16 @@ class TwoZone:
             The model of that firm.
         """
         (firm,) = named_firms(one_period_case(case, "TwoZone"), [firm])
-        base, units = BaseSchedule(case, [firm]), at_true_cost(case)
-        own, buses = units[units.firm == firm], base.factors.columns
+        base = BaseSchedule(case, [firm])
+        units = at_true_cost(case)
+        own = units[units.firm == firm]
+        buses = base.factors.columns
         if len(own) != 1 or len(buses) != 2 or base.island.nunique() > 1:
             raise InputError(
                 "the two-zone model takes units at two joined buses, and a firm with one; `screen` takes any"
             )
-        unit, prices = own.iloc[0], base.outcome.prices
+        unit = own.iloc[0]
+        prices = base.outcome.prices
         (other,) = buses.drop(unit.bus)
         factor = base.factors[other] - base.factors[unit.bus]
         if not (factor > 0).any():

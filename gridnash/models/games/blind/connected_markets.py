@@ -19,7 +19,9 @@ class ConnectedMarkets:
     """
 
     def __init__(self, market: Market) -> None:
-        network, islands, decisions = market.network, market.islands, np.arange(market.network.decisions)
+        network = market.network
+        islands = market.islands
+        decisions = np.arange(market.network.decisions)
         joined = sparse.lil_array((islands, islands))
         for link in market.link_columns[market.data.link_min < market.data.link_max]:
             if len(ends := np.flatnonzero(abs(network.activity(1.0 * (decisions == link))[:islands]) > TIGHT)):

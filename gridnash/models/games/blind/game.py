@@ -164,7 +164,9 @@ class CournotBlind(Cournot):
         """The game of another period, made without any table. Its `case` and `bidders` serve only for their names."""
         game = object.__new__(type(self))
         vars(game).update(own_attributes(self))
-        game.market, game.accounts, game._beliefs = market, self.accounts.in_market(market), {}
+        game.market = market
+        game.accounts = self.accounts.in_market(market)
+        game._beliefs = {}
         game.lower, game.upper = (market.costs[self.columns, end] for end in (MINIMUM, MAXIMUM))
         game.typical_revenue = market.megawatts * market.price
         game.settlement.ledger = self.settlement.ledger

@@ -28,7 +28,8 @@ class BlindPeriods(SeparatePeriods):
 
     def __init__(self, case: Case, recipe: Recipe) -> None:
         super().__init__(case, recipe)
-        self.congestion_check, generators = self.first.congestion_check, case.generators
+        self.congestion_check = self.first.congestion_check
+        generators = case.generators
         for t, g in np.argwhere(over_periods(case, "generators", "p_min") * generators.strategic.to_numpy() < 0):
             place = f"in period {self.periods[t]}: {case.locate('generators', generators.index[g])}"
             raise InputError(f"{place}: a strategic unit's p_min must not be negative")
@@ -106,7 +107,8 @@ class BlindSchedules(Schedules):
 
 def _refuse_coupled_fringe(case: Case) -> None:
     """Their response to one period's price depends on all the others, so that a firm would not face one curve."""
-    stores, generators = case.storage, case.generators
+    stores = case.storage
+    generators = case.generators
     ramped = plants(case).unit.isin(binding_ramps(case)) & ~generators.strategic
     for table, names, kind in (
         ("storage", stores.index[~stores.strategic.astype(bool)], "a store"),

@@ -30,7 +30,8 @@ class PriceChoice(NamedTuple):
 
     def priced(self, point: Point, choices: PriceSet) -> Point:
         """Among the prices that come nearest to meeting those conditions, the nearest to what favours the firms."""
-        accounts, balances = self.accounts, self.markets.balances
+        accounts = self.accounts
+        balances = self.markets.balances
         point = accounts.priced(point, choices, accounts.firms)
         on_rows = choices.directions[:, len(self.markets.of) :]
         shifts = on_rows @ balances.T / balances.sum(axis=1)
@@ -44,8 +45,12 @@ class PriceChoice(NamedTuple):
 
         A unit's `price − marginal cost − slope × its firm's net sales` is 0, or has the right sign at a bound.
         """
-        accounts, markets, units, market = self.accounts, self.markets, self.counted, self.accounts.market
-        costs, output = market.costs[units] * market.offer_scale, point.problem.upper[units]
+        accounts = self.accounts
+        markets = self.markets
+        units = self.counted
+        market = self.accounts.market
+        costs = market.costs[units] * market.offer_scale
+        output = point.problem.upper[units]
         margin = point.prices[units] - costs[:, INTERCEPT] - costs[:, SLOPE] * output
         lowest = np.where(output <= costs[:, MINIMUM] + TIGHT, -np.inf, 0.0)
         highest = np.where(output >= costs[:, MAXIMUM] - TIGHT, np.inf, 0.0)
@@ -56,7 +61,8 @@ class PriceChoice(NamedTuple):
         np.add.at(net_sales, place[accounts.units], point.value[accounts.units])
         each = np.arange(len(units))
         on_slopes = sparse.csr_array((-net_sales[place[units]], (each, place[units])), (len(units), len(net_sales)))
-        on_steps, breaches = sparse.csr_array(-choices.directions[:, units].T), sparse.eye_array(len(units))
+        on_steps = sparse.csr_array(-choices.directions[:, units].T)
+        breaches = sparse.eye_array(len(units))
         signs, room = choices.limits
         matrix = sparse.block_array(
             [

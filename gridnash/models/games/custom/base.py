@@ -24,7 +24,10 @@ class UserGame(Game):
     claim = "no player can do better anywhere in its range"
 
     def __init__(self, name: str, bounds: Mapping[str, Mapping[str, Any]]) -> None:
-        self.name, self.variables, self.players, intervals = name, [], {}, []
+        self.name = name
+        self.variables = []
+        self.players = {}
+        intervals = []
         for player, own in bounds.items():
             if not own:
                 raise InputError(f"{player} has no variable to choose")

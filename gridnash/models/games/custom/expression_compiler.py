@@ -29,7 +29,8 @@ def formula(expression: Any, column: Callable[[Any], int]) -> Formula:
         return operator.itemgetter(column(expression))
     if expression.is_named_expression_type():
         return formula(expression.expr, column)
-    (on_numbers, for_scip), parts = _operation(expression), [formula(part, column) for part in expression.args]
+    (on_numbers, for_scip) = _operation(expression)
+    parts = [formula(part, column) for part in expression.args]
     text = "" if for_scip else str(expression)
 
     def evaluate(values: Sequence[Any]) -> Any:

@@ -58,7 +58,8 @@ class PayoffGame(UserGame):
     ) -> None:
         bounds = by_player("players", players)
         super().__init__(name, {p: own if isinstance(own, Mapping) else {p: own} for p, own in bounds.items()})
-        self._payoffs, self._vectorized = by_player("payoffs", payoffs, self.players), vectorized
+        self._payoffs = by_player("payoffs", payoffs, self.players)
+        self._vectorized = vectorized
         self.best_responses = by_player("best_responses", best_responses or {}, self.players, every=False)
         for kind, functions in (("payoff", self._payoffs), ("best response", self.best_responses)):
             for player, function in functions.items():
@@ -81,7 +82,8 @@ class PayoffGame(UserGame):
         numpy.ndarray
             A number for each of the player's variables.
         """
-        answer, own = self._call(self.best_responses, "best response", player, profile), self.players[player]
+        answer = self._call(self.best_responses, "best response", player, profile)
+        own = self.players[player]
         names = [self.variables[i] for i in own]
         if len(own) == 1 and not isinstance(answer, Mapping | pd.Series):
             answer = {names[0]: answer[()] if isinstance(answer, np.ndarray) else answer}

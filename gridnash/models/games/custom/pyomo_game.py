@@ -150,7 +150,8 @@ class _Reader:
     def __init__(self, strategies: Any) -> None:
         self.columns: list[Column] = []
         self.domain_rows: list[Row] = []  # which hold a variable to the members of its Set or RangeSet
-        self._positions, self._met = ComponentMap(), set[int]()
+        self._positions = ComponentMap()
+        self._met = set[int]()
         for variable in strategies:
             self._column(variable)
 
@@ -178,7 +179,9 @@ class _Reader:
 
     def _hold_to_domain(self, variable: Any) -> None:
         """Write the variable as its first value plus a whole number of steps, or as one binary for each value."""
-        domain, position, name = variable.domain, self._positions[variable], f"the domain of {variable.name}"
+        domain = variable.domain
+        position = self._positions[variable]
+        name = f"the domain of {variable.name}"
         first, last, step = domain.get_interval()
         if step and first is not None:
             steps = self._new_integer(inf if last is None else round((last - first) / step))

@@ -93,7 +93,8 @@ class PlayerProblem:
         SCIP's tolerances are absolute, and on variables of a million or a millionth it proves false bounds. So each
         is measured in units of its value in `near`: a profile, which the auxiliary variables may follow.
         """
-        model, values = pyscipopt.Model(), self.values(near)
+        model = pyscipopt.Model()
+        values = self.values(near)
         model.hideOutput()
         model.setParams(_PARAMETERS | {"limits/gap": gap, "limits/absgap": gap})
         x: list[Any] = list(values)
@@ -103,7 +104,8 @@ class PlayerProblem:
             unit = 1.0 if integer else max(abs(values[j]), least)
             variable = model.addVar(lb=_finite(lower / unit), ub=_finite(upper / unit), vtype="I" if integer else "C")
             x[j] = float(unit) * variable
-        objective, zero = model.addVar(lb=None), pyscipopt.Expr()
+        objective = model.addVar(lb=None)
+        zero = pyscipopt.Expr()
         with np.errstate(all="ignore"):
             for row in self.rows:
                 if row.columns.intersection(free):

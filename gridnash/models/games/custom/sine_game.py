@@ -7,7 +7,8 @@ from gridnash.models.games.custom.payoff_game import PayoffGame
 
 _HIGHEST = 7.5
 _CURVATURE = 2 * np.pi + np.pi**2 * _HIGHEST  # no less than |2π cos πx − π²x sin πx|, the payoff's second derivative
-_PARTS, _LEVELS = 64, 5
+_PARTS = 64
+_LEVELS = 5
 
 
 def sine_game() -> PayoffGame:
@@ -38,7 +39,8 @@ def _payoff(own: Floats, rival: Floats | float) -> Floats:
 
 def _best_response(rival: float) -> float:
     """Branch and bound, down to rounding: within an interval, payoff tops its ends by at most curvature × width²/8."""
-    starts, width = np.zeros(1), _HIGHEST
+    starts = np.zeros(1)
+    width = _HIGHEST
     for _ in range(_LEVELS):
         width /= _PARTS
         points = starts[:, None] + width * np.arange(_PARTS + 1)

@@ -25,8 +25,11 @@ class GameOverTime(Game):
     """
 
     def __init__(self, case: Case, names: list[str], chosen_by: dict[str, Ints], *bounds: Floats) -> None:
-        self.case, self.names, self.chosen_by = case, names, chosen_by
-        self.periods, self.hours = case.periods.index, case.periods.hours.to_numpy()
+        self.case = case
+        self.names = names
+        self.chosen_by = chosen_by
+        self.periods = case.periods.index
+        self.hours = case.periods.hours.to_numpy()
         self.variables = [f"{name}@{period}" for period in self.periods for name in names]
         first_of_period = len(names) * np.arange(len(self.periods))[:, None]
         self.players = {firm: (first_of_period + own).ravel() for firm, own in chosen_by.items()}

@@ -17,14 +17,19 @@ class OwnLimits:
     """
 
     def __init__(self, case: Case, names: list[str], stores: list[str], ramped: list[str], rounding: float) -> None:
-        self._case, self.stores, self.ramped, self._rounding = case, stores, ramped, rounding
+        self._case = case
+        self.stores = stores
+        self.ramped = ramped
+        self._rounding = rounding
         self._periods = case.periods.index
         self._store_columns: Ints = np.array([names.index(store) for store in stores], dtype=int)
         self._energy = Stores(case, case.storage.index.get_indexer(stores)) if stores else None
-        blocks, hours = plants(case).reindex(names), case.periods.hours.to_numpy()[1:, None]
+        blocks = plants(case).reindex(names)
+        hours = case.periods.hours.to_numpy()[1:, None]
         self._plant_of = 1.0 * (blocks.unit.to_numpy()[:, None] == np.array(ramped, dtype=object))
         rates = blocks.groupby("unit")[["ramp_down", "ramp"]].first().loc[ramped]
-        self._fall, self._rise = hours * rates.ramp_down.to_numpy(), hours * rates.ramp.to_numpy()
+        self._fall = hours * rates.ramp_down.to_numpy()
+        self._rise = hours * rates.ramp.to_numpy()
 
     def __bool__(self) -> bool:
         return bool(self.stores or self.ramped)

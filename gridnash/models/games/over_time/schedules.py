@@ -42,7 +42,8 @@ class Schedules(GameOverTime):
     A schedule that breaks the firm's limits has a payoff of minus infinity.
     """
 
-    unit, fixed_output = "MW", True
+    unit = "MW"
+    fixed_output = True
     form = "schedules"
     solvers: tuple[str, ...] = ("schedule", "scip")
     search_plan = "schedules"
@@ -51,12 +52,14 @@ class Schedules(GameOverTime):
     stage_game = CournotWithStores
 
     def __init__(self, case: Case, name: str = "cournot", *, constraints: Constraints | None = None) -> None:
-        self.name, self.constraints = name, constraints
+        self.name = name
+        self.constraints = constraints
         owners = pd.concat([table[["firm", "strategic"]] for table in (case.generators, case.storage)])
         self._strategic = np.flatnonzero(owners.strategic.to_numpy(dtype=bool))
         _check_bidders(case, len(self._strategic))
         horizon = Horizon(case, constraints)
-        self._periods, competitive = horizon.periods, horizon.optimum()
+        self._periods = horizon.periods
+        competitive = horizon.optimum()
 
         firms = owners.firm.iloc[self._strategic]
         chosen_by: dict[str, Ints] = {firm: np.flatnonzero(firms == firm) for firm in firms.unique()}
@@ -70,13 +73,15 @@ class Schedules(GameOverTime):
         store_firm, ramp_firm = (table.firm.where(table.strategic.astype(bool)) for table in (case.storage, ramped))
         self.limits = {}
         for firm, own in chosen_by.items():
-            stores, ramps = list(store_firm.index[store_firm == firm]), list(ramp_firm.index[ramp_firm == firm])
+            stores = list(store_firm.index[store_firm == firm])
+            ramps = list(ramp_firm.index[ramp_firm == firm])
             self.limits[firm] = OwnLimits(case, list(firms.index[own]), stores, ramps, _ROUNDING * horizon.megawatts)
         model = horizon_model(case, list(store_firm.index[store_firm.isna()]), list(ramp_firm.index[ramp_firm.isna()]))
         add_policies(model, case, constraints)
         self._coupling = Coupling(model)
         self._rows = CouplingRows(case, self._coupling, list(self.players))
-        self.clears_by_period, self.has_policies = not self._coupling.constraints, self._coupling.is_policy.any()
+        self.clears_by_period = not self._coupling.constraints
+        self.has_policies = self._coupling.is_policy.any()
         if not self.clears_by_period:
             _check_size(case, horizon.binding_limits(competitive) + len(model.energy))
         self.stages = list(map(self._period, range(len(self.periods)))) if self.clears_by_period else [self.whole]
@@ -104,11 +109,9 @@ class Schedules(GameOverTime):
         return self._stage(game, 1.0, period, self.hours[period])
 
     def _stage(self, game: CournotWithStores, weight: float, period: Ints, factor: Floats) -> Stage:
-        unit, generators, stores = (
-            game.columns % self._coupling.units,
-            len(self.case.generators),
-            len(self.case.storage),
-        )
+        unit = game.columns % self._coupling.units
+        generators = len(self.case.generators)
+        stores = len(self.case.storage)
         name = np.searchsorted(self._strategic, np.where(unit < generators + stores, unit, unit - stores))
         return Stage(game, weight, period * len(self.names) + name, factor, period * self._coupling.width + unit)
 
@@ -135,7 +138,8 @@ class Schedules(GameOverTime):
         return np.where(np.transpose(allowed), total, -inf)
 
     def deviation_payoffs(self, player: str, strategies: Floats, profile: Floats) -> Floats:
-        payoffs, allowed = np.full(len(strategies), -inf), self.limits[player].allow(self.by_period(strategies))
+        payoffs = np.full(len(strategies), -inf)
+        allowed = self.limits[player].allow(self.by_period(strategies))
         if allowed.any():
             deviations = self.by_stage(player, strategies[allowed], profile)
             payoffs[allowed] = sum(s.weight * s.game.deviation_payoffs(player, *bids) for s, *bids in deviations)
@@ -179,7 +183,8 @@ class Schedules(GameOverTime):
 
     def mpec_at(self, firm: str, profile: Floats, form: str = "sos1", deadline: float = inf) -> Any:
         """The MPEC of the unrolled market, with the firm's `energy` and `own_limits`."""
-        stage, limits = self.whole, self.limits[firm].coupling()
+        stage = self.whole
+        limits = self.limits[firm].coupling()
         m = firm_mpec(stage.game, firm, stage.bids(profile), form, deadline)
         megawatts = {
             stage.quantity[i]: m.bid[stage.game.variables[i]].output / stage.factor[i] for i in stage.game.players[firm]

@@ -45,9 +45,14 @@ class Uncoupled(GameOverTime):
     """Payoffs are those of the periods' own games, weighted by their hours."""
 
     def __init__(self, case: Case, recipe: Recipe) -> None:
-        self._data, self._recipe, self._kept = PeriodData(case), recipe, dict[int, MarketGame]()
+        self._data = PeriodData(case)
+        self._recipe = recipe
+        self._kept = dict[int, MarketGame]()
         self.first = first = self._kept[0] = self.new_game(0)
-        self.name, self.unit, self.claim, self.fixed_output = first.name, first.unit, first.claim, first.fixed_output
+        self.name = first.name
+        self.unit = first.unit
+        self.claim = first.claim
+        self.fixed_output = first.fixed_output
         if not first.case.generators.firm.equals(case.generators.firm):  # the game has merged some firms
             owners = first.case.generators.firm.reindex(case.generators.index).fillna(case.generators.firm)
             case = case.replace(generators=case.generators.assign(firm=owners), rights=first.case.rights)
@@ -130,7 +135,8 @@ class Uncoupled(GameOverTime):
 
     def outcome_of(self, figures: Mapping[str, Any]) -> Outcome:
         """Name the figures of all periods, and add them up."""
-        first, case = self.first, self.case
+        first = self.first
+        case = self.case
         if first.market.model is not self._data.first.model:  # a user's game may have changed its case, names and all
             case = first.case.replace(periods=case.periods)
         return outcome_over_time(case, figures, first.settlement.labels["constraint_prices"])
@@ -214,12 +220,16 @@ class SeparatePeriods(Uncoupled):
 
         Strategies that are NaN are those of perfect competition.
         """
-        first, market = self.first, self._data.market(t)
-        lower, upper, at_cost = first.lower, first.upper, first.bids_at_cost
+        first = self.first
+        market = self._data.market(t)
+        lower = first.lower
+        upper = first.upper
+        at_cost = first.bids_at_cost
         if first.fixed_output:
             lower, upper = market.costs[first.columns, RANGE].T
             at_cost = (market.clear(market.costs).value[first.columns] * market.megawatts).clip(lower, upper)
-        profile, offers = np.where(np.isnan(stated), at_cost, stated), market.costs.copy()
+        profile = np.where(np.isnan(stated), at_cost, stated)
+        offers = market.costs.copy()
         if ((profile < lower) | (profile > upper)).any():
             return None
         offers[first.columns] = first.offers(profile)[first.columns]
@@ -248,11 +258,13 @@ class SameBids(Uncoupled):
         if self.first.bids_set != "price":
             raise InputError(f"{self.name} cannot take same_bids, which is for the supply-function and markup games")
         games = list(self.games())
-        self.variables, self.players = self.names, self.chosen_by
+        self.variables = self.names
+        self.players = self.chosen_by
         lowest, highest = np.array([game.lower for game in games]), np.array([game.upper for game in games])
         self.lower, self.upper = lowest.max(axis=0), highest.min(axis=0)
         for i in np.flatnonzero(self.lower > self.upper):
-            above, below = self.periods[lowest[:, i].argmax()], self.periods[highest[:, i].argmin()]
+            above = self.periods[lowest[:, i].argmax()]
+            below = self.periods[highest[:, i].argmin()]
             raise InputError(
                 f"no one bid of {self.names[i]} serves all periods: it must be at least {self.lower[i]:g} "
                 f"in period {above}, and at most {self.upper[i]:g} in period {below}"

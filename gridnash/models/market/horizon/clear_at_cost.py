@@ -40,23 +40,30 @@ class Horizon:
     """
 
     def __init__(self, case: Case, constraints: Constraints | None) -> None:
-        self.case, self.periods = case, PeriodData(with_stores_as_units(case))
+        self.case = case
+        self.periods = PeriodData(with_stores_as_units(case))
         model = horizon_model(case, list(case.storage.index), binding_ramps(case))
         add_policies(model, case, constraints)
         self.coupling = Coupling(model)
-        self.megawatts, self.price = self.periods.first.megawatts, self.periods.first.price
+        self.megawatts = self.periods.first.megawatts
+        self.price = self.periods.first.price
         hours = case.periods.hours.to_numpy()
-        self._weight, self._typical_hours = hours[:, None] / np.median(hours), np.median(hours)
-        self._columns, self._rows = self.periods.cost.size, self.periods.row_lower.size
+        self._weight = hours[:, None] / np.median(hours)
+        self._typical_hours = np.median(hours)
+        self._columns = self.periods.cost.size
+        self._rows = self.periods.row_lower.size
         self.program = self._stack()
 
     def _stack(self) -> QuadraticProgram:
-        periods, coupling, mw = self.periods, self.coupling, self.megawatts
+        periods = self.periods
+        coupling = self.coupling
+        mw = self.megawatts
         each_period = sparse.eye_array(len(self._weight))
         quantities, constants = self._quantities()
         across = sparse.hstack([coupling.on_periods @ sparse.kron(each_period, quantities), coupling.on_own], "csr")
         largest = abs(across).max(axis=1).toarray().ravel() if across.shape[0] else np.ones(0)
-        self._row_scale, given = 1 / np.where(largest > 0, largest, 1.0), coupling.on_periods @ constants.ravel()
+        self._row_scale = 1 / np.where(largest > 0, largest, 1.0)
+        given = coupling.on_periods @ constants.ravel()
         within = sparse.kron(each_period, periods.first.program.matrix, format="csr")
         within.resize(self._rows, across.shape[1])
         free_of_cost = np.zeros(len(coupling.own))
@@ -72,12 +79,15 @@ class Horizon:
 
     def _quantities(self) -> tuple[sparse.csr_array, Floats]:
         """The coupling's quantities from one period's variables: a matrix, and a row of constants for each period."""
-        m, program, case = self.periods.first.model, self.periods.first.program, self.case
+        m = self.periods.first.model
+        program = self.periods.first.program
+        case = self.case
         paths = [*case.lines.index, *case.flowgates.index, *case.links.index]
         live = dict(m.flow.items())
         flows = [live.get(path, 0.0) for path in paths]
         matrix, constants = program.linear_map([*m.dispatch.values(), *m.demand.values(), *flows])
-        constants, demands = np.tile(constants, (len(self._weight), 1)), self.coupling.units + np.arange(len(m.demand))
+        constants = np.tile(constants, (len(self._weight), 1))
+        demands = self.coupling.units + np.arange(len(m.demand))
         constants[:, demands] = np.nan_to_num(self.periods.data.fixed_mw)
         return matrix, constants
 
@@ -97,11 +107,14 @@ class Horizon:
         if unshared := shared is None or self.program.breach(point._replace(x=shared)) > TRUSTED:
             shared = point.x
         multipliers, unique = self._prices(point, shared)
-        residual, every = self.program.breach(Optimum(shared, multipliers)), np.ones(len(self._weight))
+        residual = self.program.breach(Optimum(shared, multipliers))
+        every = np.ones(len(self._weight))
 
         x, own = self._by_period(shared * self.megawatts, self._columns)
         y, across = self._by_period(multipliers * self.price, self._rows)
-        y, across, units = y / self._weight, across * self._row_scale * self._typical_hours, self.coupling.units
+        y = y / self._weight
+        across = across * self._row_scale * self._typical_hours
+        units = self.coupling.units
         paid = y @ self.periods.first.program.matrix[:, :units]
         solution = Solution(
             x, y, paid, x[:, :units], self.megawatts * every, unique, unshared * every, residual * every
@@ -114,7 +127,8 @@ class Horizon:
 
     def binding_limits(self, point: Optimum) -> int:
         """How many islands' balances and lines' limits there are with a price, in all the periods."""
-        first, multipliers = self.periods.first, self._by_period(point.multipliers, self._rows)[0]
+        first = self.periods.first
+        multipliers = self._by_period(point.multipliers, self._rows)[0]
         limits = multipliers[:, len(first.model.balance) :]
         return first.islands * len(multipliers) + int(np.count_nonzero(abs(limits) > TRUSTED))
 
@@ -124,23 +138,29 @@ class Horizon:
 
     def _tie_rule(self) -> tuple[Floats, Floats]:
         """Equal offers run in proportion to their size. Demand is served if it can be, and a store idles if it can."""
-        first, periods = self.periods.first, self.periods
+        first = self.periods.first
+        periods = self.periods
         lower, upper = periods.lower / self.megawatts, periods.upper / self.megawatts
         charge = slice(self.coupling.units - len(self.case.storage), self.coupling.units)
         discharge = slice(len(self.case.generators), charge.start)
-        weight, unused = 1 / np.clip(upper - lower, *_SIZES), np.where(np.isfinite(lower), lower, 0.0)
-        weight[:, first.network.decisions :], weight[:, first.link_columns] = 0.0, _CARRYING
+        weight = 1 / np.clip(upper - lower, *_SIZES)
+        unused = np.where(np.isfinite(lower), lower, 0.0)
+        weight[:, first.network.decisions :] = 0.0
+        weight[:, first.link_columns] = _CARRYING
         unused[:, charge] = unused[:, first.link_columns] = 0.0
 
         families = [v.parent_component() for v in first.program.variables]
         priority = np.array([1.0 * (f is first.model.shed) - 1.0 * (f is first.model.purchase) for f in families])
-        priority[discharge], priority[charge] = 0.5, -0.5
-        pull, own = _PRIORITY * priority - weight * unused, np.zeros(len(self.coupling.own))
+        priority[discharge] = 0.5
+        priority[charge] = -0.5
+        pull = _PRIORITY * priority - weight * unused
+        own = np.zeros(len(self.coupling.own))
         return np.append(weight * self._weight, own), np.append(pull * self._weight, own)
 
     def _prices(self, point: Optimum, shared: Floats) -> tuple[Floats, Flags]:
         """The multipliers that are best for the strategic firms together, and the periods whose prices are unique."""
-        first, count_of_periods = self.periods.first, len(self._weight)
+        first = self.periods.first
+        count_of_periods = len(self._weight)
         rows = first.program.rows_of(first.model.balance)
         balances = np.array([rows[bus] for bus in sorted(rows)])
         balances = (balances + len(first.program.constraints) * np.arange(count_of_periods)[:, None]).ravel()
@@ -158,7 +178,8 @@ class Horizon:
 
     def _strategic_sales(self, point: Optimum) -> Floats:
         """By period, the MW on which the strategic firms are paid the multiplier of each row."""
-        first, units = self.periods.first, self.periods.first.case.generators
+        first = self.periods.first
+        units = self.periods.first.case.generators
         players = set(units.firm[units.strategic])
         sold = (self.unit_outputs(point) - self.periods.data.contract_mw) * units.firm.isin(players).to_numpy()
         sales = sold @ first.program.matrix[:, : len(units)].T
@@ -168,7 +189,8 @@ class Horizon:
 
     def _explain_infeasibility(self) -> None:
         """Raise an error that names the limits in conflict, if there are any."""
-        program, rows = self.program, len(self.coupling.constraints)
+        program = self.program
+        rows = len(self.coupling.constraints)
         slack = sparse.vstack([sparse.csr_array((self._rows, rows)), sparse.eye_array(rows)])
         bounds = np.append(program.lower, np.zeros(2 * rows)), np.append(program.upper, np.full(2 * rows, np.inf))
         cost = np.append(np.zeros(len(program.cost)), np.ones(2 * rows))
@@ -182,7 +204,8 @@ class Horizon:
             raise InputError(f"impossible dispatch: {listing([self._describe(r) for r in np.unique(broken)], 4)}")
 
     def _describe(self, row: int) -> str:
-        constraint, m = self.coupling.constraints[row], self.coupling.model
+        constraint = self.coupling.constraints[row]
+        m = self.coupling.model
         if constraint.parent_component() is m.energy_balance:
             store, period = constraint.index()
             return f"{self.case.locate('storage', store)}: {store} cannot keep to its energy limits by period {period}"
@@ -194,5 +217,6 @@ class Horizon:
 
 
 def _by_highs(program: QuadraticProgram) -> Optimum | None:
-    bounds, row_bounds = (program.lower, program.upper), (program.row_lower, program.row_upper)
+    bounds = (program.lower, program.upper)
+    row_bounds = (program.row_lower, program.row_upper)
     return minimize(program.cost, bounds, program.matrix, row_bounds, program.curvature)

@@ -21,9 +21,13 @@ class Coupling:
         check_components(m)
         families = ((m.dispatch, m.generators), (m.discharge, m.stores), (m.charge, m.stores))
         families += ((m.demand, m.demands), (m.flow, m.paths))  # type: ignore[assignment]
-        self.units, self.width = len(m.generators) + 2 * len(m.stores), sum(len(names) for _, names in families)
-        period, first = {name: t for t, name in enumerate(m.periods)}, 0
-        quantities, places, signs = [], [], []
+        self.units = len(m.generators) + 2 * len(m.stores)
+        self.width = sum(len(names) for _, names in families)
+        period = {name: t for t, name in enumerate(m.periods)}
+        first = 0
+        quantities = []
+        places = []
+        signs = []
         for family, names in families:
             position = {name: first + i for i, name in enumerate(names)}
             quantities += family.values()

@@ -18,7 +18,8 @@ _MOVED = 1e-7
 def share_ties(program: QuadraticProgram, point: Optimum, weight: Floats, pull: Floats) -> Floats | None:
     """The optimum with the least `pull·x + weight·x²/2`. None if it could not be found."""
     tied = (program.curvature == 0) & (abs(program.reduced_costs(point)) <= _TIED)
-    activity, held = program.matrix @ point.x, abs(point.multipliers) > _TIED
+    activity = program.matrix @ point.x
+    held = abs(point.multipliers) > _TIED
     face = QuadraticProgram(
         pull,
         weight,
@@ -41,19 +42,23 @@ class ClearingPrices:
     def __init__(
         self, program: QuadraticProgram, point: Optimum, balances: Ints, floor: Floats, ceiling: Floats
     ) -> None:
-        self._multipliers, self._balances = point.multipliers, balances
+        self._multipliers = point.multipliers
+        self._balances = balances
         self._box = floor - point.multipliers[balances], ceiling - point.multipliers[balances]
-        activity, reduced = program.matrix @ point.x, program.reduced_costs(point)
+        activity = program.matrix @ point.x
+        reduced = program.reduced_costs(point)
         self._steps = _room(activity, point.multipliers, program.row_lower, program.row_upper)
         fall, rise = _room(point.x, reduced, program.lower, program.upper)
         self._free = self._steps[0] < self._steps[1]
         self._free[self._free] = _undetermined(program.matrix[self._free][:, fall == rise].T)
         limited = np.isfinite(fall) | np.isfinite(rise)
-        self._matrix, self._changes = -program.matrix[self._free][:, limited].T, (fall[limited], rise[limited])
+        self._matrix = -program.matrix[self._free][:, limited].T
+        self._changes = (fall[limited], rise[limited])
 
     def best(self, gains: Floats) -> Floats:
         """The multipliers that maximize `gains · multipliers`."""
-        cost, (least, most) = -gains[self._free], (bound.copy() for bound in self._steps)
+        cost = -gains[self._free]
+        (least, most) = (bound.copy() for bound in self._steps)
         floor, ceiling = self._box
         for box in ((-np.inf, np.inf), (floor, ceiling), (np.minimum(floor, 0), np.maximum(ceiling, 0))):
             least[self._balances], most[self._balances] = box
@@ -75,8 +80,10 @@ class ClearingPrices:
 
 def _undetermined(equations: sparse.csc_array) -> Flags:
     """The unknowns that these equations leave open: those that remain when a random point is projected onto them."""
-    (rows, columns), matrix = equations.shape, sparse.csr_array(equations)
-    point, free = np.random.default_rng(0).uniform(1, 2, columns), np.full(columns, np.inf)
+    (rows, columns) = equations.shape
+    matrix = sparse.csr_array(equations)
+    point = np.random.default_rng(0).uniform(1, 2, columns)
+    free = np.full(columns, np.inf)
     nearest = solve_quadratic(QuadraticProgram(-point, np.ones(columns), -free, free, matrix, *np.zeros((2, rows))))
     return np.ones(columns, dtype=bool) if nearest is None else abs(nearest.x) > _TIED
 

@@ -18,12 +18,15 @@ def with_stores_as_units(case: Case) -> Case:
     The generators are followed by a unit that discharges each store, and then by one that charges it, whose output is
     negative. The columns `discharges` and `charges` mark them.
     """
-    generators, stores = case.generators, case.storage
+    generators = case.generators
+    stores = case.storage
     generators = generators.assign(**plants(case).assign(ramp=inf, ramp_down=inf), discharges=False, charges=False)
     series = {name: table for name, table in case.series.items() if not name.startswith("storage-")}
-    discharging, charging = stores.index + " (discharge)", stores.index + " (charge)"
+    discharging = stores.index + " (discharge)"
+    charging = stores.index + " (charge)"
     while generators.index.isin([*discharging, *charging]).any():
-        discharging, charging = discharging + "'", charging + "'"
+        discharging = discharging + "'"
+        charging = charging + "'"
     varying = {
         "p_max": (discharging, usable_power(case, "p_max")),
         "cost_intercept": (discharging, over_periods(case, "storage", "cost")),
@@ -61,7 +64,8 @@ def usable_power(case: Case, column: str) -> Floats:
 
 def usable_energy(case: Case) -> Floats:
     """Each store's `energy_max` by period, but no more than it could make use of. People write 1e20 for no limit."""
-    stores, hours = case.storage, case.periods.hours.to_numpy()
+    stores = case.storage
+    hours = case.periods.hours.to_numpy()
     charge, inflow, discharge, least = (
         over_periods(case, "storage", name) for name in ("charge_max", "inflow", "p_max", "energy_min")
     )
@@ -77,11 +81,14 @@ class Stores:
     """The energy in some of a case's stores, numbered `chosen`. Tables have a row for each period."""
 
     def __init__(self, case: Case, chosen: np.ndarray) -> None:
-        stores, self._hours = case.storage.iloc[chosen], case.periods.hours.to_numpy()[:, None]
+        stores = case.storage.iloc[chosen]
+        self._hours = case.periods.hours.to_numpy()[:, None]
         self._inflow, self.least = (over_periods(case, "storage", name)[:, chosen] for name in ("inflow", "energy_min"))
         self._most = usable_energy(case)[:, chosen]
-        self._efficiency, self._start = stores.efficiency.to_numpy(), stores.energy_start.to_numpy()
-        self._cyclic, self._retained = stores.cyclic.to_numpy(), (1 - stores.standing_loss.to_numpy()) ** self._hours
+        self._efficiency = stores.efficiency.to_numpy()
+        self._start = stores.energy_start.to_numpy()
+        self._cyclic = stores.cyclic.to_numpy()
+        self._retained = (1 - stores.standing_loss.to_numpy()) ** self._hours
         end = np.where(self._cyclic, 0.0, stores.energy_end.fillna(stores.energy_start))
         self.least[-1] = np.maximum(self.least[-1], end)
 
@@ -102,7 +109,8 @@ class Stores:
         start = self._start
         if self._cyclic.any():
             fullest = self._levels(np.full(len(start), 1e300), added, self._most)[-1]
-            gained, lost = self._levels(0 * start, added, self._most + inf)[-1], 1 - self._retained.prod(axis=0)
+            gained = self._levels(0 * start, added, self._most + inf)[-1]
+            lost = 1 - self._retained.prod(axis=0)
             steady = np.divide(gained, lost, out=np.full(len(start), inf), where=lost > 1e-12)
             start = np.where(self._cyclic, np.minimum(fullest, steady), start)
         return self._levels(start, added, self._most), start

@@ -54,12 +54,14 @@ def _islands_of_each_period(case: Unrolled) -> Ints:
 
 
 def _copies(case: Case, table: str) -> pd.DataFrame | None:
-    rows, hours = getattr(case, table), case.periods.hours
+    rows = getattr(case, table)
+    hours = case.periods.hours
     if not len(rows):
         return None
     rows = rows.assign(**plants(case)) if table == "generators" else rows
     rows = rows.reset_index() if rows.index.name else rows
-    copies, span = pd.concat([rows] * len(hours), ignore_index=True), hours.to_numpy().repeat(len(rows))
+    copies = pd.concat([rows] * len(hours), ignore_index=True)
+    span = hours.to_numpy().repeat(len(rows))
     for column in (column.name for kind, column in SERIES.values() if kind == table):
         copies[column] = over_periods(case, table, column).ravel()
     for column in copies.columns.intersection(_NAMES):
@@ -79,9 +81,11 @@ class CouplingRows:
     """
 
     def __init__(self, case: Case, coupling: Coupling, players: list[str]) -> None:
-        self._coupling, self._hours = coupling, case.periods.hours.to_numpy()
+        self._coupling = coupling
+        self._hours = case.periods.hours.to_numpy()
         self._paths = [*case.lines.index, *case.flowgates.index, *case.links.index]
-        m, units = coupling.model, case.generators.assign(unit=plants(case).unit)
+        m = coupling.model
+        units = case.generators.assign(unit=plants(case).unit)
         owners = {id(m.energy_balance): case.storage.firm, id(m.ramp_limit): units.groupby("unit").firm.first()}
         owners[id(m.energy)] = case.storage.firm
 
@@ -89,20 +93,26 @@ class CouplingRows:
             firms = owners.get(id(part.parent_component()))
             return firms[part.index()[0]] if firms is not None and firms[part.index()[0]] in players else None
 
-        self._row_owners, self._variable_owners = list(map(owner, coupling.constraints)), list(map(owner, coupling.own))
+        self._row_owners = list(map(owner, coupling.constraints))
+        self._variable_owners = list(map(owner, coupling.own))
         self._source_rows: list[int] = []  # of the coupling, for each row written; −1 for a variable's bound
         self._rents: list[tuple[str, int, float]] = []
 
     def __call__(self, m: Any) -> None:
-        coupling, self._source_rows, self._rents = self._coupling, [], []
-        m.held, m.coupling = pyo.Var(range(len(coupling.own))), pyo.ConstraintList(starting_index=0)
+        coupling = self._coupling
+        self._source_rows = []
+        self._rents = []
+        m.held = pyo.Var(range(len(coupling.own)))
+        m.coupling = pyo.ConstraintList(starting_index=0)
         for j, owner in enumerate(self._variable_owners):
             lower, upper = coupling.lower[j], coupling.upper[j]
             m.held[j].bounds = (lower, upper) if owner is None else (lower - 1 - upper, 2 * upper + 1)
             if owner is not None:
                 self._add(m, -1, lower, m.held[j], upper, owner)
-        units, demands = list(m.dispatch.values()), list(m.demand.values())
-        periods, demands_each = list(coupling.model.periods), len(coupling.model.demands)
+        units = list(m.dispatch.values())
+        demands = list(m.demand.values())
+        periods = list(coupling.model.periods)
+        demands_each = len(coupling.model.demands)
 
         def megawatts(place: int) -> Any:
             t, k = divmod(place, coupling.width)
@@ -134,10 +144,13 @@ class CouplingRows:
 
     def rolled_up(self, market: Market, solved: Solution, periods: PeriodData) -> tuple[Solution, Floats, Floats]:
         """The unrolled market's solution by period and in MW, the coupling's variables, and its rows' multipliers."""
-        program, each, hours = market.program, periods.first.program, self._hours[:, None]
+        program = market.program
+        each = periods.first.program
+        hours = self._hours[:, None]
         x = _by_period(each.variables, program.variables, solved.x, periods) / hours
         y = _by_period(each.constraints, program.constraints, solved.y, periods)
-        paid, every = y @ each.matrix[:, : self._coupling.units], np.ones(len(hours))
+        paid = y @ each.matrix[:, : self._coupling.units]
+        every = np.ones(len(hours))
         produced = solved.produced.reshape(len(hours), -1) / hours
         solution = Solution(x, y, paid, produced, *(every * value for value in solved[4:]))
 

@@ -29,7 +29,9 @@ def ipopt_response(game: MarketGame, firm: str, profile: Floats, seconds: float 
     deadline = clock() + seconds
     m = mpec_of(game, firm, profile, deadline)
     problem = QuadraticProblem(m, deadline)
-    callbacks, x, pairs = _Callbacks(problem, deadline), problem.start, np.ones(len(problem.pairs))
+    callbacks = _Callbacks(problem, deadline)
+    x = problem.start
+    pairs = np.ones(len(problem.pairs))
     for relaxation in _RELAXATIONS:
         row_bounds = np.append(problem.row_lower, -inf * pairs), np.append(problem.row_upper, relaxation * pairs)
         nearby = {"mu_init": relaxation / 10, "bound_push": relaxation / 100, "bound_frac": relaxation / 100}
@@ -76,18 +78,18 @@ class _Callbacks:
 
     def __init__(self, problem: QuadraticProblem, deadline: float) -> None:
         self._deadline = deadline
-        one, negated = len(problem.variables), [(-weight, i, j) for weight, i, j in problem.objective]
+        one = len(problem.variables)
+        negated = [(-weight, i, j) for weight, i, j in problem.objective]
         functions = [negated, *problem.rows, *([(1.0, i, j)] for i, j in problem.pairs)]
         terms = [(f, i, j, weight) for f, function in enumerate(functions) for weight, i, j in function]
         table = np.array(terms, dtype=float).T
-        (self._f, self._i, self._j), self._weight = table[:3].astype(int), table[3]
+        (self._f, self._i, self._j) = table[:3].astype(int)
+        self._weight = table[3]
         # Each term has a derivative in each of its two factors. Ipopt adds up entries that repeat.
-        f, by, other, weight = (
-            np.tile(self._f, 2),
-            np.r_[self._i, self._j],
-            np.r_[self._j, self._i],
-            np.tile(self._weight, 2),
-        )
+        f = np.tile(self._f, 2)
+        by = np.r_[self._i, self._j]
+        other = np.r_[self._j, self._i]
+        weight = np.tile(self._weight, 2)
         self._gradient = [part[(f == 0) & (by < one)] for part in (by, other, weight)]
         self._jacobian = [part[(f > 0) & (by < one)] for part in (f - 1, by, other, weight)]
         self._hessian = [part[(by >= other) & (by < one)] for part in (f, by, other, weight)]

@@ -18,10 +18,14 @@ from gridnash.models.games.base import Game
 from gridnash.solvers.proof.response import Response
 
 # Steps are shares of a variable's range.
-_LONGEST_STEP, _SHORTEST_STEP, _DIFFERENCE_STEP = 0.02, 1e-10, 1e-6
+_LONGEST_STEP = 0.02
+_SHORTEST_STEP = 1e-10
+_DIFFERENCE_STEP = 1e-6
 _MOST_STEPS = 400
-_FIRST_BATCH, _BATCH_SECONDS = 32, 0.05
-_FEWEST_POINTS, _MOST_POINTS = 256, 2048
+_FIRST_BATCH = 32
+_BATCH_SECONDS = 0.05
+_FEWEST_POINTS = 256
+_MOST_POINTS = 2048
 _CLIMBS = 6  # from a sample's highest peaks
 
 
@@ -35,7 +39,8 @@ def local_response(game: Game, player: str, profile: Floats, seconds: float = in
 def highest_peak(game: Game, player: str, starts: Floats, profile: Floats, deadline: float) -> tuple[Floats, float]:
     """Climb to the top from each row of `starts`, and give the highest peak and its payoff."""
     peaks, payoffs = climb(game, player, starts, profile, _MOST_STEPS, np.random.default_rng(0), deadline)
-    best, payoff = peaks[payoffs.argmax()], float(payoffs.max())
+    best = peaks[payoffs.argmax()]
+    payoff = float(payoffs.max())
     if len(best) > 1 and clock() < deadline:
         further = _follow_ridge(game, player, best, abs(payoff) or 1.0, profile, deadline)
         if (reached := float(game.deviation_payoffs(player, further[None], profile)[0])) > payoff:
@@ -51,11 +56,15 @@ def climb(
     A climber tries a step both ways along each axis, and along as many random directions so as to pass kinks.
     Its step doubles after a gain, and otherwise shrinks to a quarter.
     """
-    own, width = game.players[player], _width(game, player)
-    evaluate, payoffs = partial(game.deviation_payoffs, player, profile=profile), np.full(len(starts), -inf)
-    strategies, known = starts.copy(), in_time(evaluate, starts, deadline)
+    own = game.players[player]
+    width = _width(game, player)
+    evaluate = partial(game.deviation_payoffs, player, profile=profile)
+    payoffs = np.full(len(starts), -inf)
+    strategies = starts.copy()
+    known = in_time(evaluate, starts, deadline)
     payoffs[: len(known)] = known
-    step, axes = np.full(len(starts), _LONGEST_STEP / 2), np.eye(len(own))
+    step = np.full(len(starts), _LONGEST_STEP / 2)
+    axes = np.eye(len(own))
     for _ in range(steps):
         active = np.flatnonzero(step >= _SHORTEST_STEP)
         if not len(active) or clock() >= deadline:
@@ -63,30 +72,38 @@ def climb(
         directions = np.vstack([axes, rng.uniform(-1, 1, axes.shape)]) if len(own) > 1 else axes
         moves = step[active, None, None] * np.vstack([directions, -directions]) * width
         trials = np.clip(strategies[active, None] + moves, game.lower[own], game.upper[own])
-        reached, known = np.full(trials.shape[:2], -inf), in_time(evaluate, trials.reshape(-1, len(own)), deadline)
+        reached = np.full(trials.shape[:2], -inf)
+        known = in_time(evaluate, trials.reshape(-1, len(own)), deadline)
         reached.flat[: len(known)] = known
-        best, highest = reached.argmax(axis=1), reached.max(axis=1)
+        best = reached.argmax(axis=1)
+        highest = reached.max(axis=1)
         gained = highest > payoffs[active]
-        strategies[active[gained]], payoffs[active[gained]] = trials[gained, best[gained]], highest[gained]
+        strategies[active[gained]] = trials[gained, best[gained]]
+        payoffs[active[gained]] = highest[gained]
         step[active] = np.minimum(step[active] * np.where(gained, 2.0, 0.25), _LONGEST_STEP)
     return strategies, payoffs
 
 
 def in_time(evaluate: Callable[[Floats], Floats], rows: Floats, deadline: float, size: int = _FIRST_BATCH) -> Floats:
     """Evaluate a stack of rows in batches that grow from this `size`. A deadline leaves fewer, but never none."""
-    found, done = list[Floats](), 0
+    found = list[Floats]()
+    done = 0
     while done < len(rows) and (not found or clock() < deadline):
         started = clock()
         found.append(evaluate(rows[done : done + size]))
-        took, done = clock() - started, done + size
+        took = clock() - started
+        done = done + size
         size *= 16 if took < _BATCH_SECONDS / 16 else 2 if took < _BATCH_SECONDS else 1
     return np.concatenate(found)
 
 
 def _follow_ridge(game: Game, player: str, start: Floats, scale: float, profile: Floats, deadline: float) -> Floats:
     """Pattern search crawls along a narrow ridge, which L-BFGS-B on central differences follows in a few steps."""
-    own, width = game.players[player], _width(game, player)
-    lower, upper, unit = game.lower[own], game.upper[own], _LONGEST_STEP * width
+    own = game.players[player]
+    width = _width(game, player)
+    lower = game.lower[own]
+    upper = game.upper[own]
+    unit = _LONGEST_STEP * width
     offsets = np.diag(_DIFFERENCE_STEP * width)
 
     def loss(move: Floats) -> tuple[float, Floats]:
@@ -95,7 +112,8 @@ def _follow_ridge(game: Game, player: str, start: Floats, scale: float, profile:
         losses = -in_time(partial(game.deviation_payoffs, player, profile=profile), points, deadline) / scale
         if len(losses) < len(points):
             return losses[0], 0 * move
-        (ahead, behind), spans = np.split(losses[1:], 2), np.diag(np.subtract(*np.split(points[1:], 2)))
+        (ahead, behind) = np.split(losses[1:], 2)
+        spans = np.diag(np.subtract(*np.split(points[1:], 2)))
         return losses[0], (ahead - behind) / np.where(spans > 0, spans, 1.0) * unit
 
     def watch_time(_: Floats) -> None:
@@ -115,7 +133,8 @@ def _width(game: Game, player: str) -> Floats:
 
 def multistart_response(game: Game, player: str, profile: Floats, seconds: float = inf) -> Response:
     """The highest peak reached from the current strategy and from the sample's highest local peaks."""
-    deadline, own = clock() + seconds, game.players[player]
+    deadline = clock() + seconds
+    own = game.players[player]
     strategies, payoffs = sample(game, player, profile, deadline)
     neighbours = _design(len(own))[1][: len(payoffs)]
     known = np.append(payoffs, -inf)[np.minimum(neighbours, len(payoffs))]
@@ -131,7 +150,8 @@ def multistart_response(game: Game, player: str, profile: Floats, seconds: float
 
 def sample(game: Game, player: str, profile: Floats, deadline: float) -> tuple[Floats, Floats]:
     """Strategies spread over the player's range, and their payoffs. A deadline leaves fewer, but never none."""
-    own, (low, high) = game.players[player], game.search_range()
+    own = game.players[player]
+    (low, high) = game.search_range()
     strategies = np.minimum(low[own] + _design(len(own))[0] * (high - low)[own], high[own])
     evaluate = partial(game.deviation_payoffs, player, profile=profile)
     payoffs = in_time(evaluate, strategies, deadline, size=4)  # start small, in case payoffs are slow

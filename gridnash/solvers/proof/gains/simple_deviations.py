@@ -37,13 +37,20 @@ class _Scan:
     """The best member of a family so far, and its parameter."""
 
     def __init__(self, game: Game, player: str, profile: Floats, family: Family) -> None:
-        self._game, self._player, self._profile, self._family = game, player, profile, family
-        self.best, self.parameter = Deviation(profile[game.players[player]], -inf), 0.0
+        self._game = game
+        self._player = player
+        self._profile = profile
+        self._family = family
+        self.best = Deviation(profile[game.players[player]], -inf)
+        self.parameter = 0.0
 
     def visit(self, parameters: Floats) -> None:
-        game, own, parameters = self._game, self._game.players[self._player], parameters.clip(0, 1)
+        game = self._game
+        own = self._game.players[self._player]
+        parameters = parameters.clip(0, 1)
         strategies = self._family(parameters[:, None]).clip(game.lower[own], game.upper[own])
         with suppress(InputError, SolverError):  # a modeler's constraints may leave no dispatch at some of them
             found = best_paid(game, self._player, strategies, self._profile)
             if found.payoff > self.best.payoff:
-                self.best, self.parameter = found, parameters[(strategies == found.strategy).all(axis=1).argmax()]
+                self.best = found
+                self.parameter = parameters[(strategies == found.strategy).all(axis=1).argmax()]

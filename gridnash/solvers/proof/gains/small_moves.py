@@ -36,7 +36,8 @@ def is_trap(game: Game, profile: Floats, certificate: Certificate) -> bool:
 
 def nudged(game: Game, player: str, strategy: Floats) -> Floats:
     """Strategies by step and direction. Cutting all outputs by one share brings a firm the prices that it favours."""
-    own, (low, high) = game.players[player], game.search_range()
+    own = game.players[player]
+    (low, high) = game.search_range()
     directions = np.array([strategy, (high - low)[own]])
     moves = _NUDGES[:, None, None] * np.concatenate([directions, -directions])
     together = np.clip(strategy + moves, game.lower[own], game.upper[own])
@@ -50,7 +51,8 @@ def _neighbours(game: Game, player: str, strategy: Floats, steps: Floats) -> Flo
 
     A player with many variables moves them only in groups, and all together.
     """
-    own, axes = game.players[player], np.eye(len(strategy))
+    own = game.players[player]
+    axes = np.eye(len(strategy))
     low, high = game.search_range()
     pairs = [u + sign * v for u, v in combinations(axes, 2) for sign in (1, -1)] if len(own) <= _MOST_FOR_PAIRS else []
     axes = np.array([group.sum(axis=0) for group in np.array_split(axes, min(len(own), _MOST_AXES))])
@@ -74,7 +76,8 @@ def _small_moves_help(game: Game, player: str, profile: Floats, threshold: float
     near = payoffs(_neighbours(game, player, strategy, _SMALL)).reshape(len(_SMALL), -1)
     if near.max() > threshold:
         return True
-    step, rising = _SMALL[-1], np.flatnonzero(near[-1] > near[-2] + game.rounding)
+    step = _SMALL[-1]
+    rising = np.flatnonzero(near[-1] > near[-2] + game.rounding)
     heights = near[-1, rising]
     while len(rising) and step < 1:
         step *= _STRIDE
@@ -82,5 +85,6 @@ def _small_moves_help(game: Game, player: str, profile: Floats, threshold: float
         if further.max() > threshold:
             return True
         higher = further > heights + game.rounding
-        rising, heights = rising[higher], further[higher]
+        rising = rising[higher]
+        heights = further[higher]
     return False

@@ -26,7 +26,8 @@ class _OutOfTime(Exception):
 
 def markup_response(game: Markup, firm: str, profile: Floats, seconds: float = inf) -> Response:
     """The global best response, and with it the proof that nothing is better."""
-    own, deadline = MarkupFirm(game, firm), clock() + max(seconds, _LEAST_SECONDS)
+    own = MarkupFirm(game, firm)
+    deadline = clock() + max(seconds, _LEAST_SECONDS)
 
     def payoffs(multiples: Floats) -> Floats:
         return game.deviation_payoffs(firm, multiples[:, None], profile)
@@ -64,12 +65,14 @@ def best_multiple(
 
     # Among equally good multiples take the nearest to cost, since one on the edge of a plateau invites cycles.
     cost = np.array([firm.nearest_cost])
-    places, heights = np.append(places, cost), np.append(heights, values_at(pieces, cost, 0.0))
+    places = np.append(places, cost)
+    heights = np.append(heights, values_at(pieces, cost, 0.0))
     best = heights >= heights.max() - _SAME_PROFIT * abs(heights.max())
     multiple, profit = _attain(firm, places[best][abs(places[best] - cost).argmin()], bound, pieces, payoffs)
     # Where the range stops short of cost, a tie at its end is shared, which is better than the curve beside it.
     if cost[0] != 1 and (at_end := float(payoffs(cost)[0])) > profit:
-        multiple, profit = cost[0], at_end
+        multiple = cost[0]
+        profit = at_end
     return Response(np.array([multiple]), profit, max(bound, profit), "markup")
 
 
@@ -91,10 +94,12 @@ def _attain(
     sides = values_at(pieces, steps.ravel(), 0.0).reshape(steps.shape)
     jumps = abs(sides[0, 0] - sides[0, 1]) > 1e-7 * abs(bound)
     better = steps[np.arange(len(steps)), sides.argmax(axis=1)]
-    best, most = peak, -inf
+    best = peak
+    most = -inf
     for multiple in [*better, peak] if jumps else [peak, *steps.ravel()]:
         if (profit := float(payoffs(np.array([multiple]))[0])) > most:
-            best, most = multiple, profit
+            best = multiple
+            most = profit
         if most >= bound - 1e-7 * abs(bound):
             break
     return best, most

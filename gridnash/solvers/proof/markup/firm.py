@@ -45,12 +45,16 @@ class MarkupFirm:
             raise NotApplicable("its offers are not multiples of its costs")
         self.game = game
         self._engine: Engine | None = None
-        market, accounts, f = game.market, game.accounts, game.accounts.firms.index(name)
-        self.name, self.variable = name, int(game.players[name][0])
+        market = game.market
+        accounts = game.accounts
+        f = game.accounts.firms.index(name)
+        self.name = name
+        self.variable = int(game.players[name][0])
         self.lowest = float(game.lower[self.variable])
         self.highest = float(min(game.upper[self.variable], max(BOUNDLESS, self.lowest)))
         self.nearest_cost = min(max(1.0, self.lowest), self.highest)
-        self._constant, self._money = float(accounts.constant[f]), market.megawatts * market.price
+        self._constant = float(accounts.constant[f])
+        self._money = market.megawatts * market.price
         columns = accounts.units[accounts.owner == f]
         intercept, slope = (market.costs[columns] * market.offer_scale)[:, PRICE_LINE].T.copy()
         bids = np.isin(columns, game.columns)
@@ -64,12 +68,16 @@ class MarkupFirm:
 
         `check` is called now and then, and may raise to stop.
         """
-        at_anchor, market, firm = profile.copy(), self.game.market, self._portfolio
+        at_anchor = profile.copy()
+        market = self.game.market
+        firm = self._portfolio
         at_anchor[self.variable] = self.nearest_cost
         if self.lowest == self.highest:
             (profit,) = self.game.deviation_payoffs(self.name, np.array([[self.lowest]]), profile)
             return ProfitCurve(np.array([[self.lowest, profit, 0.0, 0.0, 0.0]] * 2), False)
-        offers, engine, self._engine = self.game.offers(at_anchor), self._engine, None
+        offers = self.game.offers(at_anchor)
+        engine = self._engine
+        self._engine = None
         if engine is not None:
             post_offers(engine.problem, engine.basis.side, offers, market.offer_scale)
         if engine is None or engine.settle() != DONE:
@@ -78,7 +86,8 @@ class MarkupFirm:
                 raise NotApplicable("its market did not clear by pivoting")
         if np.any(engine.problem.curvature[firm.columns[firm.bids & (firm.slope > 0)]] == 0):
             raise NotApplicable("a unit's slope is too small to tell from none")
-        pieces, self._engine = self._trace(engine, True, check), engine
+        pieces = self._trace(engine, True, check)
+        self._engine = engine
         if pieces is not None:
             return ProfitCurve(pieces, False)
 
@@ -111,7 +120,8 @@ class MarkupFirm:
         pieces = np.concatenate([sides[0][::-1], sides[1], np.zeros((1, 5))])
         if len(pieces) == 1:
             raise NotApplicable("its range is too narrow for a curve")
-        pieces[0, START], pieces[-1, START] = self.lowest, self.highest
+        pieces[0, START] = self.lowest
+        pieces[-1, START] = self.highest
         if self.highest >= BOUNDLESS > 1e3 * pieces[-2, START]:  # over so long a piece, rounding would pass for a trend
             pieces[-2, BEND] = 0.0
             pieces[-2, SLOPE] *= abs(pieces[-2, SLOPE]) > (1e-9 if wary else 100 * WITHHELD)
@@ -124,7 +134,9 @@ class MarkupFirm:
     ) -> tuple[int, Floats]:
         if multiple == end:
             return DONE, np.empty((0, 5))
-        basis, path, met = Basis._make(part.copy() for part in engine.basis), new_path(engine.problem), []
+        basis = Basis._make(part.copy() for part in engine.basis)
+        path = new_path(engine.problem)
+        met = []
         for _ in range(_MOST_CALLS):
             status, multiple, pieces = walk(engine.tape, basis, path, self._portfolio, multiple, end, wary)
             count_work(basis)

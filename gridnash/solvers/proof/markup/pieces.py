@@ -21,7 +21,8 @@ def _value(pieces: Floats, i: int, distance: float) -> float:
 @kernel
 def values_at(pieces: Floats, points: Floats, margin: float) -> Floats:
     """The function at each point. Within `margin` of a jump, it is the lower side."""
-    starts, values = pieces[:-1, START], np.empty(len(points))
+    starts = pieces[:-1, START]
+    values = np.empty(len(points))
     for n, point in enumerate(points):
         first = max(np.searchsorted(starts, point - margin, side="right") - 1, 0)
         values[n] = np.inf
@@ -36,14 +37,18 @@ def values_at(pieces: Floats, points: Floats, margin: float) -> Floats:
 @kernel
 def tops(pieces: Floats) -> tuple[Floats, Floats]:
     """Where each piece is highest, ends included, and its value there."""
-    places, heights = np.empty(len(pieces) - 1), np.empty(len(pieces) - 1)
+    places = np.empty(len(pieces) - 1)
+    heights = np.empty(len(pieces) - 1)
     for i in range(len(places)):
-        length, slope, bend = pieces[i + 1, START] - pieces[i, START], pieces[i, SLOPE], pieces[i, BEND]
+        length = pieces[i + 1, START] - pieces[i, START]
+        slope = pieces[i, SLOPE]
+        bend = pieces[i, BEND]
         if slope > 0 and slope + 2 * bend * length < 0:
             distance = -slope / (2 * bend)
         else:
             distance = length if slope + bend * length > 0 else 0.0
-        places[i], heights[i] = pieces[i, START] + distance, _value(pieces, i, distance)
+        places[i] = pieces[i, START] + distance
+        heights[i] = _value(pieces, i, distance)
     return places, heights
 
 
@@ -69,23 +74,30 @@ def weighted_sum(functions: list[Floats], weights: Floats) -> Floats:
 @kernel
 def _sweep(pieces: Floats, owner: Ints, order: Ints, weights: Floats, end: float) -> Floats:
     """Keep a running sum while one function after another changes its piece. Summing afresh limits the rounding."""
-    result, count = np.zeros((len(pieces) + 1, 5)), 0
-    current, total = np.searchsorted(owner, np.arange(len(weights))), np.zeros(5)
-    changes, summed_at = len(weights), 0.0
+    result = np.zeros((len(pieces) + 1, 5))
+    count = 0
+    current = np.searchsorted(owner, np.arange(len(weights)))
+    total = np.zeros(5)
+    changes = len(weights)
+    summed_at = 0.0
     for n, i in enumerate(order):
-        start, function = pieces[i, START], owner[i]
-        distance, total[START] = start - total[START], start
+        start = pieces[i, START]
+        function = owner[i]
+        distance = start - total[START]
+        total[START] = start
         total[VALUE] += distance * (total[SLOPE] + distance * total[BEND])
         total[SLOPE] += 2 * distance * total[BEND]
         _add_piece(total, pieces, current[function], -weights[function])
         _add_piece(total, pieces, i, weights[function])
-        current[function], changes = i, changes + 1
+        current[function] = i
+        changes = changes + 1
         following = pieces[order[n + 1], START] if n + 1 < len(order) else np.inf
         if following == start:
             continue
         if changes > len(weights) or following > _FRESH_SUM * summed_at:
             total[VALUE] = total[SLOPE] = total[BEND] = total[ERROR] = 0.0
-            changes, summed_at = 0, start
+            changes = 0
+            summed_at = start
             for other in range(len(weights)):
                 _add_piece(total, pieces, current[other], weights[other])
         for column in range(5):

@@ -71,13 +71,18 @@ def walk(
 
     The status is MOVING if there is more to do. If `wary`, the walk stops where prices may not be unique.
     """
-    direction, sloped = 1.0 if end > multiple else -1.0, False
+    direction = 1.0 if end > multiple else -1.0
+    sloped = False
     for u in range(firm.columns.size):
         sloped |= firm.bids[u] and firm.slope[u] > 0
     # Row n holds the coefficients of the n-th power of the distance moved.
     shape = _ORDER + 1 if sloped else 2, basis.side.size
-    values, duals = np.empty(shape), np.empty(shape)
-    pieces, count, at_limit, pivoted = np.empty((_STEPS_PER_CALL, 5)), 0, True, True
+    values = np.empty(shape)
+    duals = np.empty(shape)
+    pieces = np.empty((_STEPS_PER_CALL, 5))
+    count = 0
+    at_limit = True
+    pivoted = True
     for _ in range(_STEPS_PER_CALL):
         remaining = direction * (end - multiple)
         done = remaining <= 1e-15 * multiple or (sloped and direction < 0 and multiple < _NOISE)
@@ -87,15 +92,18 @@ def walk(
             return DONE, end, pieces[:count]
         _set_cost_rates(basis, path, firm, multiple, direction, sloped)
         for i in range(basis.side.size):
-            values[0, i], duals[0, i] = basis.value[i], basis.dual[i]
+            values[0, i] = basis.value[i]
+            duals[0, i] = basis.dual[i]
         if at_limit or not sloped:
-            order, reach = 1, min(remaining, _SHORT_STEP * multiple) if sloped else remaining
+            order = 1
+            reach = min(remaining, _SHORT_STEP * multiple) if sloped else remaining
             status, moved = advance(tape, basis, path, reach, -1)
             at_limit = status == MOVING
             if moved > 0:
                 _first_order(basis, path, moved, values, duals)
         else:
-            order, reach = _ORDER, _expand(tape, basis, path, firm, multiple, direction, values, duals)
+            order = _ORDER
+            reach = _expand(tape, basis, path, firm, multiple, direction, values, duals)
             status, moved = _long_step(tape, basis, path, min(remaining, reach), values, duals)
             at_limit = moved < reach or reach == 0
         if status not in (MOVING, DONE):
@@ -105,7 +113,8 @@ def walk(
         if moved > 1e-12 * multiple:
             profit = _profit(firm, multiple, direction, values, duals, order)
             pieces, count = _record(pieces, count, profit, multiple, direction, moved)
-        multiple, pivoted = multiple + direction * moved, status == MOVING
+        multiple = multiple + direction * moved
+        pivoted = status == MOVING
     return MOVING, multiple, pieces[:count]
 
 
@@ -124,12 +133,15 @@ def _set_cost_rates(basis: Basis, path: Path, firm: Portfolio, multiple: float, 
 @subroutine
 def _first_order(basis: Basis, path: Path, moved: float, values: Floats, duals: Floats) -> None:
     """Fill in the rates of the step that was just taken. The largest of them gives its length most precisely."""
-    largest, change = 0.0, 0.0
+    largest = 0.0
+    change = 0.0
     for i in range(basis.side.size):
         if abs(path.value_rate[i]) > abs(largest):
-            largest, change = path.value_rate[i], basis.value[i] - values[0, i]
+            largest = path.value_rate[i]
+            change = basis.value[i] - values[0, i]
         if abs(path.dual_rate[i]) > abs(largest):
-            largest, change = path.dual_rate[i], basis.dual[i] - duals[0, i]
+            largest = path.dual_rate[i]
+            change = basis.dual[i] - duals[0, i]
     scale = change / (largest * moved) if largest != 0 else 0.0
     for i in range(basis.side.size):
         values[1, i] = scale * path.value_rate[i] if abs(path.value_rate[i]) > 1e-14 else 0.0
@@ -159,18 +171,25 @@ def _long_step(tape: Tape, basis: Basis, path: Path, reach: float, values: Float
     """Follow the series as far as `reach`, or as it is certain to pass no limit. Returns what `advance` does."""
     if reach == 0:
         return DONE, 0.0
-    step, blocker, next_side, passed = reach, -1, FREE, False
+    step = reach
+    blocker = -1
+    next_side = FREE
+    passed = False
     for i in range(basis.side.size):
         for bound in (LOWER, UPPER):
             if basis.side[i] == FREE:
-                series, slack = values, values[0, i] - path.lower[i] if bound == LOWER else path.upper[i] - values[0, i]
+                series = values
+                slack = values[0, i] - path.lower[i] if bound == LOWER else path.upper[i] - values[0, i]
             elif basis.side[i] == bound and not path.is_equality[i]:
-                series, slack = duals, -bound * duals[0, i]
+                series = duals
+                slack = -bound * duals[0, i]
             else:
                 continue
             safe = _safe_step(slack, -float(bound), series, i, reach)
             if safe < step:
-                step, blocker, next_side = safe, i, bound if basis.side[i] == FREE else FREE
+                step = safe
+                blocker = i
+                next_side = bound if basis.side[i] == FREE else FREE
                 passed = slack <= 0 and bound * series[1, i] * safe > _OVERSHOOT / 2
     if passed:  # too slowly for the short step to notice
         path.last[0], path.last[1], path.last[2] = blocker, basis.side[blocker], path.last[2] + 1
@@ -191,7 +210,8 @@ def _safe_step(slack: float, sign: float, series: Floats, i: int, longest: float
     bend = 0.0
     for n in range(_ORDER, 1, -1):
         bend = bend * longest + max(-sign * series[n, i], 0.0)
-    room, fall = max(slack, 0.0) + _OVERSHOOT, -sign * series[1, i]
+    room = max(slack, 0.0) + _OVERSHOOT
+    fall = -sign * series[1, i]
     if room >= longest * (fall + longest * bend):
         return longest
     root = np.sqrt(fall**2 + 4 * bend * room)
@@ -201,7 +221,8 @@ def _safe_step(slack: float, sign: float, series: Floats, i: int, longest: float
 @allocating
 def _profit(firm: Portfolio, multiple: float, direction: float, values: Floats, duals: Floats, order: int) -> Floats:
     """The coefficients of profit, as a polynomial in the distance moved. A unit's price is its offer less its dual."""
-    profit, rows = np.zeros(2 * order + 2), values.shape[1] - firm.exposure.size
+    profit = np.zeros(2 * order + 2)
+    rows = values.shape[1] - firm.exposure.size
     for n in range(order + 1):
         profit[n] = dot(firm.exposure, duals[n, rows:])
     for u, j in enumerate(firm.columns):
@@ -247,13 +268,26 @@ def _record(
     length = moved / parts
     for part in range(parts):
         if truncated:
-            value, slope, bend, error = profit[0], profit[1], profit[2], third * length**3 / 6
+            value = profit[0]
+            slope = profit[1]
+            bend = profit[2]
+            error = third * length**3 / 6
         else:
-            value, error = _polynomial(profit, part * length), third * length**3 / 124
-            middle, last = _polynomial(profit, (part + 0.5) * length), _polynomial(profit, (part + 1) * length)
-            slope, bend = (4 * middle - 3 * value - last) / length, 2 * (value - 2 * middle + last) / length**2
-        start, row = multiple + direction * part * length, pieces[count + part]
+            value = _polynomial(profit, part * length)
+            error = third * length**3 / 124
+            middle = _polynomial(profit, (part + 0.5) * length)
+            last = _polynomial(profit, (part + 1) * length)
+            slope = (4 * middle - 3 * value - last) / length
+            bend = 2 * (value - 2 * middle + last) / length**2
+        start = multiple + direction * part * length
+        row = pieces[count + part]
         if direction < 0:  # a piece is written from its lower end
-            start, value, slope = start - length, value + length * (slope + length * bend), -slope - 2 * length * bend
-        row[START], row[VALUE], row[SLOPE], row[BEND], row[ERROR] = start, value, slope, bend, error
+            start = start - length
+            value = value + length * (slope + length * bend)
+            slope = -slope - 2 * length * bend
+        row[START] = start
+        row[VALUE] = value
+        row[SLOPE] = slope
+        row[BEND] = bend
+        row[ERROR] = error
     return pieces, count + parts

@@ -25,7 +25,8 @@ def certify_mixture(game: Game, mixture: Mixture, solver: Solver, tolerance: flo
     """
     started = clock()
     deadline = started + seconds
-    evaluator, (profiles, chances) = Evaluator(game, lambda: deadline - clock()), mixture.scenarios()
+    evaluator = Evaluator(game, lambda: deadline - clock())
+    (profiles, chances) = mixture.scenarios()
     payoffs = np.zeros(len(game.players))
     for first in range(0, len(profiles), _BATCH):
         evaluator.check_time()
@@ -45,7 +46,8 @@ def certify_mixture(game: Game, mixture: Mixture, solver: Solver, tolerance: flo
     def rivals_of(player: str) -> tuple[Floats, Floats]:
         return mixture.faced_by(evaluator.players.index(player))
 
-    against, judge = AgainstMixture(game, mixture), SideBySide(game, rivals_of, respond, tolerance)
+    against = AgainstMixture(game, mixture)
+    judge = SideBySide(game, rivals_of, respond, tolerance)
     # Simple deviations clear every profile many times between two looks at the clock, so they need the time for that.
     left = deadline - clock()
     simple = _SIMPLE_PASSES * len(game.players) * pass_seconds < left

@@ -41,7 +41,9 @@ class Evaluator:
     """Gives each player's ExpectedPayoff in one game, by the quickest way that also proves its best response."""
 
     def __init__(self, game: Game, seconds_left: Callable[[], float]) -> None:
-        self.game, self.players, self.seconds_left = game, list(game.players), seconds_left
+        self.game = game
+        self.players = list(game.players)
+        self.seconds_left = seconds_left
         self.low, self.high = game.search_range()
         self.widths = np.where(self.high > self.low, self.high - self.low, 1.0)
         self._makers: dict[int, list[Callable[[Mixture], ExpectedPayoff]]] = {}
@@ -80,9 +82,16 @@ class ExpectedPayoff:
     proves = False
 
     def __init__(self, evaluator: Evaluator, p: int, mixture: Mixture) -> None:
-        own, game = mixture.positions[p], evaluator.game
-        self.evaluator, self.p, self.player, self.mixture, self.own = evaluator, p, evaluator.players[p], mixture, own
-        self.lower, self.upper, self.width = game.lower[own], game.upper[own], evaluator.widths[own]
+        own = mixture.positions[p]
+        game = evaluator.game
+        self.evaluator = evaluator
+        self.p = p
+        self.player = evaluator.players[p]
+        self.mixture = mixture
+        self.own = own
+        self.lower = game.lower[own]
+        self.upper = game.upper[own]
+        self.width = evaluator.widths[own]
 
     @cached_property
     def _against(self) -> AgainstMixture:
@@ -104,7 +113,8 @@ class ExpectedPayoff:
 
         `scale` is the size of the player's payoff, and `gap` the share of it within which to look for the best.
         """
-        evaluator, points = self.evaluator, self.mixture.points[self.p]
+        evaluator = self.evaluator
+        points = self.mixture.points[self.p]
         starts = [points, self.respond(max(gap * scale, evaluator.game.rounding), _GAIN_SHARE).strategy]
         if points.shape[1] == 1:
             grid = np.linspace(evaluator.low[self.own], evaluator.high[self.own], _GRID)
@@ -120,8 +130,10 @@ class ExpectedPayoff:
         """The highest point near each start, and its payoff. `reach` and `precision` are shares of the range."""
         low = np.maximum(starts - reach * self.width, self.lower)
         high = np.minimum(starts + reach * self.width, self.upper)
-        axes, rows = np.diag(self.width), np.arange(len(starts))
-        stencil, points = np.vstack([0 * self.width, *(step * axes for step in _CLIMBING_STEPS)]), starts
+        axes = np.diag(self.width)
+        rows = np.arange(len(starts))
+        stencil = np.vstack([0 * self.width, *(step * axes for step in _CLIMBING_STEPS)])
+        points = starts
         # With one variable the peak stays within the stencil as that shrinks. With more, it takes several tries.
         shrink = 0.25 ** (1 / len(axes) ** 1.5)
         while True:
@@ -129,7 +141,8 @@ class ExpectedPayoff:
             payoffs = self.payoffs(trials.reshape(-1, len(axes))).reshape(len(starts), -1)
             payoffs[:, 1:] -= 4e-16 * abs(payoffs[:, :1])  # rounding must not move a point along a plateau
             best = payoffs.argmax(axis=1)
-            points, reach = trials[rows, best], reach * shrink
+            points = trials[rows, best]
+            reach = reach * shrink
             if reach < precision:
                 return points, payoffs[rows, best]
 
@@ -146,7 +159,9 @@ class ResidualDemandCurves:
     """
 
     def __init__(self, evaluator: Evaluator, p: int) -> None:
-        self._evaluator, self._p, (self._games, hours) = evaluator, p, _stages(evaluator.game)
+        self._evaluator = evaluator
+        self._p = p
+        (self._games, hours) = _stages(evaluator.game)
         if self._games[0].form != "market":
             raise NotApplicable("it has no bid of its own on a residual demand curve")
         self._units = [one_unit_firm(game, evaluator.players[p]) for game in self._games]
@@ -162,16 +177,20 @@ class ResidualDemandCurves:
         self._curves: dict[tuple[int, bytes], tuple[Floats, bool]] = {}
 
     def __call__(self, mixture: Mixture) -> ExpectedPayoff:
-        (profiles, chances), periods = mixture.scenarios(self._p), range(len(self._games))
+        (profiles, chances) = mixture.scenarios(self._p)
+        periods = range(len(self._games))
         corners, endless = zip(*(self._curve(t, profile) for profile in profiles for t in periods), strict=True)
         work.GATHERING.count(len(corners))
-        weights, terms = np.outer(chances, self._money).ravel(), np.tile(self._terms, len(chances))
+        weights = np.outer(chances, self._money).ravel()
+        terms = np.tile(self._terms, len(chances))
         scenarios = Scenarios(np.concatenate(corners), np.cumsum([0, *map(len, corners)]), weights, terms)
         return _OnResidualDemand(self._evaluator, self._p, mixture, self, scenarios, any(endless))
 
     def _curve(self, t: int, profile: Floats) -> tuple[Floats, bool]:
         """The corners of the firm's curve, and whether its profit rises without end along it."""
-        evaluator, unit, rivals = self._evaluator, self._units[t], profile.tobytes()
+        evaluator = self._evaluator
+        unit = self._units[t]
+        rivals = profile.tobytes()
         key = t, rivals[: unit.variable * profile.itemsize] + rivals[(unit.variable + 1) * profile.itemsize :]
         if key not in self._curves:
             evaluator.check_time()
@@ -198,7 +217,9 @@ class _OnResidualDemand(ExpectedPayoff):
         endless: bool,
     ) -> None:
         super().__init__(evaluator, p, mixture)
-        self._firm, self._scenarios, self._endless = firm, scenarios, endless
+        self._firm = firm
+        self._scenarios = scenarios
+        self._endless = endless
 
     def payoffs(self, strategies: Floats) -> Floats:
         if self._firm.can_tie:
@@ -209,7 +230,9 @@ class _OnResidualDemand(ExpectedPayoff):
 
     def respond(self, gap: float, share: float) -> Response:
         self.evaluator.check_time()
-        firm, (i,), (lowest, highest) = self._firm, self.own, self._firm.bid_range
+        firm = self._firm
+        (i,) = self.own
+        (lowest, highest) = self._firm.bid_range
         usual = np.linspace(self.evaluator.low[i], self.evaluator.high[i], _KNOTS)
         knots = np.array([lowest, *usual, highest]) / firm.bid_unit
         known = np.concatenate([self.mixture.points[self.p][:, 0], usual]) / firm.bid_unit
@@ -229,7 +252,8 @@ class MarkupCurves:
         games, self._hours = _stages(evaluator.game)
         if games[0].form != "markup":
             raise NotApplicable("the game is not one of markups")
-        self._evaluator, self._p = evaluator, p
+        self._evaluator = evaluator
+        self._p = p
         self._firms = [MarkupFirm(game, evaluator.players[p]) for game in games]
         self._curves: dict[tuple[float, int, bytes], ProfitCurve] = {}
         self._pieces = 0
@@ -251,11 +275,13 @@ class MarkupCurves:
         return ProfitCurve(weighted_sum([c.pieces for c in curves], weights), any(c.perturbed for c in curves))
 
     def _curve(self, t: int, profile: Floats, withheld: float) -> ProfitCurve:
-        evaluator, key = self._evaluator, (withheld, t, profile.tobytes())
+        evaluator = self._evaluator
+        key = (withheld, t, profile.tobytes())
         if key not in self._curves:
             evaluator.check_time()
             if self._pieces * len(evaluator.players) > _MOST_PIECES:
-                self._curves, self._pieces = {}, 0
+                self._curves = {}
+                self._pieces = 0
             curve = self._firms[t].curve(profile, withheld, evaluator.check_time)
             self._curves[key], self._pieces = curve, self._pieces + len(curve.pieces)
         return self._curves[key]
@@ -270,7 +296,9 @@ class _OnMarkupCurves(ExpectedPayoff):
         self, evaluator: Evaluator, p: int, mixture: Mixture, firm: MarkupFirm, curve: Callable[[float], ProfitCurve]
     ) -> None:
         super().__init__(evaluator, p, mixture)
-        self._firm, self._curve, self._pieces = firm, curve, curve(WITHHELD).pieces
+        self._firm = firm
+        self._curve = curve
+        self._pieces = curve(WITHHELD).pieces
 
     def payoffs(self, strategies: Floats) -> Floats:
         """At a tie with a rival's offer this is the worse side, so that no search settles there."""
@@ -280,7 +308,8 @@ class _OnMarkupCurves(ExpectedPayoff):
 
     def peaks(self, scale: float, gap: float) -> tuple[Floats, Floats]:
         """Read off the curve. A peak at the end of a piece may be a tie, so it is taken just inside the piece."""
-        places, starts = tops(self._pieces)[0], self._pieces[:, START]
+        places = tops(self._pieces)[0]
+        starts = self._pieces[:, START]
         outward = np.select([places >= starts[1:] * (1 - 1e-14), places <= starts[:-1]], [1.0, -1.0], 0.0)
         aside = outward * (3 * self._firm.tie_width + 1e-9 * places) * ((places > starts[0]) & (places < starts[-1]))
         inside, beyond = np.clip([places - aside, places + aside + 1e-6 * outward], starts[0], starts[-1])[..., None]

@@ -54,12 +54,19 @@ def _crossing(corners: Floats, first: int, last: int, on_output: float, on_price
 @kernel
 def _best_between(corners: Floats, start: float, end: float, last: int, terms: Terms) -> float:
     """The most profit on the stretch of a curve between two places."""
-    a, b, best = terms.cost_intercept, terms.cost_slope, -np.inf
+    a = terms.cost_intercept
+    b = terms.cost_slope
+    best = -np.inf
     for i in range(int(start), int(max(start, end)) + 1):
         j = min(i + 1, last)
-        q, price, payment = corners[i, OUTPUT], corners[i, PRICE], corners[i, PAYMENT]
-        dq, dprice, dpayment = corners[j, OUTPUT] - q, corners[j, PRICE] - price, corners[j, PAYMENT] - payment
-        gradient, bend = dprice * q + (price - a - b * q) * dq + dpayment, b * dq * dq - 2 * dprice * dq
+        q = corners[i, OUTPUT]
+        price = corners[i, PRICE]
+        payment = corners[i, PAYMENT]
+        dq = corners[j, OUTPUT] - q
+        dprice = corners[j, PRICE] - price
+        dpayment = corners[j, PAYMENT] - payment
+        gradient = dprice * q + (price - a - b * q) * dq + dpayment
+        bend = b * dq * dq - 2 * dprice * dq
         peak = gradient / bend if bend > 0 else 1.0 if gradient > bend / 2 else 0.0
         share = max(min(peak, end - i, 1.0), start - i, 0.0)
         output = min(max(q + share * dq, terms.least), terms.most)
@@ -70,12 +77,18 @@ def _best_between(corners: Floats, start: float, end: float, last: int, terms: T
 @kernel
 def _profit_limit(scenarios: Scenarios, low: float, high: float) -> float:
     """A limit on the expected profit of any bid from `low` to `high`."""
-    corners, starts, weights, total = scenarios.corners, scenarios.starts, scenarios.weights, 0.0
+    corners = scenarios.corners
+    starts = scenarios.starts
+    weights = scenarios.weights
+    total = 0.0
     for s in range(len(weights)):
-        first, last, terms = starts[s], starts[s + 1] - 1, scenarios.terms[s]
+        first = starts[s]
+        last = starts[s + 1] - 1
+        terms = scenarios.terms[s]
         low_intercept = terms.base_intercept + low * terms.rate_intercept
         high_intercept = terms.base_intercept + high * terms.rate_intercept
-        low_slope, high_slope = terms.base_slope + low * terms.rate_slope, terms.base_slope + high * terms.rate_slope
+        low_slope = terms.base_slope + low * terms.rate_slope
+        high_slope = terms.base_slope + high * terms.rate_slope
         full, idle = terms.most - TIGHT / 2, terms.least + TIGHT / 2
         if terms.sets_output:
             start = _crossing(corners, first, last, 1.0, 0.0, low - TIGHT / 2)
@@ -110,19 +123,27 @@ def best_bid(
     The limit exceeds the profit by at most `gap`, or by that `share` of the gain over `bid`, if the intervals suffice.
     """
     best = base = bound = _profit_limit(scenarios, bid, bid)
-    queue, head, tail = np.empty((_MOST_INTERVALS, 2)), 0, len(knots) - 1
+    queue = np.empty((_MOST_INTERVALS, 2))
+    head = 0
+    tail = len(knots) - 1
     for i in range(tail):
-        queue[i, 0], queue[i, 1] = knots[i], knots[i + 1]
+        queue[i, 0] = knots[i]
+        queue[i, 1] = knots[i + 1]
     while head < tail:
         low, high = queue[head, 0], queue[head, 1]
         head += 1
-        limit, middle = _profit_limit(scenarios, low, high), (low + high) / 2
+        limit = _profit_limit(scenarios, low, high)
+        middle = (low + high) / 2
         if limit <= best + max(gap, share * (best - base)) or tail + 2 > len(queue) or middle in (low, high):
             bound = max(bound, limit)
             continue
         profit = _profit_limit(scenarios, middle, middle)
         if profit > best:
-            bid, best = middle, profit
-        queue[tail, 0], queue[tail, 1], queue[tail + 1, 0], queue[tail + 1, 1] = low, middle, middle, high
+            bid = middle
+            best = profit
+        queue[tail, 0] = low
+        queue[tail, 1] = middle
+        queue[tail + 1, 0] = middle
+        queue[tail + 1, 1] = high
         tail += 2
     return bid, best, max(bound, best), tail

@@ -49,14 +49,16 @@ class Mixture:
         """Every profile that may be played, and its probability. Player number `without` stays at one strategy."""
         sizes = [1 if p == without else len(weights) for p, weights in enumerate(self.weights)]
         repeats = count = prod(sizes)
-        profiles, chances = np.empty((count, sum(map(len, self.positions)))), np.ones(count)
+        profiles = np.empty((count, sum(map(len, self.positions))))
+        chances = np.ones(count)
         for size, own, points, weights in zip(sizes, self.positions, self.points, self.weights, strict=True):
             if size == 1:
                 profiles[:, own] = points[0]
             else:
                 repeats //= size
                 choices = np.arange(count) // repeats % size
-                profiles[:, own], chances = points[choices], chances * weights[choices]
+                profiles[:, own] = points[choices]
+                chances = chances * weights[choices]
         return profiles, chances
 
     def faced_by(self, p: int) -> tuple[Floats, Floats]:
@@ -67,7 +69,8 @@ class Mixture:
 
     def merged(self, p: int, a: int, b: int) -> "Mixture":
         """With two of a player's strategies replaced by their mean."""
-        points, weights = self.points[p].copy(), self.weights[p].copy()
+        points = self.points[p].copy()
+        weights = self.weights[p].copy()
         weights[a], weights[b], share = weights[a] + weights[b], 0.0, weights[b] / (weights[a] + weights[b])
         points[a] += share * (points[b] - points[a])
         return self.playing(p, points, weights)
@@ -76,7 +79,8 @@ class Mixture:
         """Merge strategies until at most `size` profiles remain, losing as little variance as can be (Ward's rule)."""
 
         def cheapest(p: int) -> tuple[float, int, int, int]:
-            points, weights = mixture.points[p] / widths[self.positions[p]], mixture.weights[p]
+            points = mixture.points[p] / widths[self.positions[p]]
+            weights = mixture.weights[p]
             a, b = np.triu_indices(len(weights), 1)
             losses = ((points[a] - points[b]) ** 2).sum(axis=1) / (1 / weights[a] + 1 / weights[b])
             k = losses.argmin()
@@ -104,10 +108,17 @@ class AgainstMixture(Game):
     """
 
     def __init__(self, game: Game, mixture: Mixture, check: Callable[[], None] = lambda: None) -> None:
-        self.game, self.mixture, self._check = game, mixture, check
-        self.name, self.variables, self.players, self.rounding = game.name, game.variables, game.players, game.rounding
+        self.game = game
+        self.mixture = mixture
+        self._check = check
+        self.name = game.name
+        self.variables = game.variables
+        self.players = game.players
+        self.rounding = game.rounding
         self.typical_revenue = game.typical_revenue
-        self.lower, self.upper, self._range = game.lower, game.upper, game.search_range()
+        self.lower = game.lower
+        self.upper = game.upper
+        self._range = game.search_range()
 
     def payoffs(self, profiles: Floats) -> Floats:
         return np.column_stack(

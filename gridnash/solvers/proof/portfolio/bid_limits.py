@@ -38,9 +38,11 @@ class Rules(NamedTuple):
 def offer_limits(game: MarketGame, own: Ints) -> tuple[Floats, Floats]:
     """Each unit's lowest and highest offer, as rows of intercept and slope in the market's scaled units."""
     scale = game.market.offer_scale
-    base, rate = game.offer_base[own] * scale, game.offer_rate[own] * scale
+    base = game.offer_base[own] * scale
+    rate = game.offer_rate[own] * scale
     at_ends = rate[:, [INTERCEPT]] + rate[:, [SLOPE]] * base[:, RANGE]
-    rises, falls = (at_ends >= 0).all(axis=1), (at_ends <= 0).all(axis=1)
+    rises = (at_ends >= 0).all(axis=1)
+    falls = (at_ends <= 0).all(axis=1)
     if not np.all(rises | falls):
         raise NotApplicable("a higher bid raises one part of an offer and lowers another")
 

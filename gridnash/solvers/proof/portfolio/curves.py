@@ -55,7 +55,8 @@ def piece_at(curves: Curves, c: int, position: float) -> int:
 def point_at(curves: Curves, c: int, position: float) -> tuple[float, float, float]:
     """The price, quantity and earnings there. At an infinite position, earnings mean nothing."""
     i = piece_at(curves, c, position)
-    price, quantity = curves.price[i], curves.quantity[i]
+    price = curves.price[i]
+    quantity = curves.quantity[i]
     step = position - price - quantity
     price += step * curves.price_rate[i] if curves.price_rate[i] else 0.0
     quantity += step * curves.quantity_rate[i] if curves.quantity_rate[i] else 0.0

@@ -56,25 +56,34 @@ def build_chains(curves: Curves, within: Range, chosen: Ints, priced: Floats, re
     """Write the chosen curves, each within its range and no further than `reach` from its position nearest to 0."""
     j = 0
     for k, c in enumerate(chosen):
-        i, chains.line_gain[k] = curves.first[c], np.nan
+        i = curves.first[c]
+        chains.line_gain[k] = np.nan
         if curves.first[c + 1] == i + 1 and within.high[c] == -within.low[c] == np.inf and not curves.quantity_rate[i]:
-            chains.quantity[k], chains.line_gain[k], chains.first[k + 1] = curves.quantity[i], curves.gain[i], j
+            chains.quantity[k] = curves.quantity[i]
+            chains.line_gain[k] = curves.gain[i]
+            chains.first[k + 1] = j
             continue
         nearest = min(max(0.0, within.low[c]), within.high[c])
         low, high = max(within.low[c], nearest - reach), min(within.high[c], nearest + reach)
         price, chains.quantity[k], _ = point_at(curves, c, low)
-        chains.price[k], apart = price * priced[k], True
+        chains.price[k] = price * priced[k]
+        apart = True
         for i in range(curves.first[c], curves.first[c + 1]):
             begin, end = max(curves.begin[i], low), min(curves.end[i], high)
-            length, step = end - begin, begin - curves.price[i] - curves.quantity[i]
+            length = end - begin
+            step = begin - curves.price[i] - curves.quantity[i]
             if length < 1e-13 or not (priced[k] or curves.quantity_rate[i]):
                 continue
             cut_short = begin > max(curves.begin[i], within.low[c]) or end < min(curves.end[i], within.high[c])
             if apart or cut_short:
-                chains.is_first[j], chains.position[j] = True, begin
+                chains.is_first[j] = True
+                chains.position[j] = begin
                 j += 1
-            chains.is_first[j], chains.position[j], apart = False, end, cut_short
-            chains.rise[j], chains.run[j] = length * curves.price_rate[i] * priced[k], length * curves.quantity_rate[i]
+            chains.is_first[j] = False
+            chains.position[j] = end
+            apart = cut_short
+            chains.rise[j] = length * curves.price_rate[i] * priced[k]
+            chains.run[j] = length * curves.quantity_rate[i]
             chains.gain[j] = length * (curves.gain[i] - 2 * curves.bend[i] * step)
             chains.bend[j] = length * length * curves.bend[i]
             j += 1
@@ -100,15 +109,20 @@ def initial_weights(
         if not np.isnan(chains.line_gain[k]):
             chains.price[k] = position[k] - chains.quantity[k]
         while start < chains.first[k + 1]:
-            stop, reduced_cost[start], least, total = start + 1, 0.0, 0.0, 0.0
+            stop = start + 1
+            reduced_cost[start] = 0.0
+            least = 0.0
+            total = 0.0
             here = max(position[k], chains.position[start])
             while stop < chains.first[k + 1] and not chains.is_first[stop]:
-                behind, ahead = chains.position[stop - 1], chains.position[stop]
+                behind = chains.position[stop - 1]
+                ahead = chains.position[stop]
                 share = min(max((here - behind) / (ahead - behind), 0.0), 1.0)
                 slope = chains.gain[stop] - 2 * chains.bend[stop] * share
                 slope += on_quantity[k] * chains.run[stop] + on_price[k] * chains.rise[stop]
                 reduced_cost[stop] = reduced_cost[stop - 1] - slope
-                least, stop = min(least, reduced_cost[stop]), stop + 1
+                least = min(least, reduced_cost[stop])
+                stop = stop + 1
             here = min(here, chains.position[stop - 1])
             for j in range(start, stop):
                 distance = abs(chains.position[j] - here)
@@ -124,38 +138,53 @@ def initial_weights(
 def points_from_weights(chains: Chains, weight: Floats, used: Floats, price: Floats, quantity: Floats) -> None:
     """From the corners' weights: the share of each piece that is used, and each curve's point."""
     for k in range(price.size):
-        p, s, share = chains.price[k], chains.quantity[k], 0.0
+        p = chains.price[k]
+        s = chains.quantity[k]
+        share = 0.0
         for j in range(chains.first[k + 1] - 1, chains.first[k] - 1, -1):
             used[j] = share = 0.0 if chains.is_first[j] else share + weight[j]
-            p, s = p + share * chains.rise[j], s + share * chains.run[j]
-        price[k], quantity[k] = p, s
+            p = p + share * chains.rise[j]
+            s = s + share * chains.run[j]
+        price[k] = p
+        quantity[k] = s
 
 
 @vectorized
 def factorize(chains: Chains, weight: Floats, reduced_cost: Floats, out: Sensitivity) -> None:
     """Each chain's equations are tridiagonal. They are eliminated in a form without subtraction."""
-    pivot, coupling, by_price, by_quantity = out.pivot, out.coupling, out.by_price, out.by_quantity
+    pivot = out.pivot
+    coupling = out.coupling
+    by_price = out.by_price
+    by_quantity = out.by_quantity
     for k in range(out.price_price.size):
         carried = rise = run = pp = ps = ss = 0.0
         for j in range(chains.first[k], chains.first[k + 1]):
             out.barrier_term[j] = barrier_term = reduced_cost[j] / weight[j]
             if chains.is_first[j]:
-                pivot[j], coupling[j], carried = 0.0, 0.0, barrier_term
+                pivot[j] = 0.0
+                coupling[j] = 0.0
+                carried = barrier_term
             else:
                 behind = carried + 2 * chains.bend[j]
                 pivot[j] = 1 / (behind + barrier_term)
                 coupling[j] = barrier_term * pivot[j]
                 carried = behind * coupling[j]
-            by_price[j], by_quantity[j] = rise + chains.rise[j], run + chains.run[j]
-            rise, run = coupling[j] * by_price[j], coupling[j] * by_quantity[j]
+            by_price[j] = rise + chains.rise[j]
+            by_quantity[j] = run + chains.run[j]
+            rise = coupling[j] * by_price[j]
+            run = coupling[j] * by_quantity[j]
         rise = run = 0.0
         for j in range(chains.first[k + 1] - 1, chains.first[k] - 1, -1):
             by_price[j] = rise = pivot[j] * by_price[j] + coupling[j] * rise
             by_quantity[j] = run = pivot[j] * by_quantity[j] + coupling[j] * run
-            pp, ps, ss = pp + chains.rise[j] * rise, ps + chains.rise[j] * run, ss + chains.run[j] * run
+            pp = pp + chains.rise[j] * rise
+            ps = ps + chains.rise[j] * run
+            ss = ss + chains.run[j] * run
         if not np.isnan(chains.line_gain[k]):
             pp = VERTICAL
-        out.price_price[k], out.price_quantity[k], out.quantity_quantity[k] = pp, ps, ss
+        out.price_price[k] = pp
+        out.price_quantity[k] = ps
+        out.quantity_quantity[k] = ss
 
 
 @subroutine
@@ -169,13 +198,16 @@ def complementarity_gaps(chains: Chains, used: Floats, breach: Floats, split: Fl
     for k in range(breach.size):
         later_rise = later_run = unused_rise = unused_run = breach[k] = 0.0
         for j in range(chains.first[k], chains.first[k + 1]):
-            later_rise, later_run = later_rise + used[j] * chains.rise[j], later_run + used[j] * chains.run[j]
+            later_rise = later_rise + used[j] * chains.rise[j]
+            later_run = later_run + used[j] * chains.run[j]
         for j in range(chains.first[k], chains.first[k + 1] - 1):
-            later_rise, later_run = later_rise - used[j] * chains.rise[j], later_run - used[j] * chains.run[j]
+            later_rise = later_rise - used[j] * chains.rise[j]
+            later_run = later_run - used[j] * chains.run[j]
             unused_rise += (1 - used[j]) * chains.rise[j]
             unused_run += (1 - used[j]) * chains.run[j]
             product = unused_rise * later_run + unused_run * later_rise
             if product > breach[k]:
-                breach[k], split[k] = product, chains.position[j]
+                breach[k] = product
+                split[k] = chains.position[j]
         largest = max(largest, breach[k])
     return largest

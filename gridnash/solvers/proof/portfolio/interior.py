@@ -57,33 +57,50 @@ class Iterate(NamedTuple):
 @allocating
 def first_iterate(curves: Curves, links: Links, within: Range, start: Start, barrier: float, reach: float) -> Iterate:
     """The first iterate. The smaller the `barrier`, the more it trusts the guess."""
-    columns, size = links.decision.size, start.working.size
-    chosen, count, room = np.empty(size, np.int64), 0, 1
+    columns = links.decision.size
+    size = start.working.size
+    chosen = np.empty(size, np.int64)
+    count = 0
+    room = 1
     for c in range(size):
         if start.working[c]:
-            chosen[count], count = c, count + 1
+            chosen[count] = c
+            count = count + 1
             room += curves.first[c + 1] - curves.first[c] + 3
-    chosen, rows = chosen[:count], count - columns
+    chosen = chosen[:count]
+    rows = count - columns
 
     # Two allocations serve for all the vectors, which Numba compiles far faster than one for each.
-    corner, curve = np.zeros((13, room)), np.zeros((11, count))
-    weight, reduced_cost, used = corner[0], corner[1], corner[2]
-    priced, price, quantity, on_quantity, on_price = curve[0], curve[1], curve[2], curve[3], curve[4]
+    corner = np.zeros((13, room))
+    curve = np.zeros((11, count))
+    weight = corner[0]
+    reduced_cost = corner[1]
+    used = corner[2]
+    priced = curve[0]
+    price = curve[1]
+    quantity = curve[2]
+    on_quantity = curve[3]
+    on_price = curve[4]
     sensitivity = Sensitivity(corner[3], corner[4], corner[5], corner[6], corner[7], curve[5], curve[6], curve[7])
-    first, is_first = np.zeros(count + 1, np.int64), np.empty(room, np.bool_)
+    first = np.zeros(count + 1, np.int64)
+    is_first = np.empty(room, np.bool_)
     chains = Chains(
         first, curve[8], curve[9], curve[10], is_first, corner[8], corner[9], corner[10], corner[11], corner[12]
     )
-    factors, system = np.zeros((rows, columns)), np.zeros((2 * rows, 2 * rows))
+    factors = np.zeros((rows, columns))
+    system = np.zeros((2 * rows, 2 * rows))
 
     for k in range(count):
         number = chosen[k]
-        priced[k], price[k] = number >= columns or links.priced[number], start.position[number]
-        on_quantity[k], on_price[k] = start.on_quantity[number], start.on_price[number]
+        priced[k] = number >= columns or links.priced[number]
+        price[k] = start.position[number]
+        on_quantity[k] = start.on_quantity[number]
+        on_price[k] = start.on_price[number]
     spans = np.empty((rows, 3), np.int64)
     for r in range(rows):
         scenario = (chosen[columns + r] - columns) // links.rows
-        spans[r, 0], spans[r, 1] = scenario * links.nodes, (scenario + 1) * links.nodes
+        spans[r, 0] = scenario * links.nodes
+        spans[r, 1] = (scenario + 1) * links.nodes
         spans[r, 2] = (size - columns) // links.rows * links.nodes
     build_chains(curves, within, chosen, priced, reach, chains)
     fill_factors(links, chosen[columns:], np.empty(size), factors)
@@ -98,15 +115,22 @@ def first_iterate(curves: Curves, links: Links, within: Range, start: Start, bar
 @subroutine
 def predict_and_correct(it: Iterate) -> tuple[float, float]:
     """A predictor and a corrector step. Returns the duality gap, and the share of the infeasibility that is left."""
-    corners, count = it.chains.first[-1], it.price.size
-    target, weight, reduced_cost = it.by_corner[0], it.by_corner[1], it.by_corner[2]
-    on_quantity, on_price = it.by_curve[10], it.by_curve[11]
+    corners = it.chains.first[-1]
+    count = it.price.size
+    target = it.by_corner[0]
+    weight = it.by_corner[1]
+    reduced_cost = it.by_corner[2]
+    on_quantity = it.by_curve[10]
+    on_price = it.by_curve[11]
     factorize(it.chains, it.weight, it.reduced_cost, it.sensitivity)
     assemble(it.factors, it.spans, it.priced, it.sensitivity, it.system, it.by_curve)
 
     set_zero(target[:corners])
     primal, dual = _direction(it, target, weight, reduced_cost, on_quantity, on_price)
-    primal, dual, gap, predicted = min(primal, 1.0), min(dual, 1.0), 1e-300, 0.0
+    primal = min(primal, 1.0)
+    dual = min(dual, 1.0)
+    gap = 1e-300
+    predicted = 0.0
     for j in range(corners):
         gap += it.weight[j] * it.reduced_cost[j]
         predicted += (it.weight[j] + primal * weight[j]) * (it.reduced_cost[j] + dual * reduced_cost[j])
@@ -117,7 +141,9 @@ def predict_and_correct(it: Iterate) -> tuple[float, float]:
     primal, dual = _direction(it, target, weight, reduced_cost, on_quantity, on_price)
 
     to_boundary = 0.95 + 0.049 * min(primal, dual, 1.0) ** 4
-    primal, dual, gap = min(to_boundary * primal, 1.0), min(to_boundary * dual, 1.0), 0.0
+    primal = min(to_boundary * primal, 1.0)
+    dual = min(to_boundary * dual, 1.0)
+    gap = 0.0
     for j in range(corners):
         it.weight[j] += primal * weight[j]
         it.reduced_cost[j] += dual * reduced_cost[j]
@@ -125,7 +151,8 @@ def predict_and_correct(it: Iterate) -> tuple[float, float]:
     for k in range(count):
         it.on_quantity[k] += dual * on_quantity[k]
         it.on_price[k] += dual * on_price[k]
-    columns, price_moves = it.factors.shape[1], it.by_curve[0]
+    columns = it.factors.shape[1]
+    price_moves = it.by_curve[0]
     for k in range(columns, count):
         if not np.isnan(it.chains.line_gain[k]):
             it.chains.price[k] += primal * price_moves[k - columns]
@@ -146,29 +173,38 @@ def _direction(
     it: Iterate, target: Floats, weight: Floats, reduced_cost: Floats, on_quantity: Floats, on_price: Floats
 ) -> tuple[float, float]:
     """Write Newton's step toward reduced costs of `target`. Returns the longest primal and dual step lengths."""
-    chains, response, count = it.chains, it.sensitivity, it.price.size
-    move, excess, quantity = it.by_corner[3], it.by_curve[8], it.by_curve[9]
+    chains = it.chains
+    response = it.sensitivity
+    count = it.price.size
+    move = it.by_corner[3]
+    excess = it.by_curve[8]
+    quantity = it.by_curve[9]
     for k in range(it.factors.shape[1], count):
         excess[k] = it.price[k]
     fill_column_prices(it.factors, excess)
     for k in range(count):
-        p, s, carried = it.price[k] - excess[k], it.quantity[k], 0.0
+        p = it.price[k] - excess[k]
+        s = it.quantity[k]
+        carried = 0.0
         for j in range(chains.first[k] + 1, chains.first[k + 1]):
             residual = chains.gain[j] - 2 * chains.bend[j] * it.used[j] + target[j] - target[j - 1]
             residual += it.on_quantity[k] * chains.run[j] + it.on_price[k] * chains.rise[j]
-            p, s = p + residual * response.by_price[j], s + residual * response.by_quantity[j]
+            p = p + residual * response.by_price[j]
+            s = s + residual * response.by_quantity[j]
             move[j] = carried + residual
             carried = response.coupling[j] * move[j]
         if not np.isnan(chains.line_gain[k]):
             p = VERTICAL * (chains.line_gain[k] + it.on_price[k]) * it.priced[k]
-        excess[k], quantity[k] = p, s
+        excess[k] = p
+        quantity[k] = s
     _solve_multipliers(it, excess, quantity, on_quantity, on_price)
     for k in range(count):
         carried = after = 0.0
         for j in range(chains.first[k + 1] - 1, chains.first[k] - 1, -1):
             carried = response.pivot[j] * move[j] + response.coupling[j] * carried
             share = carried + on_quantity[k] * response.by_quantity[j] + on_price[k] * response.by_price[j]
-            weight[j], after = share - after, share
+            weight[j] = share - after
+            after = share
     primal = dual = 1e-9
     for j in range(chains.first[-1]):
         reduced_cost[j] = target[j] - it.reduced_cost[j] - response.barrier_term[j] * weight[j]

@@ -59,7 +59,8 @@ class Nodes:
     @cached_property
     def factors(self) -> Floats | None:
         """Every row's coefficient on every node, unless there are too many to keep."""
-        network, count = self._network, len(self.decision)
+        network = self._network
+        count = len(self.decision)
         if self.rows * count > _MOST_FACTORS:
             return None
         links = _links(network, self.decision, np.zeros(count, dtype=np.int64), count, count)
@@ -81,8 +82,12 @@ class Layout:
     """
 
     def __init__(self, game: MarketGame, firm: str, scenarios: int, nodes: Nodes, pooled: bool) -> None:
-        market, accounts, f = game.market, game.accounts, game.accounts.firms.index(firm)
-        self.nodes, self.scenarios, self._scale = nodes, scenarios, market.offer_scale
+        market = game.market
+        accounts = game.accounts
+        f = game.accounts.firms.index(firm)
+        self.nodes = nodes
+        self.scenarios = scenarios
+        self._scale = market.offer_scale
         self.money = market.megawatts * market.price
         self.is_exact = True
         self.spilling_pays = False
@@ -109,7 +114,9 @@ class Layout:
         )
         _, leaders, self.site_of = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
 
-        node_count, site_count, rows = len(nodes.decision), len(leaders), nodes.rows
+        node_count = len(nodes.decision)
+        site_count = len(leaders)
+        rows = nodes.rows
         spill_count = site_count * scenarios * (scenarios > 1)
         self.sites = slice(scenarios * node_count, scenarios * node_count + site_count)
         self.first_row = self.sites.stop + spill_count
@@ -117,7 +124,8 @@ class Layout:
         self.is_own = np.zeros(self.size, dtype=bool)
         self.is_own[self.sites.start : self.first_row] = True
 
-        every, leading = np.arange(scenarios), self.units[leaders]
+        every = np.arange(scenarios)
+        leading = self.units[leaders]
         decision = np.concatenate([np.tile(nodes.decision, scenarios), leading, np.resize(leading, spill_count)])
         scenario = np.concatenate(
             [every.repeat(node_count), np.full(site_count, EVERY), every.repeat(site_count)[:spill_count]]
@@ -137,7 +145,8 @@ class Layout:
         not `is_exact`, and gives only a bound.
         """
         layout = copy(self)
-        layout.costs, layout._table = costs, self._table.copy()
+        layout.costs = costs
+        layout._table = self._table.copy()
         if (costs[:, RANGE] != self.costs[:, RANGE]).any():
             layout.rules = layout._rules(True, *self._site_offers)
         layout._table[:, self._own_places] = layout._own_blocks(True)[1].T
@@ -170,8 +179,10 @@ class Layout:
 
     def _rules(self, sets_output: bool, leading: Ints, lowest: Floats, highest: Floats) -> Rules:
         """In a game of quantities, any sale fetches the floor at least, and any spill at most."""
-        sites, count = np.arange(self.sites.start, self.sites.stop), len(leading)
-        node, sign = self.nodes.of[leading], self.nodes.sign[leading]
+        sites = np.arange(self.sites.start, self.sites.stop)
+        count = len(leading)
+        node = self.nodes.of[leading]
+        sign = self.nodes.sign[leading]
         least, most = (np.bincount(self.site_of, limit, count) for limit in self.costs[:, RANGE].T)
         if self.scenarios > 1:
             spills = np.arange(self.sites.stop, self.first_row)
@@ -188,8 +199,10 @@ class Layout:
 
     def _own_blocks(self, sets_output: bool) -> tuple[Ints, Floats]:
         """The curve and the offer of each block of the firm's cost. The first blocks are the units'."""
-        curve, (a, b, least, most) = self.sites.start + self.site_of, self.costs.T
-        zero, self._given = np.zeros_like(a), np.zeros_like(a)
+        curve = self.sites.start + self.site_of
+        (a, b, least, most) = self.costs.T
+        zero = np.zeros_like(a)
+        self._given = np.zeros_like(a)
         if self.scenarios > 1:
             spills = np.arange(self.sites.stop, self.first_row)
             spilled = np.zeros((len(spills), 4))
@@ -201,11 +214,13 @@ class Layout:
         # The least output is produced in any case, and what the market does not take of it fetches the floor.
         # Likewise the least that a store charges is bought in any case, if need be at the cap.
         buys = least < 0
-        given, fallback = np.where(buys, most, least), np.where(buys, self._caps, self._floors)
+        given = np.where(buys, most, least)
+        fallback = np.where(buys, self._caps, self._floors)
         if (pays := np.where(buys, a > fallback, a + b * least < fallback) & (least < most)).any():
             break_even = np.divide(fallback - a, b, out=np.where(buys, least, most), where=b > 0)
             given = np.where(pays, break_even.clip(least, most), given)
-        self._given, self.is_exact = given, not pays.any()
+        self._given = given
+        self.is_exact = not pays.any()
         self.constant = self._fixed_income + float((fallback - a - b / 2 * given) @ given) * self.money
         further = [a + b * given, b, np.where(buys, least - given, 0.0), np.where(buys, 0.0, most - given)]
         # It is traded first, even before a block whose cost is that same price.
@@ -214,7 +229,9 @@ class Layout:
 
     def _arrange(self, generators: int, owned_units: Ints, own_blocks: tuple[Ints, Floats]) -> None:
         """Sort all the blocks by curve. A row is a block with no cost, whose quantity is minus its activity."""
-        nodes, decisions, rows = self.nodes, len(self.nodes.of), self.nodes.rows
+        nodes = self.nodes
+        decisions = len(self.nodes.of)
+        rows = self.nodes.rows
         self._others = others = np.setdiff1d(np.arange(decisions + rows), self.units)
         self._sign = np.append(nodes.sign, -np.ones(rows))[others]
         first = np.append(nodes.of, self.first_row + np.arange(rows))[others]
@@ -224,9 +241,11 @@ class Layout:
         curve = np.append(own_curve, self._curve)
         owned = np.append(np.ones(len(own_curve), dtype=bool), np.tile(np.isin(others, owned_units), self.scenarios))
         order = np.lexsort((~owned, curve))
-        self._first, self._owned = np.searchsorted(curve[order], np.arange(self.size + 1)), owned[order]
+        self._first = np.searchsorted(curve[order], np.arange(self.size + 1))
+        self._owned = owned[order]
         place = np.argsort(order)
-        self._unit_blocks, self._own_places = place[: len(self.units)], place[: len(own_curve)]
+        self._unit_blocks = place[: len(self.units)]
+        self._own_places = place[: len(own_curve)]
 
         # The blocks as the model has them. `curves` writes in what the generators offer.
         cost, slope, lower, upper = (np.append(part, np.zeros(rows))[others] for part in nodes.problem)
@@ -254,7 +273,8 @@ class Layout:
 
     def point(self, values: Floats, duals: Floats, outputs: Floats | None) -> tuple[Floats, Floats]:
         """The rows' prices and all quantities, from each scenario's solution of the market at these outputs."""
-        price, decisions = np.zeros(self.size), len(self.nodes.of)
+        price = np.zeros(self.size)
+        decisions = len(self.nodes.of)
         price[self.first_row :] = duals[:, decisions:].ravel()
         quantity = np.bincount(self._curve.ravel(), (values[:, self._others] * self._sign).ravel(), self.size).astype(
             float

@@ -35,7 +35,8 @@ def set_zero(values: Floats) -> None:
 @routine
 def fill_rows(links: Links, quantities: Floats) -> None:
     """Complete quantities for the columns with those of the rows."""
-    columns, cells = links.decision.size, links.cells
+    columns = links.decision.size
+    cells = links.cells
     for scenario in range((quantities.size - columns) // links.rows):
         set_zero(cells)
         for c in range(columns):
@@ -49,7 +50,8 @@ def fill_rows(links: Links, quantities: Floats) -> None:
 @routine
 def fill_columns(links: Links, prices: Floats) -> None:
     """Complete prices for the rows with those of the columns."""
-    columns, cells = links.decision.size, links.cells
+    columns = links.decision.size
+    cells = links.cells
     set_zero(prices[:columns])
     for scenario in range((prices.size - columns) // links.rows):
         set_zero(cells)

@@ -30,7 +30,10 @@ class DividedProblem:
     is_large = False
 
     def __init__(self, game: MarketGame, firm: str, profiles: Floats, chances: Floats, size: int) -> None:
-        self._game, self._firm, self._profiles, self._chances = game, firm, profiles, chances
+        self._game = game
+        self._firm = firm
+        self._profiles = profiles
+        self._chances = chances
         groups = np.array_split(np.argsort(-chances, kind="stable"), -(-len(chances) // size))
         self._weights = np.array([chances[group].sum() for group in groups])
         self._parts = [FirmProblem(game, firm, profiles[g], chances[g] / chances[g].sum()) for g in groups]
@@ -49,7 +52,9 @@ class DividedProblem:
 
     def response(self) -> Response:
         """The best, against all the profiles, of the likeliest groups' best strategies."""
-        game, firm, responses = self._game, self._firm, [part.response() for part in self._parts]
+        game = self._game
+        firm = self._firm
+        responses = [part.response() for part in self._parts]
         strategies = np.array([self._profiles[0, game.players[firm]], *(r.strategy for r in responses[:_MOST_TRIED])])
         payoffs = self._chances @ [game.deviation_payoffs(firm, strategies, profile) for profile in self._profiles]
         bound = float(self._weights @ [inf if r.bound is None else r.bound for r in responses])

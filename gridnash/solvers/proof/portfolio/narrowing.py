@@ -19,7 +19,9 @@ def propagate_prices(curves: Curves, within: Range, factors: Floats, node: int, 
     `factors` links the rows from number `row` on to the nodes from number `node` on.
     """
     rows, nodes = factors.shape
-    least, most, unbounded = work[0], work[1], work[2]
+    least = work[0]
+    most = work[1]
+    unbounded = work[2]
     for part in range(3):
         set_zero(work[part])
     for r in range(rows):
@@ -82,5 +84,7 @@ def turn_corners(curves: Curves, at: Start, free: Flags, within: Range) -> bool:
             slope = curves.gain[i] - 2 * curves.bend[i] * (position - curves.price[i] - curves.quantity[i])
             slope += at.on_quantity[c] * curves.quantity_rate[i] + at.on_price[c] * curves.price_rate[i]
             if slope * heading > 1e-7:
-                within.low[c], within.high[c], turned = curves.begin[i], curves.end[i], True
+                within.low[c] = curves.begin[i]
+                within.high[c] = curves.end[i]
+                turned = True
     return turned

@@ -29,7 +29,9 @@ def assemble(factors: Floats, spans: Ints, priced: Floats, response: Sensitivity
     A row's `spans` are where its own scenario's nodes begin and end, and where the columns of the firm begin.
     """
     rows, columns = factors.shape
-    terms, scaled, row = work[:3], work[3:6], work[6]
+    terms = work[:3]
+    scaled = work[3:6]
+    row = work[6]
     for k in range(rows + columns):
         response.price_price[k] += _REGULARIZATION
         terms[0, k] = priced[k] / response.price_price[k]
@@ -39,19 +41,24 @@ def assemble(factors: Floats, spans: Ints, priced: Floats, response: Sensitivity
         for part in range(3):
             for c in range(columns):
                 scaled[part, c] = terms[part, c] * factors[a, c]
-        first, last, own = spans[a, 0], spans[a, 1], spans[a, 2]
+        first = spans[a, 0]
+        last = spans[a, 1]
+        own = spans[a, 2]
         for b in range(a + 1):
             prices = mixed = quantities = 0.0
             if spans[b, 0] == first:
-                line, weights = factors[b, first:last], (scaled[0, first:], scaled[1, first:], scaled[2, first:])
+                line = factors[b, first:last]
+                weights = (scaled[0, first:], scaled[1, first:], scaled[2, first:])
                 for c in range(line.size):
                     prices += weights[0][c] * line[c]
                     mixed += weights[1][c] * line[c]
                     quantities += weights[2][c] * line[c]
-            line, own_weights = factors[b, own:], scaled[2, own:]
+            line = factors[b, own:]
+            own_weights = scaled[2, own:]
             for c in range(line.size):
                 quantities += own_weights[c] * line[c]
-            system[a, b], system[rows + a, rows + b] = prices, quantities
+            system[a, b] = prices
+            system[rows + a, rows + b] = quantities
             system[rows + a, b] = system[rows + b, a] = mixed
         system[a, a] += terms[0, columns + a]
         system[rows + a, a] += terms[1, columns + a]
@@ -62,10 +69,12 @@ def assemble(factors: Floats, spans: Ints, priced: Floats, response: Sensitivity
             for c in range(b):
                 total -= row[c] * system[b, c]
             row[b] = total
-        pivot, size = system[a, a], abs(system[a, a])
+        pivot = system[a, a]
+        size = abs(system[a, a])
         for b in range(a):
             system[a, b] = row[b] * system[b, b]
-            pivot, size = pivot - row[b] * system[a, b], size + abs(row[b] * system[a, b])
+            pivot = pivot - row[b] * system[a, b]
+            size = size + abs(row[b] * system[a, b])
         sign = 1.0 if a < rows else -1.0
         system[a, a] = sign / max(sign * pivot, 1e-15 * size, 1e-300)
 
@@ -91,13 +100,16 @@ def solve_multipliers(
     rows, columns = factors.shape
     for k in range(rows + columns):
         shift = -priced[k] * excess[k] / response.price_price[k]
-        on_price[k], on_quantity[k] = balancing[k] + shift, quantity[k] + response.price_quantity[k] * shift
+        on_price[k] = balancing[k] + shift
+        on_quantity[k] = quantity[k] + response.price_quantity[k] * shift
     for a in range(rows):
-        first, second = on_price[columns + a], on_quantity[columns + a]
+        first = on_price[columns + a]
+        second = on_quantity[columns + a]
         for c in range(columns):
             first += factors[a, c] * on_price[c]
             second += factors[a, c] * on_quantity[c]
-        unknown[a], unknown[rows + a] = -first, second
+        unknown[a] = -first
+        unknown[rows + a] = second
     for a in range(2 * rows):
         total = unknown[a]
         for b in range(a):
@@ -110,7 +122,8 @@ def solve_multipliers(
         for b in range(a):
             unknown[b] -= system[a, b] * known
     for a in range(rows):
-        on_price[columns + a], on_quantity[columns + a] = unknown[a], unknown[rows + a]
+        on_price[columns + a] = unknown[a]
+        on_quantity[columns + a] = unknown[rows + a]
     fill_column_prices(factors, on_price)
     fill_column_prices(factors, on_quantity)
     for k in range(rows + columns):

@@ -20,7 +20,8 @@ def best_at_one_price(layout: Layout, curves: Curves, blocks: Blocks) -> Point |
     if layout.nodes.sign[layout.units[0]] < 0 or (factors := layout.nodes.factors) is None:
         return None
     earnings, output, price = best_sale(curves, factors[0, 0])
-    prices, quantities = np.array([price, price, 0.0]), np.array([0.0, output, 0.0])
+    prices = np.array([price, price, 0.0])
+    quantities = np.array([0.0, output, 0.0])
     if not isfinite(earnings) or layout.rules.breaches(prices, quantities).max(initial=0.0) > TIGHT:
         return None
     outputs = layout.outputs(curves, blocks, quantities[layout.sites])
@@ -37,11 +38,17 @@ def best_sale(curves: Curves, factor: float) -> tuple[float, float, float]:
     """
     first, begin, end, price, quantity, price_rate, quantity_rate, value, gain, bend = curves
     row = first[_BALANCE]
-    total, exposure = -quantity[row] / factor, gain[row] / factor
+    total = -quantity[row] / factor
+    exposure = gain[row] / factor
     constant = value[row] - gain[row] * price[row]
-    best, best_output, best_price, top = -np.inf, 0.0, 0.0, first[_FIRM + 1] - 1
+    best = -np.inf
+    best_output = 0.0
+    best_price = 0.0
+    top = first[_FIRM + 1] - 1
     for i in range(first[_MARKET], first[_MARKET + 1]):
-        here, output, rate = price[i] + quantity[i], total - quantity[i], quantity_rate[i]
+        here = price[i] + quantity[i]
+        output = total - quantity[i]
+        rate = quantity_rate[i]
         for j in range(top, first[_FIRM] - 1, -1):
             if quantity_rate[j] == 0:
                 continue
@@ -60,7 +67,8 @@ def best_sale(curves: Curves, factor: float) -> tuple[float, float, float]:
                 )
 
             # A step t along the market's piece is the step `offset − ratio × t` along the firm's.
-            offset, ratio = (output - quantity[j]) / quantity_rate[j], rate / quantity_rate[j]
+            offset = (output - quantity[j]) / quantity_rate[j]
+            ratio = rate / quantity_rate[j]
             slope = gain[i] + exposure * price_rate[i] - ratio * (gain[j] - 2 * bend[j] * offset)
             curvature = bend[i] + bend[j] * ratio * ratio
             peak = slope / (2 * curvature) if curvature > 0 else np.inf if slope > 0 else -np.inf
@@ -69,9 +77,12 @@ def best_sale(curves: Curves, factor: float) -> tuple[float, float, float]:
                 if abs(slope) > TIGHT:
                     return np.inf, 0.0, 0.0
                 step = min(max(0.0, back), ahead)
-            paid, along = price[i] + price_rate[i] * step, offset - ratio * step
+            paid = price[i] + price_rate[i] * step
+            along = offset - ratio * step
             earnings = constant + exposure * paid + value[i] + (gain[i] - bend[i] * step) * step
             earnings += value[j] + (gain[j] - bend[j] * along) * along
             if earnings > best:
-                best, best_output, best_price = earnings, output - rate * step, paid
+                best = earnings
+                best_output = output - rate * step
+                best_price = paid
     return best, best_output, best_price

@@ -27,7 +27,8 @@ def post_blocks(offers: Floats, scale: Floats, generators: Ints, signs: Floats, 
     """Write each scenario's offers of these generators into the `table`, with a line for each field of an offer."""
     for s in range(len(offers)):
         for k, g in enumerate(generators):
-            j, sign = blocks[s, k], signs[k]
+            j = blocks[s, k]
+            sign = signs[k]
             least, most = offers[s, g, MINIMUM] * scale[MINIMUM], offers[s, g, MAXIMUM] * scale[MAXIMUM]
             table[INTERCEPT, j] = sign * offers[s, g, INTERCEPT] * scale[INTERCEPT]
             table[SLOPE, j] = effective_slope(offers[s, g, SLOPE] * scale[SLOPE], least, most)
@@ -60,17 +61,25 @@ def fill_curves(curves: Curves, blocks: Blocks, exposure: Floats, weight: Floats
 @allocating
 def _add_pieces(curves: Curves, i: int, blocks: Blocks, start: int, stop: int) -> int:
     """Write the sum of these offers from piece `i` on, and return the number of the next piece."""
-    intercept, slope, least, most = blocks.intercept, blocks.slope, blocks.least, blocks.most
-    kinks, step_prices = np.empty(2 * (stop - start) + 1), np.empty(stop - start)
-    steps, sloped = np.empty(stop - start, np.int64), np.empty(stop - start, np.int64)
+    intercept = blocks.intercept
+    slope = blocks.slope
+    least = blocks.least
+    most = blocks.most
+    kinks = np.empty(2 * (stop - start) + 1)
+    step_prices = np.empty(stop - start)
+    steps = np.empty(stop - start, np.int64)
+    sloped = np.empty(stop - start, np.int64)
     kink_count = step_count = sloped_count = 0
     fixed = 0.0
     for j in range(start, stop):
         if least[j] == most[j]:
             fixed += least[j]
         elif slope[j] == 0:
-            steps[step_count], step_prices[step_count], kinks[kink_count] = j, intercept[j], intercept[j]
-            step_count, kink_count = step_count + 1, kink_count + 1
+            steps[step_count] = j
+            step_prices[step_count] = intercept[j]
+            kinks[kink_count] = intercept[j]
+            step_count = step_count + 1
+            kink_count = kink_count + 1
         else:
             sloped[sloped_count] = j
             sloped_count += 1
@@ -80,7 +89,8 @@ def _add_pieces(curves: Curves, i: int, blocks: Blocks, start: int, stop: int) -
     if kink_count == sloped_count == 0:
         return _add_piece(curves, i, -np.inf, fixed, np.inf, fixed, 1.0, 0.0)
     if kink_count == 0:
-        kinks[0], kink_count = 0.0, 1
+        kinks[0] = 0.0
+        kink_count = 1
     _sort(kinks[:kink_count], np.empty(kink_count, np.int64))
     _sort(step_prices[:step_count], steps)
     # Sums from both ends, so that a huge or infinite offer never has to cancel.
@@ -88,7 +98,9 @@ def _add_pieces(curves: Curves, i: int, blocks: Blocks, start: int, stop: int) -
     for k in range(step_count - 1, -1, -1):
         idle[k] = idle[k + 1] + least[steps[k]]
 
-    taken, last_price, last_quantity = 0, -np.inf, -np.inf
+    taken = 0
+    last_price = -np.inf
+    last_quantity = -np.inf
     for k in range(kink_count + 1):
         price = kinks[k] if k < kink_count else np.inf
         if price == last_price:
@@ -104,8 +116,10 @@ def _add_pieces(curves: Curves, i: int, blocks: Blocks, start: int, stop: int) -
             i = _add_piece(curves, i, last_price, last_quantity, price, below, price_rate, response * price_rate)
         passed = taken
         while taken < step_count and intercept[steps[taken]] == price:
-            fixed, taken = fixed + most[steps[taken]], taken + 1
-        last_price, last_quantity = price, fixed + idle[taken] + smooth
+            fixed = fixed + most[steps[taken]]
+            taken = taken + 1
+        last_price = price
+        last_quantity = fixed + idle[taken] + smooth
         if taken > passed and below < last_quantity:
             i = _add_piece(curves, i, price, below, price, last_quantity, 0.0, 1.0)
     return i
@@ -137,28 +151,40 @@ def _add_piece(
         price = -quantity
     elif begin < 0 < end:
         price, quantity = price - (price + quantity) * price_rate, quantity - (price + quantity) * quantity_rate
-    curves.begin[i], curves.end[i], curves.price[i], curves.quantity[i] = begin, end, price, quantity
-    curves.price_rate[i], curves.quantity_rate[i] = price_rate, quantity_rate
+    curves.begin[i] = begin
+    curves.end[i] = end
+    curves.price[i] = price
+    curves.quantity[i] = quantity
+    curves.price_rate[i] = price_rate
+    curves.quantity_rate[i] = quantity_rate
     return i + 1
 
 
 @subroutine
 def _add_earnings(curves: Curves, i: int, blocks: Blocks, c: int, exposure: float, weight: float) -> None:
-    price, quantity = curves.price[i], curves.quantity[i]
-    price_rate, quantity_rate = curves.price_rate[i], curves.quantity_rate[i]
+    price = curves.price[i]
+    quantity = curves.quantity[i]
+    price_rate = curves.price_rate[i]
+    quantity_rate = curves.quantity_rate[i]
     ahead = min(curves.end[i] - price - quantity, 1.0) - min(price + quantity - curves.begin[i], 1.0)
     inside = price + price_rate * ahead / 2
-    profit, output, response = exposure * price, exposure, 0.0
+    profit = exposure * price
+    output = exposure
+    response = 0.0
     for j in range(blocks.first[c], blocks.first[c + 1]):
         if not blocks.owned[j]:
             break
-        a, b, least, most = blocks.intercept[j], blocks.slope[j], blocks.least[j], blocks.most[j]
+        a = blocks.intercept[j]
+        b = blocks.slope[j]
+        least = blocks.least[j]
+        most = blocks.most[j]
         if b > 0:
             x = min(max((price - a) / b, least), most)
             response += (a + b * least < inside < a + b * most) / b
         else:
             x = most if inside > a else least if inside < a else 0.0
-        profit, output = profit + (price - a - b / 2 * x) * x, output + x
+        profit = profit + (price - a - b / 2 * x) * x
+        output = output + x
     curves.value[i] = weight * (profit - price * quantity)
     curves.gain[i] = weight * ((output - quantity) * price_rate - price * quantity_rate)
     curves.bend[i] = weight * max(price_rate * (quantity_rate - response * price_rate / 2), 0.0)
@@ -168,18 +194,24 @@ def _add_earnings(curves: Curves, i: int, blocks: Blocks, c: int, exposure: floa
 def share_out(curves: Curves, blocks: Blocks, first: int, quantities: Floats, outputs: Floats) -> None:
     """Write the cheapest `outputs` of the blocks that give these quantities on the curves from number `first` on."""
     for k in range(quantities.size):
-        c, rest, room = first + k, quantities[k], 0.0
+        c = first + k
+        rest = quantities[k]
+        room = 0.0
         cost = middle = 0.0  # on the marginal piece: at the quantity, and half way along, clear of other blocks' costs
         for i in range(curves.first[c], curves.first[c + 1]):
             if curves.quantity_rate[i]:
-                here, step = curves.price[i] + curves.quantity[i], (rest - curves.quantity[i]) / curves.quantity_rate[i]
+                here = curves.price[i] + curves.quantity[i]
+                step = (rest - curves.quantity[i]) / curves.quantity_rate[i]
                 back, ahead = curves.begin[i] - here, curves.end[i] - here
                 cost = curves.price[i] + curves.price_rate[i] * min(max(step, back), ahead)
                 middle = curves.price[i] + curves.price_rate[i] * (back + ahead) / 2
                 if step <= ahead:
                     break
         for j in range(blocks.first[c], blocks.first[c + 1]):
-            a, b, least, most = blocks.intercept[j], blocks.slope[j], blocks.least[j], blocks.most[j]
+            a = blocks.intercept[j]
+            b = blocks.slope[j]
+            least = blocks.least[j]
+            most = blocks.most[j]
             outputs[j] = min(max((cost - a) / b, least), most) if b > 0 else most if a < middle else least
             rest -= outputs[j]
             room += most - least if b == 0 and a == middle else 0.0

@@ -70,19 +70,32 @@ def _relax(
     curves: Curves, links: Links, within: Range, start: Start, barrier: float, reach: float, goal: Goal, table: Floats
 ) -> tuple[int, float, float, float]:
     it = first_iterate(curves, links, within, start, barrier, reach)
-    size, rows = start.working.size, it.factors.shape[0]
-    on_quantity, on_price, maxima, price, quantity = table[0], table[1], table[2], table[3], table[4]
-    breach, split, need, chosen_breach, chosen_split = table[5], table[6], table[7], table[8], table[9]
+    size = start.working.size
+    rows = it.factors.shape[0]
+    on_quantity = table[0]
+    on_price = table[1]
+    maxima = table[2]
+    price = table[3]
+    quantity = table[4]
+    breach = table[5]
+    split = table[6]
+    need = table[7]
+    chosen_breach = table[8]
+    chosen_split = table[9]
     scenarios = (size - links.decision.size) // links.rows
     step_work = (
         150.0 * it.chains.first[-1]
         + rows * rows * (links.decision.size / scenarios**2 + rows)
         + 20.0 * scenarios * links.tape.weights.size
     )
-    status, bound, infeasibility, work = STALLED, np.inf, 1.0, 0.0
+    status = STALLED
+    bound = np.inf
+    infeasibility = 1.0
+    work = 0.0
     for step in range(_MOST_STEPS):
         gap, left = predict_and_correct(it)
-        infeasibility, work = infeasibility * left, work + step_work
+        infeasibility = infeasibility * left
+        work = work + step_work
         if not gap < np.inf:
             break
         _extend(links, it, it.on_quantity, it.on_price, on_quantity, on_price)
@@ -92,7 +105,8 @@ def _relax(
         if maximum < bound:
             bound = maximum
             for c in range(size):
-                start.on_quantity[c], start.on_price[c] = on_quantity[c], on_price[c]
+                start.on_quantity[c] = on_quantity[c]
+                start.on_price[c] = on_price[c]
         if bound <= goal.enough:
             status = DROPPED
             break
@@ -122,7 +136,8 @@ def _relax(
         _extend(links, it, it.price, it.quantity, price, quantity)
         complementarity_gaps(it.chains, it.used, chosen_breach[: it.chosen.size], chosen_split)
         for k, c in enumerate(it.chosen):
-            breach[c], split[c] = chosen_breach[k], chosen_split[k]
+            breach[c] = chosen_breach[k]
+            split[c] = chosen_split[k]
         if status in (OFF_CURVE, CONVERGED):
             earnings = place(curves, links, price, quantity, start.position)
         if goal.best < bound < np.inf:
@@ -139,7 +154,8 @@ def _extend(links: Links, it: Iterate, by_row: Floats, by_column: Floats, prices
     """Complete all prices and quantities, from the working rows' prices and the columns' quantities."""
     set_zero(prices)
     for k, c in enumerate(it.chosen):
-        prices[c], quantities[c] = by_row[k], by_column[k]
+        prices[c] = by_row[k]
+        quantities[c] = by_column[k]
     fill_columns(links, prices)
     fill_rows(links, quantities)
 
@@ -181,5 +197,6 @@ def _add_rows(
         worst = 0
         for c in range(need.size):
             worst = c if need[c] > need[worst] else worst
-        start.working[worst], need[worst] = True, 0.0
+        start.working[worst] = True
+        need[worst] = 0.0
     return missed > 0

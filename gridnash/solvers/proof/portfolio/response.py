@@ -22,7 +22,8 @@ _CERTAIN = np.ones(1)
 
 def portfolio_response(game: MarketGame, firm: str, profile: Floats, seconds: float = inf) -> Response:
     """The best bids for all of the firm's units together. At the time limit, the best so far and a bound."""
-    deadline, problem = clock() + seconds, FirmProblem(game, firm, profile[None])
+    deadline = clock() + seconds
+    problem = FirmProblem(game, firm, profile[None])
     problem.search(deadline)
     return problem.response()
 
@@ -46,10 +47,14 @@ class FirmProblem:
         self._layout = layout = layout_of(game, firm, len(profiles), pooled=True)
         if layout.spilling_pays and ("scip" in game.solvers or len(profiles) > 1):  # the bound here would be loose
             raise NotApplicable("a marginal cost is below the price floor, so that spilling pays")
-        self._game, self._firm, self._profiles, self._chances = game, firm, profiles, chances
+        self._game = game
+        self._firm = firm
+        self._profiles = profiles
+        self._chances = chances
         offers = np.array([game.offers_seen_by(firm, profile) for profile in profiles])
         self._curves, self._blocks = layout.curves(offers, chances)
-        self._exact, self.tree = best_at_one_price(layout, self._curves, self._blocks), None
+        self._exact = best_at_one_price(layout, self._curves, self._blocks)
+        self.tree = None
         self._climbed = self._late = self._cancelled = False
         if self._exact is None:
             if layout.floors_differ:
@@ -106,7 +111,8 @@ class FirmProblem:
 
     def response(self) -> Response:
         """The best bids found, what they earn, and the bound."""
-        layout, tree = self._layout, self.tree
+        layout = self._layout
+        tree = self.tree
         best = tree.best if tree else self._exact
         assert best is not None
         profit = float(best.earnings * layout.money + layout.constant)
@@ -132,12 +138,14 @@ class FirmProblem:
         tries = [(0.0, 0.0), (1e-9, 0.0), (1e-8, 0.0), (-1e-8, 0.0), (1e-7, 0.0), (1e-6, 0.0), (1e-5, 0.0)]
         if not self._game.fixed_output:
             tries += [(0.0, 1e-7), (0.0, 1e-6), (1e-8, 1e-6), (0.0, 1e-5), (0.0, 1e-4), (1e-6, 1e-3)]
-        best, reached = self._profiles[0, own], -inf
+        best = self._profiles[0, own]
+        reached = -inf
         for cut, shading in tries if point.earnings > -inf else ():
             bids = self._bids(point, cut, shading)
             with suppress(InputError, SolverError):  # a modeler's constraints may leave no dispatch so close by
                 if (payoff := self.payoff(bids)) > reached:
-                    best, reached = bids, payoff
+                    best = bids
+                    reached = payoff
             if reached >= profit - _SHORTFALL * max(abs(profit), self._layout.money):
                 return best, reached
         stay = self.payoff(self._profiles[0, own])
@@ -149,8 +157,12 @@ class FirmProblem:
         return float(self._chances @ payoffs)
 
     def _bids(self, point: Point, cut: float, shading: float) -> Floats:
-        game, layout, own = self._game, self._layout, self._game.players[self._firm]
-        profile, mw, variables = self._profiles[0].copy(), game.market.megawatts, layout.variables
+        game = self._game
+        layout = self._layout
+        own = self._game.players[self._firm]
+        profile = self._profiles[0].copy()
+        mw = game.market.megawatts
+        variables = layout.variables
         outputs = point.outputs * (1 - cut)
         if game.fixed_output:
             profile[variables] = (outputs * mw).clip(game.lower[variables], game.upper[variables])

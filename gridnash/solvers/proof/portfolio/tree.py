@@ -44,7 +44,8 @@ _LEAST_MONEY = 0.02  # stands in for a profit of nothing, in the market's scaled
 _Arrays = TypeVar("_Arrays", Range, Start)
 _MOST_CLIMBS = 30
 _FEW_ROWS, _NEAR_LIMIT = 12, 0.08  # the second is a share of the span between a row's limits
-_MOST_SLOPED_SPLITS, _MOST_STALLS = 100, 20
+_MOST_SLOPED_SPLITS = 100
+_MOST_STALLS = 20
 _FEW_FACTORS = 100_000  # with no more, prices are propagated in every branch
 _SHORTEST_CALL, _LONGEST_CALL = 0.2, 1.0  # seconds for one compiled call, which cannot look at the clock
 _FIRST_BOUND = 0.4  # seconds that the first branch has, however late it is
@@ -72,15 +73,25 @@ class Tree:
     def __init__(
         self, layout: Layout, curves: Curves, blocks: Blocks, engines: list[Engine], sets_output: bool, gap: float
     ) -> None:
-        self.layout, self.curves, self._blocks = layout, curves, blocks
+        self.layout = layout
+        self.curves = curves
+        self._blocks = blocks
         self._links = layout.links._replace(cells=layout.links.cells.copy())
-        self._engines, self._sets_output = engines, sets_output
-        self._gap, self._exact = gap, min(_EXACT, gap / 3)
+        self._engines = engines
+        self._sets_output = sets_output
+        self._gap = gap
+        self._exact = min(_EXACT, gap / 3)
         self._whole = Range(np.empty(layout.size), np.empty(layout.size))
         whole_range(curves, self._whole)
-        self._order, self._closed, self._sloped_splits = count(), -inf, 0
-        self.best, self.branches, self.work = Point(-inf, layout.costs[:, MINIMUM], np.zeros(layout.size)), 0, 0.0
-        self.endless, self._stalls, self._longest_call = False, 0, _LONGEST_CALL
+        self._order = count()
+        self._closed = -inf
+        self._sloped_splits = 0
+        self.best = Point(-inf, layout.costs[:, MINIMUM], np.zeros(layout.size))
+        self.branches = 0
+        self.work = 0.0
+        self.endless = False
+        self._stalls = 0
+        self._longest_call = _LONGEST_CALL
         problem = engines[0].problem
         outputs = (problem.lower + problem.upper)[layout.units] if sets_output else None
         self.present = self._try(outputs) or self._start(np.zeros(layout.size), np.zeros(layout.size))
@@ -109,7 +120,9 @@ class Tree:
 
     def climb(self, deadline: float, start: Start | None = None) -> None:
         """Go to the best point on the present pieces, turn the corners that gain, and repeat. This proves nothing."""
-        start, pieces, free = _copy(start or self.present), _copy(self._whole), self.layout.is_own
+        start = _copy(start or self.present)
+        pieces = _copy(self._whole)
+        free = self.layout.is_own
         keep_pieces(self.curves, start.position, free, pieces)
         reached = -inf
         for _ in range(_MOST_CLIMBS):
@@ -125,8 +138,10 @@ class Tree:
 
     def explore(self, deadline: float) -> None:
         """Take the branch with the highest bound, and drop it, close it or split it."""
-        branch, self.branches = heappop(self._queue), self.branches + 1
-        within, start = _copy(branch.within), _copy(branch.start)
+        branch = heappop(self._queue)
+        self.branches = self.branches + 1
+        within = _copy(branch.within)
+        start = _copy(branch.start)
         if self.branches == 1:
             deadline = max(deadline, clock() + _FIRST_BOUND)
         relaxed, bound = self._solve(within, start, branch.bound, deadline)
@@ -159,7 +174,8 @@ class Tree:
 
     def _solve(self, within: Range, start: Start, bound: float, deadline: float) -> tuple[Relaxed, float]:
         """Relax a branch. If that neither bounds it nor shows where to split it, try again from further off."""
-        reach, barrier = self.layout.reach, min(0.02 * (bound - self.best.earnings + 1e-3 * (1 + self._money)), 1.0)
+        reach = self.layout.reach
+        barrier = min(0.02 * (bound - self.best.earnings + 1e-3 * (1 + self._money)), 1.0)
         for next_barrier in (1.0, 100.0, 1e4, 1e4):
             goal = Goal(self.best.earnings, self._enough, self._exact * self._money, 0.0)
             relaxed = self._relax(within, start, barrier, reach, goal, deadline)
@@ -186,7 +202,8 @@ class Tree:
             RELAXING.count(relaxed.work)
             if relaxed.status == STALLED and relaxed.work > allowed:  # a grid so large that one relaxation takes longer
                 self._longest_call *= 2
-            bound, self.work = min(bound, relaxed.bound), self.work + relaxed.work
+            bound = min(bound, relaxed.bound)
+            self.work = self.work + relaxed.work
             if relaxed.status != MORE_ROWS:  # rounding that leaves a point off a corner can lift its earnings
                 return relaxed._replace(bound=bound, earnings=min(relaxed.earnings, bound))
             rows = start.working[self.layout.first_row :].reshape(self.layout.scenarios, -1)
@@ -196,7 +213,8 @@ class Tree:
 
     def _propagate(self, within: Range, relaxed: Relaxed) -> bool:
         """Narrow the prices, where that is cheap or the relaxation needs it. False if none are left."""
-        layout, nodes = self.layout, len(self.layout.nodes.decision)
+        layout = self.layout
+        nodes = len(self.layout.nodes.decision)
         cheap = nodes * layout.links.rows <= _FEW_FACTORS
         if not (cheap or relaxed.status == STALLED) or (factors := layout.nodes.factors) is None:
             return True
@@ -260,22 +278,28 @@ class Tree:
 
     def _split(self, within: Range, relaxed: Relaxed) -> tuple[Range, Range] | None:
         """Two ranges that keep every point that can be reached, and lose the relaxed one, if it is not such a point."""
-        c, broken = int(relaxed.breach.argmax()), self.layout.rules.breaches(relaxed.price, relaxed.quantity)
+        c = int(relaxed.breach.argmax())
+        broken = self.layout.rules.breaches(relaxed.price, relaxed.quantity)
         if not max(relaxed.breach[c], broken.max(initial=0.0)) > self._exact * self._money / 10:
             return None
         if broken.max(initial=0.0) > relaxed.breach[c]:
             return self._split_by_rule(within, relaxed, int(broken.argmax()))
-        below, above, corner = _copy(within), _copy(within), relaxed.split[c]
-        below.high[c], above.low[c] = min(within.high[c], corner), max(within.low[c], corner)
+        below = _copy(within)
+        above = _copy(within)
+        corner = relaxed.split[c]
+        below.high[c] = min(within.high[c], corner)
+        above.low[c] = max(within.low[c], corner)
         return below, above
 
     def _split_by_rule(self, within: Range, relaxed: Relaxed, rule: int) -> tuple[Range, Range]:
         """Either the output stays on the near side of a threshold, or the price is within the offer there."""
         site, node, sign, side, threshold, intercept, slope = (part[rule].item() for part in self.layout.rules)
-        price, output = sign * relaxed.price[node], relaxed.quantity[site]
+        price = sign * relaxed.price[node]
+        output = relaxed.quantity[site]
         if slope and side * (price - intercept - slope * threshold) > -1e-9:
             # The point is beside a sloping offer, which boxes only approach.
-            threshold, self._sloped_splits = (output + (price - intercept) / slope) / 2, self._sloped_splits + 1
+            threshold = (output + (price - intercept) / slope) / 2
+            self._sloped_splits = self._sloped_splits + 1
             if self._sloped_splits > _MOST_SLOPED_SPLITS:
                 raise NotApplicable("a limit on its bids binds on a unit whose offer has a slope")
         near, far = _copy(within), _copy(within)

@@ -66,13 +66,21 @@ class ScheduleProblem:
     """A firm with stores or ramps, against a profile. `profit` is the best so far, and `bound` a proved limit."""
 
     def __init__(self, game: Schedules, name: str, profile: Floats, gap: float = GAP) -> None:
-        self._game, self._firm, self._profile, self._gap = game, firm_of(game, name), profile, gap
+        self._game = game
+        self._firm = firm_of(game, name)
+        self._profile = profile
+        self._gap = gap
         self._problems = [_stage_problem(stage, name, profile) for stage in game.stages]
-        self._strategy, self._bids, self.profit = profile[game.players[name]], self._firm.bids(profile), -inf
+        self._strategy = profile[game.players[name]]
+        self._bids = self._firm.bids(profile)
+        self.profit = -inf
         self._present = self._try(self._bids)
-        self._at_present, self._multipliers = self.profit, np.zeros(len(self._firm.row_lower))
+        self._at_present = self.profit
+        self._multipliers = np.zeros(len(self._firm.row_lower))
         self._queue: list[_Branch] = []
-        self._closed, self._share, self._late = -inf, 0.0, False
+        self._closed = -inf
+        self._share = 0.0
+        self._late = False
         self.pricings = self.branches = 0
 
     @property
@@ -121,14 +129,20 @@ class ScheduleProblem:
     def _explore(self, branch: _Branch, deadline: float, pricings: float) -> None:
         """Improve a branch's multipliers until it can be dropped, or must be split."""
         self.branches += 1
-        box, columns, bound = branch.box, branch.columns, -branch.minus_bound
+        box = branch.box
+        columns = branch.columns
+        bound = -branch.minus_bound
         centre = multipliers = branch.multipliers
-        radius, least, climbed = _FIRST_RADIUS, inf, False
+        radius = _FIRST_RADIUS
+        least = inf
+        climbed = False
         for step in range(_MOST_PRICINGS):
             priced, found = self._price(multipliers, box, deadline)
-            columns, bound = columns.joined(found), min(bound, priced)
+            columns = columns.joined(found)
+            bound = min(bound, priced)
             if priced < least:
-                least, centre = priced, multipliers
+                least = priced
+                centre = multipliers
             if bound <= self.profit + self._doubt or clock() >= deadline or self.pricings >= pricings:
                 heappush(self._queue, _Branch(-bound, box, columns, centre))
                 return
@@ -142,11 +156,13 @@ class ScheduleProblem:
             reached = self._try(blend.bids)
             converged = bound - blend.value <= max(blend.value - self.profit, self._doubt) / 2
             if not climbed and (converged or self.profit > before or step >= _PATIENCE):
-                climbed, before = True, self.profit + self._doubt
+                climbed = True
+                before = self.profit + self._doubt
                 if peak := climb(self._firm, self._problems, blend.bids, box, _TURNS, deadline):
                     found = self._try(peak.bids)
                     if self.profit > before or not converged:
-                        columns, multipliers = columns.joined(reached).joined(found), peak.multipliers
+                        columns = columns.joined(reached).joined(found)
+                        multipliers = peak.multipliers
                         continue
             if converged and bound > self.profit + self._doubt:
                 if self._split(_Branch(-bound, box, columns, centre), blend, reached):
@@ -159,7 +175,8 @@ class ScheduleProblem:
 
     def _price(self, multipliers: Floats, box: Box, deadline: float) -> tuple[float, Columns]:
         """A bound on the profit within the box, which holds for any multipliers, and each stage's best bids."""
-        firm, count = self._firm, len(self._problems)
+        firm = self._firm
+        count = len(self._problems)
         multipliers = np.round(multipliers, 11)  # so that a stage whose bonus stays the same is not solved again
         limit = np.where(multipliers > 0, firm.row_lower, firm.row_upper)
         multipliers, limit = (np.where(np.isfinite(limit), values, 0.0) for values in (multipliers, limit))
@@ -170,7 +187,8 @@ class ScheduleProblem:
         ) * firm.money
 
         turnover = self._money + abs((bonus * self._bids).sum(axis=1)).sum() + _TREE_MONEY * firm.money * count
-        gap, found = max(self._doubt / turnover / 3, 1e-10), []
+        gap = max(self._doubt / turnover / 3, 1e-10)
+        found = []
         latest = deadline if self.pricings else max(deadline, clock()) + _GRACE
         for s, problem in enumerate(self._problems):
             if clock() > latest and s:
@@ -195,19 +213,25 @@ class ScheduleProblem:
 
     def _try(self, bids: Floats, *, even_if_equal: bool = False) -> Columns:
         """What the game pays for these bids in each stage. They are kept if they are allowed, and the best so far."""
-        game, name, profile = self._game, self._firm.name, self._profile.copy()
+        game = self._game
+        name = self._firm.name
+        profile = self._profile.copy()
         strategy = profile[game.players[name]] = game.strategy_of(name, game.stages, bids)
         bids = self._firm.bids(profile)  # in which no store charges and discharges at once
         profits = np.array([problem.profit(row) for problem, row in zip(self._problems, bids, strict=True)])
         rounding = 1e-12 * self._money * even_if_equal
         if profits.sum() > self.profit - rounding and not game.limits[name].fault(game.by_period(strategy)):
-            self._strategy, self._bids, self.profit = strategy, bids, float(profits.sum())
+            self._strategy = strategy
+            self._bids = bids
+            self.profit = float(profits.sum())
         return Columns(np.arange(len(bids)), bids, profits)
 
     def _split(self, branch: _Branch, blend: Blend, reached: Columns) -> bool:
         """Split in the stage where the blend promises most beyond what it earns. False if there is no such stage."""
-        firm, columns = self._firm, branch.columns
-        totals, spread = blend.bids @ firm.member, np.zeros((len(blend.bids), firm.member.shape[1]))
+        firm = self._firm
+        columns = branch.columns
+        totals = blend.bids @ firm.member
+        spread = np.zeros((len(blend.bids), firm.member.shape[1]))
         apart = abs(columns.bids @ firm.member - totals[columns.stage])
         np.add.at(spread, columns.stage, blend.weights[:, None] * apart)
         excess = np.where(spread.max(axis=1) > _SPREAD * firm.megawatts, blend.profits - reached.profit, 0.0)
@@ -222,7 +246,8 @@ class ScheduleProblem:
         ]
         dip = max(dips) if max(dips).depth > excess[stage] / 10 else dips[0]
         # The best schedule so far often lies on the very corner that causes the dip.
-        best, rounding = self._bids[stage] @ firm.member[:, dip.group], _SPREAD * firm.megawatts
+        best = self._bids[stage] @ firm.member[:, dip.group]
+        rounding = _SPREAD * firm.megawatts
         total = best if dip.left + rounding < best < dip.right - rounding else totals[stage, dip.group]
 
         recent = np.arange(len(columns.stage)) >= len(columns.stage) - _KEPT * len(blend.bids)
@@ -233,9 +258,11 @@ class ScheduleProblem:
 
     def _dip(self, stage: int, group: int, bids: Floats, weights: Floats, profit: float) -> _Dip:
         """How far the `profit` of a blend lies below the chord between its two sides, along one group's output."""
-        blocks, blend = self._firm.member[:, group] > 0, weights @ bids
+        blocks = self._firm.member[:, group] > 0
+        blend = weights @ bids
         on_left = bids[:, blocks].sum(axis=1) < blend[blocks].sum()
-        chord, ends = 0.0, []
+        chord = 0.0
+        ends = []
         for side in (weights * on_left, weights * ~on_left):
             moved = np.where(blocks, side @ bids / side.sum(), blend)
             chord += side.sum() * self._problems[stage].profit(moved)

@@ -31,11 +31,13 @@ def climb(firm: Firm, problems: list[Any], bids: Floats, box: Box, turns: int, d
     if not all(problem.can_climb for problem in problems):
         return None
     stages = [problem.pieces(row, problem.money / firm.money) for problem, row in zip(problems, bids, strict=True)]
-    peak, reached = None, -np.inf
+    peak = None
+    reached = -np.inf
     for _ in range(turns + 1):
         if (found := _best_on_pieces(firm, stages, box)) is None:
             break
-        peak, earnings = found, sum(stage.earnings for stage in stages)
+        peak = found
+        earnings = sum(stage.earnings for stage in stages)
         if earnings <= reached + _LEAST_GAIN * abs(earnings) or clock() >= deadline:
             break
         reached = earnings
@@ -62,12 +64,14 @@ def _joined(
     firm: Firm, stages: list[Pieces], parts: list[QuadraticProgram], rows: Ints, columns: Ints
 ) -> QuadraticProgram:
     """The stages' programs side by side, then the stored energy; and below them the firm's own limits."""
-    count, energy = len(firm.own), firm.on_energy.shape[1]
+    count = len(firm.own)
+    energy = firm.on_energy.shape[1]
     terms = []
     for part, row, column in zip(parts, rows, columns, strict=False):
         i, j = part.matrix.nonzero()
         terms.append((part.matrix[i, j], row + i, column + j))
-    on_bids, on_energy = firm.on_bids.tocoo(), firm.on_energy.tocoo()
+    on_bids = firm.on_bids.tocoo()
+    on_energy = firm.on_energy.tocoo()
     stage, bid = np.divmod(on_bids.col, count)
     scale = np.array([stage.megawatts for stage in stages]) / firm.megawatts
     terms.append((on_bids.data * scale[stage], rows[-1] + on_bids.row, columns[stage] + bid))

@@ -27,19 +27,23 @@ class Firm:
     """
 
     def __init__(self, game: Schedules, name: str) -> None:
-        self.name, self.stages, limits = name, game.stages, game.limits[name]
+        self.name = name
+        self.stages = game.stages
+        limits = game.limits[name]
         self.own = own = self.stages[0].game.players[name]
         self.box = Box(*(np.array([getattr(s.game, end)[own] for s in self.stages]) for end in Box._fields))
         first = self.stages[0]
         self.megawatts = first.game.market.megawatts
         self.money = self.megawatts * first.game.market.price * first.weight
 
-        coupling, hours = limits.coupling(), first.factor.mean()
+        coupling = limits.coupling()
+        hours = first.factor.mean()
         quantity, factor = (
             np.concatenate([getattr(s, part)[own] for s in self.stages]) for part in ("quantity", "factor")
         )
         self.on_bids = sparse.csr_array(coupling.on_periods[:, quantity] @ sparse.diags_array(hours / factor))
-        self.on_energy, scale = coupling.on_own, hours / self.megawatts
+        self.on_energy = coupling.on_own
+        scale = hours / self.megawatts
         self.row_lower, self.row_upper = coupling.row_lower * scale, coupling.row_upper * scale
         fullest = limits.energy(game.by_period(game.lower[game.players[name]])).T.ravel()
         self.energy = coupling.lower * scale, np.clip(fullest, coupling.lower, coupling.upper) * scale
@@ -74,7 +78,9 @@ class Firm:
 
     def _cheapest(self, stage: int, blocks: Ints, total: float) -> Floats:
         """The blocks' outputs in merit order. A store stops charging before it discharges."""
-        game, least, most = self.stages[stage].game, self.box.lower[stage, blocks], self.box.upper[stage, blocks]
+        game = self.stages[stage].game
+        least = self.box.lower[stage, blocks]
+        most = self.box.upper[stage, blocks]
         if self._charges[blocks].any():
             return np.clip(total, least, most)
         costs = game.market.costs[game.columns[self.own[blocks]]]
@@ -98,7 +104,8 @@ def _by_stage(on_bids: sparse.csr_array, width: int) -> tuple[Ints, Floats]:
     place = np.arange(len(pairs)) - np.searchsorted(pairs[:, 0], pairs[:, 0])
     rows = np.zeros((on_bids.shape[1] // width, place.max() + 1), dtype=int)
     dense = np.zeros((*rows.shape, width))
-    rows[pairs[:, 0], place], dense[stage, place[pair_of.ravel()], bid] = pairs[:, 1], terms.data
+    rows[pairs[:, 0], place] = pairs[:, 1]
+    dense[stage, place[pair_of.ravel()], bid] = terms.data
     return rows, dense
 
 

@@ -21,7 +21,8 @@ class Columns(NamedTuple):
 
     def joined(self, other: "Columns") -> "Columns":
         """Both sets, each column once."""
-        stage, profit = np.append(self.stage, other.stage), np.append(self.profit, other.profit)
+        stage = np.append(self.stage, other.stage)
+        profit = np.append(self.profit, other.profit)
         both = Columns(stage, np.vstack([self.bids, other.bids]), profit)
         both = both.chosen(np.isfinite(both.profit))
         distinct = {
@@ -35,7 +36,8 @@ class Columns(NamedTuple):
     def within(self, firm: Firm, box: Box) -> "Columns":
         """Those whose groups' outputs lie in the box."""
         lower, upper = ((end @ firm.member)[self.stage] for end in box)
-        totals, rounding = self.bids @ firm.member, _ROUNDING * firm.megawatts
+        totals = self.bids @ firm.member
+        rounding = _ROUNDING * firm.megawatts
         return self.chosen(((lower - rounding <= totals) & (totals <= upper + rounding)).all(axis=1))
 
 
@@ -52,11 +54,16 @@ class Blend(NamedTuple):
 
 def best_blend(firm: Firm, columns: Columns, centre: Floats, radius: float) -> Blend | None:
     """The multipliers stay within `radius` of `centre`: the boxstep method (Marsten, Hogan and Blankenship, 1975)."""
-    (stages, width), count, rows = firm.box.lower.shape, len(columns.stage), len(centre)
-    energy, bids = len(firm.energy[0]), columns.bids / firm.megawatts
+    (stages, width) = firm.box.lower.shape
+    count = len(columns.stage)
+    rows = len(centre)
+    energy = len(firm.energy[0])
+    bids = columns.bids / firm.megawatts
     # A column has its bids' terms in the firm's limits, and a 1 in its stage's row, in which the weights add up to 1.
     activity = np.einsum("krj,kj->kr", firm.stage_terms[columns.stage], bids)
-    on_limits, on_energy, every = firm.stage_rows[columns.stage], firm.on_energy.tocoo(), np.arange(rows)
+    on_limits = firm.stage_rows[columns.stage]
+    on_energy = firm.on_energy.tocoo()
+    every = np.arange(rows)
     terms = [
         (activity.ravel(), on_limits.ravel(), np.arange(count).repeat(on_limits.shape[1])),
         (np.ones(count), rows + columns.stage, np.arange(count)),

@@ -30,22 +30,29 @@ class OneBusProblem:
     can_climb = True
 
     def __init__(self, stage: Stage, firm: str, profile: Floats) -> None:
-        game, market = stage.game, stage.game.market
+        game = stage.game
+        market = stage.game.market
         if "path" not in game.solvers:
             raise NotApplicable("the game has no residual demand curve")
-        own, f = game.players[firm], game.accounts.firms.index(firm)
-        units, bids = game.columns[own], stage.bids(profile)
+        own = game.players[firm]
+        f = game.accounts.firms.index(firm)
+        units = game.columns[own]
+        bids = stage.bids(profile)
         if np.count_nonzero(game.accounts.owner == f) > len(own) or len(set(game.bidders.bus.to_numpy()[own])) > 1:
             raise NotApplicable("the firm is not all at one bus")
         if market.constraints is not None or not game.accounts.paid_on_own_prices(firm):
             raise NotApplicable("the firm is paid more than the price at its bus")
-        self.megawatts, self.money = market.megawatts, stage.weight * market.megawatts * market.price
-        self.costs, self._constant = market.costs[units] * market.offer_scale, stage.weight * game.accounts.constant[f]
+        self.megawatts = market.megawatts
+        self.money = stage.weight * market.megawatts * market.price
+        self.costs = market.costs[units] * market.offer_scale
+        self._constant = stage.weight * game.accounts.constant[f]
 
-        offers, (least, most) = game.offers(bids), self.costs[:, RANGE].sum(axis=0)
+        offers = game.offers(bids)
+        (least, most) = self.costs[:, RANGE].sum(axis=0)
         floor, cap = game.case.price_floor / market.price, game.case.price_cap / market.price
         present = market.clear(offers).value[units].sum() * self.megawatts
-        offers[units, RANGE], offers[units[0], RANGE] = 0.0, present
+        offers[units, RANGE] = 0.0
+        offers[units[0], RANGE] = present
         span = Span(least, most, floor, cap - floor, inf, 0.0, 0.0)
         curve = market.residual_demand(offers, int(units[0]), game.accounts.exposures[f], span)
         if curve is None or curve.rises_without_end or curve.falls_without_end:
@@ -59,7 +66,8 @@ class OneBusProblem:
     def profit(self, bids: Floats) -> float:
         """What the game pays for these bids: at a jump in price, the better side."""
         outputs = bids / self.megawatts
-        total, near = outputs.sum(), abs(self.output - outputs.sum()) <= TIGHT
+        total = outputs.sum()
+        near = abs(self.output - outputs.sum()) <= TIGHT
         revenue = np.interp(total, self.output, self.price) * total + np.interp(total, self.output, self.payment)
         revenue = (self.price[near] * total + self.payment[near]).max(initial=revenue)
         cost = outputs @ (self.costs[:, INTERCEPT] + self.costs[:, SLOPE] / 2 * outputs)
@@ -67,7 +75,8 @@ class OneBusProblem:
 
     def best(self, bonus: Floats, lower: Floats, upper: Floats, gap: float = 0.0, deadline: float = inf) -> Priced:
         """Profit is quadratic between the corners of the curve and those of the firm's merit order."""
-        intercept, slope = self.costs[:, INTERCEPT] - bonus * (self.megawatts / self.money), self.costs[:, SLOPE]
+        intercept = self.costs[:, INTERCEPT] - bonus * (self.megawatts / self.money)
+        slope = self.costs[:, SLOPE]
         blocks = merit_order(intercept, slope, lower / self.megawatts, upper / self.megawatts)
         totals = blocks.sum(axis=1)
 
@@ -85,7 +94,8 @@ class OneBusProblem:
         near = (totals[0] - TIGHT <= self.output) & (self.output <= totals[-1] + TIGHT)
         corners = self.output[near].clip(totals[0], totals[-1])
         ends = np.unique(np.append(corners, totals))
-        middle, quarter = (ends[1:] + ends[:-1]) / 2, np.diff(ends) / 4
+        middle = (ends[1:] + ends[:-1]) / 2
+        quarter = np.diff(ends) / 4
         before, at, after = earnings(np.concatenate([middle - quarter, middle, middle + quarter])).reshape(3, -1)
         bend = 2 * at - before - after
         step = np.divide(after - before, 2 * bend, out=np.zeros(len(bend)), where=bend > 0)
@@ -105,7 +115,8 @@ def _true_corners(points: Floats) -> Floats:
     """Leave out the points at which the curve goes straight on, such as that where tracing began. They stop a climb."""
     kept = [points[0]]
     for point, after in pairwise(points[1:]):
-        (run, rise), (further, higher) = (point - kept[-1])[[OUTPUT, PRICE]], (after - kept[-1])[[OUTPUT, PRICE]]
+        (run, rise) = (point - kept[-1])[[OUTPUT, PRICE]]
+        (further, higher) = (after - kept[-1])[[OUTPUT, PRICE]]
         if abs(run * higher - rise * further) > _STRAIGHT * hypot(further, higher):
             kept.append(point)
     return np.array([*kept, points[-1]])
@@ -115,8 +126,11 @@ class OnePiece:
     """As `Pieces`. The variables are the bids and their sum, which stays on one piece of the curve."""
 
     def __init__(self, problem: OneBusProblem, bids: Floats, weight: float) -> None:
-        self._costs, self._weight, self.megawatts = problem.costs, weight, problem.megawatts
-        x, width = problem.output, np.diff(problem.output)
+        self._costs = problem.costs
+        self._weight = weight
+        self.megawatts = problem.megawatts
+        x = problem.output
+        width = np.diff(problem.output)
         k = np.flatnonzero(width > TIGHT) if (width > TIGHT).any() else np.zeros(1, dtype=int)
         after = np.minimum(k + 1, len(x) - 1)
         self._begin, self._end = x[k], x[after]
@@ -126,7 +140,8 @@ class OnePiece:
         )
         # On each piece, revenue is `base + gain × output + bend × output²`.
         self._base = problem.payment[k] - shift * x[k]
-        self._gain, self._bend = problem.price[k] - fall * x[k] + shift, np.minimum(fall, 0.0)
+        self._gain = problem.price[k] - fall * x[k] + shift
+        self._bend = np.minimum(fall, 0.0)
         output = bids.sum() / self.megawatts
         away = np.maximum(self._begin - output, output - self._end).clip(min=TIGHT)
         self._piece = int(np.lexsort((-self._revenue(output), away))[0])
@@ -135,7 +150,8 @@ class OnePiece:
         return self._base + (self._gain + self._bend * output) * output
 
     def program(self, lower: Floats, upper: Floats) -> QuadraticProgram:
-        k, nothing = self._piece, np.zeros(1)
+        k = self._piece
+        nothing = np.zeros(1)
         self._program = QuadraticProgram(
             self._weight * np.append(self._costs[:, INTERCEPT], -self._gain[k]),
             self._weight * np.append(self._costs[:, SLOPE], -2 * self._bend[k]),
@@ -157,7 +173,8 @@ class OnePiece:
 
     def turn_corners(self) -> bool:
         """Go on to the next piece if revenue jumps up there, or if it does not jump and profit rises along it."""
-        k, revenue = self._piece, self._revenue(self._output)
+        k = self._piece
+        revenue = self._revenue(self._output)
         for j, corner in ((k - 1, self._begin[k]), (k + 1, self._end[k])):
             if 0 <= j < len(revenue) and abs(self._output - corner) <= _AT_CORNER:
                 jump = revenue[j] - revenue[k]

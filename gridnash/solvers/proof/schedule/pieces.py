@@ -22,10 +22,15 @@ class Pieces:
     """
 
     def __init__(self, layout: Layout, curves: Curves, at: Start, megawatts: float, weight: float) -> None:
-        self._layout, self._curves, self._weight, self.megawatts = layout, curves, weight, megawatts
-        self._at, self._range = at, Range(*np.zeros((2, layout.size)))
+        self._layout = layout
+        self._curves = curves
+        self._weight = weight
+        self.megawatts = megawatts
+        self._at = at
+        self._range = Range(*np.zeros((2, layout.size)))
         keep_pieces(self._curves, self._at.position, layout.is_own, self._range)
-        self._market, self._nodes = np.flatnonzero(~layout.is_own), len(layout.nodes.decision)
+        self._market = np.flatnonzero(~layout.is_own)
+        self._nodes = len(layout.nodes.decision)
         assert layout.nodes.factors is not None
         self._factors = layout.nodes.factors
         self._on_bids = self._factors[:, layout.nodes.of[layout.units]] * layout.nodes.sign[layout.units]
@@ -35,17 +40,22 @@ class Pieces:
 
     def _pieces(self) -> Ints:
         """The piece of each of the market's curves: the first that ends where its range does."""
-        first, end = self._curves.first, self._curves.end[: self._curves.first[-1]]
+        first = self._curves.first
+        end = self._curves.end[: self._curves.first[-1]]
         passed = np.add.reduceat(end < self._range.high.repeat(np.diff(first)), first[:-1])
         return (first[:-1] + passed)[self._market]
 
     def program(self, lower: Floats, upper: Floats) -> QuadraticProgram:
         """Minimize the firm's loss, with its bids within these bounds. The matrix is dense."""
-        curves, nodes, costs = self._curves, self._nodes, self._layout.costs
+        curves = self._curves
+        nodes = self._nodes
+        costs = self._layout.costs
         self._used = np.append(np.ones(nodes, dtype=bool), self._imposed)
         self._piece = i = self._pieces()[self._used]
-        factors, rows = self._factors[self._imposed], int(self._imposed.sum())
-        on_quantities, on_prices = np.hstack([factors, np.eye(rows)]), np.hstack([np.eye(nodes), -factors.T])
+        factors = self._factors[self._imposed]
+        rows = int(self._imposed.sum())
+        on_quantities = np.hstack([factors, np.eye(rows)])
+        on_prices = np.hstack([np.eye(nodes), -factors.T])
         matrix = np.zeros((rows + nodes, len(costs) + len(i)))
         matrix[:rows, : len(costs)] = self._on_bids[self._imposed]
         matrix[:rows, len(costs) :] = on_quantities * curves.quantity_rate[i]
@@ -65,8 +75,13 @@ class Pieces:
 
     def store(self, x: Floats, multipliers: Floats) -> None:
         """Take in the solution of the last `program`."""
-        curves, i, nodes, at, count = self._curves, self._piece, self._nodes, self._at, len(self._layout.units)
-        outputs, steps = x[:count], x[count:]
+        curves = self._curves
+        i = self._piece
+        nodes = self._nodes
+        at = self._at
+        count = len(self._layout.units)
+        outputs = x[:count]
+        steps = x[count:]
         self.bids = outputs * self.megawatts
         self.earnings = (
             self._weight * curves.value[i].sum() - (self._program.cost + self._program.curvature / 2 * x) @ x
@@ -75,7 +90,8 @@ class Pieces:
         at.position[self._layout.first_row :] = -self._factors @ quantities - self._on_bids @ outputs
         at.position[self._market[self._used]] = curves.price[i] + curves.quantity[i] + steps
 
-        by_row, by_node = np.zeros(len(self._imposed)), multipliers[-nodes:] / self._weight
+        by_row = np.zeros(len(self._imposed))
+        by_node = multipliers[-nodes:] / self._weight
         by_row[self._imposed] = multipliers[:-nodes] / self._weight
         at.on_quantity[self._market] = np.append(by_row @ self._factors, by_row)
         at.on_price[self._market] = np.append(by_node, -self._factors @ by_node)

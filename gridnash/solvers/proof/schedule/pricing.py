@@ -36,10 +36,14 @@ class StageProblem:
     """The firm in one stage, against the rivals' strategies in a profile of the horizon."""
 
     def __init__(self, stage: Stage, firm: str, profile: Floats) -> None:
-        self._game, self._firm, self._weight, self._profile = stage.game, firm, stage.weight, stage.bids(profile)
+        self._game = stage.game
+        self._firm = firm
+        self._weight = stage.weight
+        self._profile = stage.bids(profile)
         self._pooled = layout_of(stage.game, firm, pooled=True)
         self.layout = layout_of(stage.game, firm) if self._pooled.floors_differ else self._pooled
-        self.megawatts, self.money = stage.game.market.megawatts, stage.weight * self.layout.money
+        self.megawatts = stage.game.market.megawatts
+        self.money = stage.weight * self.layout.money
         self._offers = stage.game.offers(self._profile)
         self._latest = self._profile[stage.game.players[firm]]
         self._priced: dict[bytes, Priced] = {}
@@ -70,11 +74,13 @@ class StageProblem:
     def _solve(self, bonus: Floats, lower: Floats, upper: Floats, gap: float, deadline: float) -> Priced:
         costs = self.layout.costs.copy()
         costs[:, INTERCEPT] -= bonus * (self.megawatts / self.money)
-        costs[:, MINIMUM], costs[:, MAXIMUM] = lower / self.megawatts, upper / self.megawatts
+        costs[:, MINIMUM] = lower / self.megawatts
+        costs[:, MAXIMUM] = upper / self.megawatts
         layout = self._pooled.with_costs(costs)
         curves, blocks = layout.curves(self._offers[None], _CERTAIN)
         if (point := best_at_one_price(layout, curves, blocks)) is not None:
-            bound, gap = point.earnings, 0.0
+            bound = point.earnings
+            gap = 0.0
         else:
             if layout.floors_differ:
                 layout = self.layout.with_costs(costs)
@@ -83,7 +89,9 @@ class StageProblem:
             tree.climb(deadline)
             while not tree.finished and (not tree.branches or clock() < deadline):
                 tree.explore(deadline)
-            point, bound, gap = tree.best, tree.bound, gap if tree.finished else inf
+            point = tree.best
+            bound = tree.bound
+            gap = gap if tree.finished else inf
         self._latest = bids = (point.outputs * self.megawatts).clip(lower, upper)
         constant = self._weight * layout.constant
         profit = point.earnings * self.money + constant - bonus @ bids if layout.is_exact else self.profit(bids)
@@ -100,7 +108,8 @@ class StageProblem:
         return self.layout.curves(self._offers[None], _CERTAIN)
 
     def _tree(self, layout: Layout, curves: Curves, blocks: Blocks, bids: Floats, gap: float) -> Tree:
-        problem, outputs = self._engine.problem, bids / self.megawatts
+        problem = self._engine.problem
+        outputs = bids / self.megawatts
         problem.lower[layout.units], problem.upper[layout.units] = np.minimum(outputs, 0.0), np.maximum(outputs, 0.0)
         return Tree(layout, curves, blocks, [self._engine], True, gap)
 

@@ -43,8 +43,11 @@ class Conditions(ABC):
     """
 
     def __init__(self, roles: Roles, clearing: Problem | QuadraticProgram, hedges: Floats, weight: Floats) -> None:
-        self.markets, self._roles, self._hedges = roles.markets, roles, hedges.ravel()
-        self._others, self._has_others = np.zeros(hedges.size), bool(roles.owned.nnz)
+        self.markets = roles.markets
+        self._roles = roles
+        self._hedges = hedges.ravel()
+        self._others = np.zeros(hedges.size)
+        self._has_others = bool(roles.owned.nnz)
         responders = roles.responders
         self._least, self._most = clearing.lower[responders] + TIGHT, clearing.upper[responders] - TIGHT
         with np.errstate(divide="ignore"):
@@ -58,7 +61,8 @@ class Conditions(ABC):
             self.value = self._optimum(slopes * (self._hedges + self._others), slopes)
             if not self._has_others:
                 return
-            before, self._others = self._others, self._roles.owned @ self.value
+            before = self._others
+            self._others = self._roles.owned @ self.value
             if abs(self._others - before).max() < TIGHT / 10:
                 return
 
@@ -88,7 +92,9 @@ class OnePeriod(Conditions):
     """The pivoting solver, with a further decision and row for each firm's output in each market."""
 
     def __init__(self, game: CournotBlind) -> None:
-        self._game, markets, at_cost = game, game._markets, game._at_cost
+        self._game = game
+        markets = game._markets
+        at_cost = game._at_cost
         if markets not in _PREPARED:
             roles = _roles(game, len(markets.of))
             _PREPARED[markets] = roles, _extended_tape(game, roles), roles.chosen.toarray().T
@@ -115,7 +121,8 @@ class OnePeriod(Conditions):
     @property
     def net_cost(self) -> Floats:
         """Each decision's cost, less what one more MW of it is worth to the market."""
-        dual, n = self._engine.basis.dual, self._decisions
+        dual = self._engine.basis.dual
+        n = self._decisions
         return dual[:n] - self._curvature * self.value + self._chosen @ dual[-self._chosen.shape[1] :]
 
     def profile(self, value: Floats) -> Floats:
@@ -123,8 +130,10 @@ class OnePeriod(Conditions):
         return (value[game.columns] * game.market.megawatts).clip(game.lower, game.upper)
 
     def _optimum(self, cost: Floats, curvature: Floats) -> Floats:
-        engine, n = self._engine, self._decisions
-        engine.problem.cost[n:], engine.problem.curvature[n:] = cost, curvature
+        engine = self._engine
+        n = self._decisions
+        engine.problem.cost[n:] = cost
+        engine.problem.curvature[n:] = curvature
         if engine.settle() != DONE:
             engine.restart(plain_sides(engine.problem))
             if engine.settle() != DONE:
@@ -136,21 +145,27 @@ class AllPeriods(Conditions):
     """The sparse program of the whole horizon, which holds the stores' and ramps' limits already."""
 
     def __init__(self, game: BlindSchedules) -> None:
-        self._game, self._horizon = game, Horizon(game.case, game.constraints)
-        horizon, program, firms = self._horizon, self._horizon.program, len(game.players)
+        self._game = game
+        self._horizon = Horizon(game.case, game.constraints)
+        horizon = self._horizon
+        program = self._horizon.program
+        firms = len(game.players)
         games: Iterable[Any] = (
             [stage.game for stage in game.stages]
             if game.clears_by_period
             else map(game._game_of, range(len(game.hours)))
         )
-        parts, hedges, weight = [], [], []
+        parts = []
+        hedges = []
+        weight = []
         for hours, each in zip(game.hours, games, strict=True):
             parts.append(_roles(each, horizon.periods.cost.shape[1]))
             hedges.append(-each._markets.contracts(each.accounts) / horizon.megawatts)
             weight += [hours / np.median(game.hours)] * each._markets.count
         roles = _side_by_side(parts, firms, len(program.cost))
         super().__init__(roles, program, np.hstack(hedges), np.array(weight))
-        self._weight, zero = np.tile(weight, firms), np.zeros(roles.chosen.shape[0])
+        self._weight = np.tile(weight, firms)
+        zero = np.zeros(roles.chosen.shape[0])
         self._program = program._replace(
             lower=np.append(program.lower, zero - np.inf),
             upper=np.append(program.upper, zero + np.inf),
@@ -162,7 +177,8 @@ class AllPeriods(Conditions):
         )
 
     def profile(self, value: Floats) -> Floats:
-        game, horizon = self._game, self._horizon
+        game = self._game
+        horizon = self._horizon
         by_period = value[: horizon.periods.cost.size].reshape(len(game.hours), -1) * horizon.megawatts
         return game._net(game.case, by_period[:, : horizon.coupling.units]).ravel().clip(game.lower, game.upper)
 
@@ -182,8 +198,10 @@ _PREPARED: WeakKeyDictionary[ConnectedMarkets, tuple[Roles, Tape, Floats]] = Wea
 
 def _roles(game: CournotBlind, width: int) -> Roles:
     """Of one period's variables, of which there are `width`."""
-    markets, accounts = game._markets, game.accounts
-    row, is_chosen = accounts.owner * markets.count + markets.of[accounts.units], np.isin(accounts.units, game.columns)
+    markets = game._markets
+    accounts = game.accounts
+    row = accounts.owner * markets.count + markets.of[accounts.units]
+    is_chosen = np.isin(accounts.units, game.columns)
     chosen, owned = (
         sparse.csr_array(
             (np.ones(which.sum()), (row[which], accounts.units[which])),
@@ -210,7 +228,9 @@ def _side_by_side(parts: list[Roles], firms: int, width: int) -> Roles:
 
 def _extended_tape(game: CournotBlind, roles: Roles) -> Tape:
     """The network, with a row that equates each further decision to a firm's strategic output."""
-    program, network, (count, n) = game.market.program, game.market.network, roles.chosen.shape
+    program = game.market.program
+    network = game.market.network
+    (count, n) = roles.chosen.shape
     no_states = sparse.csr_array((count, program.states))
     own_rows = sparse.hstack([roles.chosen, -sparse.eye_array(count), no_states])
     no_outputs = sparse.csr_array((program.matrix.shape[0], count))

@@ -22,7 +22,8 @@ _ROUGH = 1 / 20  # of such a step: a bracket is narrowed further only if its reg
 _PROMISING = 4e-3  # as a share of earnings
 _RUNS, _ADJUSTMENTS = 6, 8  # the most runs, and the adjustments in each
 _HEADWAY = 0.4  # a run that leaves more than this share of the regret is the last
-_LONGER, _SHORTER = 1.2, 0.5
+_LONGER = 1.2
+_SHORTER = 0.5
 
 
 class _Finished(Exception):
@@ -36,11 +37,16 @@ class SlopeSearch:
     """
 
     def __init__(self, game: CournotBlind, tolerance: float, in_time: Callable[[], bool], effort: int) -> None:
-        self._game, self._conditions = game, OnePeriod(game)
-        self._negligible, self._in_time, self._effort = tolerance / 50, in_time, effort
-        self._smooth, self._market_of = self._conditions.smooth_slopes(), game._markets.of[game.columns]
+        self._game = game
+        self._conditions = OnePeriod(game)
+        self._negligible = tolerance / 50
+        self._in_time = in_time
+        self._effort = effort
+        self._smooth = self._conditions.smooth_slopes()
+        self._market_of = game._markets.of[game.columns]
         self._slopes = np.tile(self._smooth, (len(game.players), 1))
-        self.profile, self.settled = game.lower, True
+        self.profile = game.lower
+        self.settled = True
 
     def run(self) -> None:
         """Search the connected markets one after another."""
@@ -54,7 +60,8 @@ class SlopeSearch:
             self.settled &= self._least <= self._negligible
 
     def _search(self, smooth: float) -> None:
-        alike, step = np.ones(len(self._slopes)), smooth / (_SCAN * self._effort)
+        alike = np.ones(len(self._slopes))
+        step = smooth / (_SCAN * self._effort)
         if self._solve(smooth * alike) > 0:  # no flat offer is marginal
             self._agree(Bracket(smooth, step), alike)
 
@@ -90,7 +97,8 @@ class SlopeSearch:
 
     def _adjust(self, start: Floats, step: float) -> None:
         """A firm that would sell more assumes a flatter slope. Its step grows, and shrinks when its wish turns."""
-        slopes, steps = start.tolist(), [0.0] * len(start)
+        slopes = start.tolist()
+        steps = [0.0] * len(start)
         for _ in range(_ADJUSTMENTS * self._effort):
             self._solve(slopes)
             for f, move in self._judge()[1].items():

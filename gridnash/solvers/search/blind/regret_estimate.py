@@ -32,7 +32,9 @@ class RegretEstimator:
     """For one connected `market` of one period's game."""
 
     def __init__(self, game: CournotBlind, market: int) -> None:
-        markets, problem, layouts = game._markets, game._at_cost, _LAYOUTS.setdefault(game._markets, {})
+        markets = game._markets
+        problem = game._at_cost
+        layouts = _LAYOUTS.setdefault(game._markets, {})
         if market not in layouts:
             layouts[market] = _layout(game, market)
         self._layout = layout = layouts[market]
@@ -54,16 +56,24 @@ class RegretEstimator:
 def _estimate(layout: _Layout, blocks: Blocks, exposure: Floats, value: Floats, net_cost: Floats, p: Floats) -> Floats:
     """`p` is room for the pieces. A firm without a choice, or whose gain has no end, counts as having none."""
     _, intercept, slope, least, most, owned = blocks
-    found, first, exposures, weights = np.zeros((3, exposure.size)), np.zeros(4, np.int64), np.zeros(3), np.ones(3)
+    found = np.zeros((3, exposure.size))
+    first = np.zeros(4, np.int64)
+    exposures = np.zeros(3)
+    weights = np.ones(3)
     for k, firm in enumerate(layout.firms):
-        starts, total, output = layout.first[3 * k : 3 * k + 4], 0.0, 0.0
+        starts = layout.first[3 * k : 3 * k + 4]
+        total = 0.0
+        output = 0.0
         for j in range(starts[0], starts[2]):
             intercept[j] = layout.sign[j] * net_cost[layout.decision[j]]
             quantity = layout.sign[j] * value[layout.decision[j]]
-            total, output = total + quantity, output + quantity * (j >= starts[1])
+            total = total + quantity
+            output = output + quantity * (j >= starts[1])
             found[0, firm] -= owned[j] * (intercept[j] + slope[j] / 2 * quantity) * quantity
         # The balance is that of the rest of the market and this firm, without its rivals.
-        least[starts[2]], most[starts[2]], exposures[2] = -total, -total, exposure[firm]
+        least[starts[2]] = -total
+        most[starts[2]] = -total
+        exposures[2] = exposure[firm]
 
         # The rest of the market is the same for all firms that own none of it, and need not be pooled again.
         skip = 1 if k and starts[0] < starts[1] and not (owned[starts[0]] or owned[layout.first[3 * k - 3]]) else 0
@@ -73,7 +83,8 @@ def _estimate(layout: _Layout, blocks: Blocks, exposure: Floats, value: Floats, 
         )
         earnings, best_output, _ = best_sale(Curves(first, p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7], p[8]), 1.0)
         if np.isfinite(earnings):
-            found[1, firm], found[2, firm] = max(earnings - found[0, firm], 0.0), best_output - output
+            found[1, firm] = max(earnings - found[0, firm], 0.0)
+            found[2, firm] = best_output - output
     return found
 
 
@@ -81,10 +92,13 @@ _LAYOUTS: WeakKeyDictionary[ConnectedMarkets, dict[int, _Layout]] = WeakKeyDicti
 
 
 def _layout(game: CournotBlind, market: int) -> _Layout:
-    markets, accounts = game._markets, game.accounts
+    markets = game._markets
+    accounts = game.accounts
     traders = markets.traders[markets.of[markets.traders] == market]
     responders = np.setdiff1d(traders, game.columns)
-    firms, curves, owned = [], [], []
+    firms = []
+    curves = []
+    owned = []
     for f, own in enumerate(game.players.values()):
         if len(bidding := np.intersect1d(game.columns[own], traders)):
             is_owned = np.isin(responders, accounts.units[accounts.owner == f])
@@ -92,5 +106,6 @@ def _layout(game: CournotBlind, market: int) -> _Layout:
             firms.append(f)
             curves += [responders[owned_first], bidding, bidding[:1]]
             owned += [is_owned[owned_first], np.full(len(bidding), True), np.full(1, False)]
-    first, decision = np.cumsum([0, *map(len, curves)]), np.concatenate(curves)
+    first = np.cumsum([0, *map(len, curves)])
+    decision = np.concatenate(curves)
     return _Layout(np.array(firms), first, decision, game._markets.sign[decision], np.concatenate(owned))

@@ -37,7 +37,10 @@ class Bracket:
     """One market's search for such a `slope`. It falls by `step` until the excess is positive, and then bisects."""
 
     def __init__(self, slope: float, step: float, low: float = -inf, high: float = inf) -> None:
-        self.slope, self._step, self._low, self._high = slope, step, low, high
+        self.slope = slope
+        self._step = step
+        self._low = low
+        self._high = high
 
     @property
     def width(self) -> float:

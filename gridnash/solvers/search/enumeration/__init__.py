@@ -18,7 +18,8 @@ from gridnash.solvers.search.enumeration.uniqueness import require_settled_hedge
 __all__ = ["enumerate_equilibria", "exact_equilibrium_exists", "is_enumerable"]
 
 _STARTS_SHARE = 0.3  # of the time, kept for the starts in case the regimes cannot be finished
-_CHEAP_FIRMS, _CHEAP_STEPS = 6, 2000
+_CHEAP_FIRMS = 6
+_CHEAP_STEPS = 2000
 
 
 def enumerate_equilibria(search: Search, judge: Solver) -> Result:

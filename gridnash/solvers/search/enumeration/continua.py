@@ -35,7 +35,8 @@ def divide(
     A segment is divided into short stretches. Any larger polytope gives at most one part of each kind.
     """
     shape, holders = candidate
-    cells, segment = deque([shape]), len(shape.vertices) == 2
+    cells = deque([shape])
+    segment = len(shape.vertices) == 2
     for _ in range(_SEGMENT_HALVINGS if segment else 0):
         cells = deque(half for cell in cells for half in _halves(cell) or [cell])
     passed: list[Floats] = []
@@ -83,9 +84,11 @@ def _cut_away(
     """
     if halves := cell.split(deviation.valid):
         return halves, []
-    firm, point = deviation.firm, np.append(probe, 1.0)
+    firm = deviation.firm
+    point = np.append(probe, 1.0)
     home = holders[by_regime.profits(probe, holders)[:, firm].argmax()]
-    gain, offsets = deviation.profit - by_regime.form[home, firm], cell.vertices - probe
+    gain = deviation.profit - by_regime.form[home, firm]
+    offsets = cell.vertices - probe
     # The tangent at the probe, lowered by the most that the curvature can take away between any two vertices.
     least = 2 * gain @ point
     least[-1] += (offsets @ gain[:-1, :-1] @ offsets.T).min() - point @ gain @ point

@@ -47,7 +47,8 @@ def list_all(by_regime: RegimeProfits, listing: Listing, check: Callable[[], Non
         for candidate in local_equilibria(by_regime, check):
             _require_true_profits(by_regime, candidate)
             equilibria, traps = divide(by_regime, candidate, listing.search.tolerance, check)
-            passed, refuted = passed + equilibria, refuted + traps
+            passed = passed + equilibria
+            refuted = refuted + traps
     except Unresolved as reason:
         doubt = reason
     proved = [
@@ -64,7 +65,8 @@ def list_all(by_regime: RegimeProfits, listing: Listing, check: Callable[[], Non
 
 def _require_true_profits(by_regime: RegimeProfits, candidate: Candidate) -> None:
     """A refutation rests on the regimes' profits, so hold them to what the game itself pays."""
-    game, centre = by_regime.game, candidate.shape.centre
+    game = by_regime.game
+    centre = candidate.shape.centre
     paid = game.payoffs(np.clip(centre * game.market.megawatts, game.lower, game.upper)[None])[0]
     expected = by_regime.profits(centre, candidate.holders).max(axis=0) * by_regime.money + game.accounts.constant
     if not np.allclose(paid, expected, rtol=1e-7, atol=1e-7 * by_regime.money):

@@ -16,7 +16,8 @@ from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization, Iteration
 from gridnash.solvers.search.enumeration.listing import SMALL_MOVE, Entry, Listing
 
-_FEWEST_STARTS, _MOST_STARTS = 40, 200
+_FEWEST_STARTS = 40
+_MOST_STARTS = 200
 _ROUNDS = 60
 _STRIDES = np.linspace(-1, 1, 17)
 _FIRST_STRIDE, _LAST_STRIDE = 0.02, 1e-8  # as shares of a strategy's range
@@ -27,9 +28,12 @@ def list_from_starts(listing: Listing) -> int:
 
     Returns the number of starts.
     """
-    search, game = listing.search, listing.search.game
+    search = listing.search
+    game = listing.search.game
     low, high = game.search_range()
-    start, count, last_news = search.start, 0, 0
+    start = search.start
+    count = 0
+    last_news = 0
     while count < min(max(_FEWEST_STARTS, 2 * last_news), _MOST_STARTS) and search.work_left > 0:
         count += 1
         for solver in (search.solver, climb):
@@ -75,7 +79,8 @@ def _add_if_new(listing: Listing, profile: Floats, settled: bool) -> bool:
 
 def _on_plateau(game: Game, entry: Entry) -> bool:
     """Whether a player who could gain is indifferent nearby, as is a unit that has bid itself out of the market."""
-    certificate, (low, high) = entry.certificate, game.search_range()
+    certificate = entry.certificate
+    (low, high) = game.search_range()
     for p, (player, own) in enumerate(game.players.items()):
         moves = np.vstack([sign * SMALL_MOVE * np.diag((high - low)[own]) for sign in (-1, 1)])
         nearby = np.clip(entry.profile[own] + moves, game.lower[own], game.upper[own])
@@ -100,19 +105,24 @@ def _is_higher(payoff: float, other: float) -> bool:
 
 def climb(game: Game, player: str, profile: Floats, seconds: float = inf) -> Response:
     """A local best response: go uphill along each of the player's variables in turn, never across a valley."""
-    own, (low, high) = game.players[player], game.search_range()
-    strategy, middle, profit = profile[own].copy(), len(_STRIDES) // 2, -inf
+    own = game.players[player]
+    (low, high) = game.search_range()
+    strategy = profile[own].copy()
+    middle = len(_STRIDES) // 2
+    profit = -inf
     deadline = clock() + seconds
     for k, i in enumerate(own):
         stride = _FIRST_STRIDE
         for _ in range(int(2 / _FIRST_STRIDE)):
             trials = np.tile(strategy, (len(_STRIDES), 1))
             trials[:, k] = np.clip(strategy[k] + stride * (high[i] - low[i]) * _STRIDES, game.lower[i], game.upper[i])
-            payoffs, top = game.deviation_payoffs(player, trials, profile), middle
+            payoffs = game.deviation_payoffs(player, trials, profile)
+            top = middle
             way = 1 if payoffs[middle + 1] > payoffs[middle - 1] else -1
             while 0 < top < len(trials) - 1 and _is_higher(payoffs[top + way], payoffs[top]):
                 top += way
-            strategy, profit = trials[top], payoffs[top]
+            strategy = trials[top]
+            profit = payoffs[top]
             stride /= middle if abs(top - middle) < middle else 1
             if stride < _LAST_STRIDE or clock() >= deadline:
                 break

@@ -35,7 +35,8 @@ class Listing:
 
     def certified(self, profile: Floats, extent: Floats | None = None) -> Entry:
         """Judge a profile, which stands for the profiles in the rows of `extent`."""
-        search, game = self.search, self.search.game
+        search = self.search
+        game = self.search.game
         profile = np.clip(profile, game.lower, game.upper)
         points = profile[None] if extent is None else np.clip(extent, game.lower, game.upper)
         certificate = certify(game, profile, self.judge, search.tolerance, search.seconds_to_judge)
@@ -64,7 +65,8 @@ class Listing:
             tuple(self._labelled(e) for e in self.entries if e.certificate.verdict == verdict)
             for verdict in ("nash", "local-trap")
         )
-        result, unproven = self._labelled(best), sum(e.certificate.verdict == "unproven" for e in self.entries)
+        result = self._labelled(best)
+        unproven = sum(e.certificate.verdict == "unproven" for e in self.entries)
         trapped = _count(traps, "local trap", "local traps")
         found = f"{_count(equilibria, 'pure equilibrium', 'pure equilibria')} and {trapped}"
         if doubt is not None:

@@ -39,7 +39,8 @@ class _Face(NamedTuple):
 
 def local_equilibria(by_regime: RegimeProfits, check: Callable[[], None]) -> Iterator[Candidate]:
     """Go down through the faces of every regime, leaving out those on which some firm is sure to move."""
-    faces, seen = _labelled_regimes(by_regime, check), set()
+    faces = _labelled_regimes(by_regime, check)
+    seen = set()
     while faces:
         face = faces.pop()
         shape = face.shape
@@ -69,7 +70,8 @@ def _labelled_regimes(by_regime: RegimeProfits, check: Callable[[], None]) -> li
     The gradients are affine, so a move that has no mark on any vertex of a regular face pays all over it.
     """
     present = [r for r, shape in enumerate(by_regime.shapes) if not shape.empty]
-    shapes, irregular = [by_regime.shapes[r] for r in present], []
+    shapes = [by_regime.shapes[r] for r in present]
+    irregular = []
     for r in present:
         check()
         irregular.append(irregular_vertices(by_regime, r))
@@ -78,7 +80,8 @@ def _labelled_regimes(by_regime: RegimeProfits, check: Callable[[], None]) -> li
     )
     # Equal vertices have equal projections. Merging others as well would only leave more faces to be examined.
     projection = np.vstack([shape.vertices for shape in shapes]) @ np.sqrt(np.arange(by_regime.firms) + np.pi)
-    order, vertex = np.argsort(projection), np.zeros(len(projection), dtype=int)
+    order = np.argsort(projection)
+    vertex = np.zeros(len(projection), dtype=int)
     vertex[order[1:]] = np.cumsum(np.diff(projection[order]) > 1e-8)
     shared = np.array([np.bincount(vertex, row)[vertex] > 0 for row in marks])
     resting = np.split(shared, np.cumsum([len(shape.vertices) for shape in shapes])[:-1], axis=1)
@@ -123,8 +126,10 @@ def _is_contested(by_regime: RegimeProfits, shape: Polytope, holders: Ints) -> b
     """
     if len(holders) < 2:
         return False
-    ways, free = by_regime.open_ways(shape, holders), shape.at(by_regime.bounds).max(axis=1).reshape(2, -1) > NEAR
-    profits, movers = by_regime.profits(shape.centre, holders), np.zeros(by_regime.firms, dtype=bool)
+    ways = by_regime.open_ways(shape, holders)
+    free = shape.at(by_regime.bounds).max(axis=1).reshape(2, -1) > NEAR
+    profits = by_regime.profits(shape.centre, holders)
+    movers = np.zeros(by_regime.firms, dtype=bool)
     for way, firm in np.argwhere(free):
         for r in holders[ways[way, :, firm]][:1]:
             movers[firm] |= by_regime.premium(shape, firm, r, holders) <= _JUMP
@@ -134,10 +139,12 @@ def _is_contested(by_regime: RegimeProfits, shape: Polytope, holders: Ints) -> b
 
 def _resting_part(by_regime: RegimeProfits, shape: Polytope) -> Candidate | None:
     """The part of a face's inside from which no small move pays. A move that makes the price jump away never does."""
-    holders, conditions = by_regime.holders(shape), [np.zeros(by_regime.firms + 1)]
+    holders = by_regime.holders(shape)
+    conditions = [np.zeros(by_regime.firms + 1)]
     if not len(holders):
         raise Unresolved("rounding blurs the boundaries between regimes")
-    ways, free = by_regime.open_ways(shape, holders), shape.at(by_regime.bounds).max(axis=1).reshape(2, -1) > NEAR
+    ways = by_regime.open_ways(shape, holders)
+    free = shape.at(by_regime.bounds).max(axis=1).reshape(2, -1) > NEAR
     for way, firm in np.argwhere(free):
         for r in holders[ways[way, :, firm]][:1]:
             if by_regime.premium(shape, firm, r, holders) <= _JUMP:

@@ -113,13 +113,15 @@ def largest(sets: Flags) -> Ints:
 @kernel
 def _neighbours(planes: Ints, v: int, dimension: int) -> list[int]:
     """The vertices joined to vertex `v` by an edge: the planes that the two share hold no third vertex."""
-    close, spare = [], _bit_count(planes[v]) - dimension + 1
+    close = []
+    spare = _bit_count(planes[v]) - dimension + 1
     for w in range(len(planes)):
         if _bit_count(planes[v] & ~planes[w]) <= spare and w != v:
             close.append(w)
     joined = []
     for w in close:
-        shared, holders = planes[v] & planes[w], 0
+        shared = planes[v] & planes[w]
+        holders = 0
         for other in close:
             holders += planes[other] & shared == shared
         if holders == 1:
@@ -131,31 +133,40 @@ def _neighbours(planes: Ints, v: int, dimension: int) -> list[int]:
 def _bit_count(bits: int) -> int:
     count = 0
     while bits:
-        bits, count = bits & (bits - 1), count + 1
+        bits = bits & (bits - 1)
+        count = count + 1
     return count
 
 
 @kernel
 def _cut(vertices: Floats, planes: Ints, halfspaces: Floats) -> tuple[Floats, Ints, bool]:
     """Cut by the deepest halfspace until none is broken. Each cut takes a bit that the polytope has never used."""
-    dimension, used, pending = vertices.shape[1], 0, np.ones(len(halfspaces), np.bool_)
+    dimension = vertices.shape[1]
+    used = 0
+    pending = np.ones(len(halfspaces), np.bool_)
     for own in planes:
         used |= own
     while len(vertices):
-        heights, deepest, depth = np.empty((len(halfspaces), len(vertices))), -1, -NEAR
+        heights = np.empty((len(halfspaces), len(vertices)))
+        deepest = -1
+        depth = -NEAR
         for k in range(len(halfspaces)):
             lowest = 0.0
             for v in range(len(vertices) if pending[k] else 0):
                 height = halfspaces[k, dimension]
                 for i in range(dimension):
                     height += halfspaces[k, i] * vertices[v, i]
-                heights[k, v], lowest = height, min(lowest, height)
+                heights[k, v] = height
+                lowest = min(lowest, height)
             pending[k] = lowest < -NEAR
             if lowest < depth:
-                deepest, depth = k, lowest
+                deepest = k
+                depth = lowest
         if deepest < 0:
             break
-        pending[deepest], above, bit = False, heights[deepest], ~used & (used + 1)
+        pending[deepest] = False
+        above = heights[deepest]
+        bit = ~used & (used + 1)
         if bit >> _BITS:
             return vertices, planes, False
         used |= bit
@@ -165,11 +176,13 @@ def _cut(vertices: Floats, planes: Ints, halfspaces: Floats) -> tuple[Floats, In
                 for v in _neighbours(planes, w, dimension):
                     if above[v] > NEAR:
                         ends.append((v, w))
-        points, marks = np.empty((len(ends), dimension)), np.empty(len(ends), np.int64)
+        points = np.empty((len(ends), dimension))
+        marks = np.empty(len(ends), np.int64)
         for e, (v, w) in enumerate(ends):
             share = 0.0 if v == w else above[v] / (above[v] - above[w])
             for i in range(dimension):
                 points[e, i] = vertices[v, i] + share * (vertices[w, i] - vertices[v, i])
             marks[e] = planes[v] & planes[w] | (bit if v != w or above[v] <= NEAR else 0)
-        vertices, planes = points, marks
+        vertices = points
+        planes = marks
     return vertices, planes, True

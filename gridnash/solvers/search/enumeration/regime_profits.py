@@ -39,9 +39,13 @@ class RegimeProfits:
     """Arrays by regime and firm. With z = (outputs, 1), a firm's profit less its constant part is z·form·z."""
 
     def __init__(self, game: Cournot, clearing: Clearing, regimes: list[Regime]) -> None:
-        self.game, self.clearing, self.regimes = game, clearing, regimes
-        market, self.firms = game.market, len(game.players)
-        self.money, self.bounds = market.megawatts * market.price, between(clearing.lower, clearing.upper)
+        self.game = game
+        self.clearing = clearing
+        self.regimes = regimes
+        market = game.market
+        self.firms = len(game.players)
+        self.money = market.megawatts * market.price
+        self.bounds = between(clearing.lower, clearing.upper)
         self.resolution = _RESOLUTION * (game.competitive_dispatch.max() / market.megawatts or 1.0)
         self.shapes = [regime.shape.cut(self.bounds) for regime in regimes]
         self.walls = np.zeros((len(regimes), max(len(regime.walls) for regime in regimes) + 1, self.firms + 1))
@@ -49,14 +53,16 @@ class RegimeProfits:
         for walls, regime in zip(self.walls, regimes, strict=True):
             walls[: len(regime.walls)] = regime.walls
 
-        duals, i = np.array([regime.dual for regime in regimes]), np.arange(self.firms)
+        duals = np.array([regime.dual for regime in regimes])
+        i = np.arange(self.firms)
         self.delivered = np.array([regime.side[game.columns] == UPPER for regime in regimes])
         self.price = -duals[:, game.columns] * self.delivered[..., None]
         self.price[..., -1] += game.case.price_floor / market.price
         self.payment = game.accounts.exposures @ duals[:, market.network.decisions :]
         intercept, slope = market.costs[game.columns, PRICE_LINE].T / market.price
         form = np.zeros((*self.price.shape, self.firms + 1))
-        form[:, i, i], form[:, :, -1] = self.price, self.payment
+        form[:, i, i] = self.price
+        form[:, :, -1] = self.payment
         form[:, i, i, -1] -= intercept
         form[:, i, i, i] -= slope * market.megawatts / 2
         self.form = (form + form.swapaxes(2, 3)) / 2
@@ -86,16 +92,21 @@ class RegimeProfits:
 
     def best_deviation(self, outputs: Floats, holders: Ints, tolerance: float) -> Deviation:
         """Of every firm's best output in every regime, the one that gains most for what that firm is allowed."""
-        point, i, profits = np.append(outputs, 1.0), np.arange(self.firms), self.profits(outputs, holders).max(axis=0)
+        point = np.append(outputs, 1.0)
+        i = np.arange(self.firms)
+        profits = self.profits(outputs, holders).max(axis=0)
         allowed = allowed_regret(self.game, profits * self.money + self.game.accounts.constant, tolerance) / self.money
         walls = np.concatenate([self.walls, np.tile(self.bounds, (len(self.walls), 1, 1))], axis=1)
-        heights, rates = (walls @ point)[..., None], walls[..., :-1]
+        heights = (walls @ point)[..., None]
+        rates = walls[..., :-1]
         reach = -heights / np.where(abs(rates) > _LEVEL, rates, 1.0)
-        downs, ups = np.where(rates > _LEVEL, reach, -np.inf), np.where(rates < -_LEVEL, reach, np.inf)
+        downs = np.where(rates > _LEVEL, reach, -np.inf)
+        ups = np.where(rates < -_LEVEL, reach, np.inf)
         down, up = downs.max(axis=1), ups.min(axis=1)
         met = (down <= up + NEAR) & ~((abs(rates) <= _LEVEL) & (heights < -NEAR)).any(axis=1)
 
-        slope, bend = self.gradient @ point, np.maximum(-self.gradient[:, i, i], 1e-30)
+        slope = self.gradient @ point
+        bend = np.maximum(-self.gradient[:, i, i], 1e-30)
         step = np.clip(slope / bend, down, up)
         gains = np.where(met, self.form @ point @ point + step * (slope - bend / 2 * step) - profits, -np.inf)
         r, firm = np.unravel_index(np.argmax(gains / allowed), gains.shape)

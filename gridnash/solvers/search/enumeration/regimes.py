@@ -36,11 +36,9 @@ class Clearing:
 
     def __init__(self, game: Cournot) -> None:
         market = game.market
-        self.columns, self.lower, self.upper = (
-            game.columns,
-            game.lower / market.megawatts,
-            game.upper / market.megawatts,
-        )
+        self.columns = game.columns
+        self.lower = game.lower / market.megawatts
+        self.upper = game.upper / market.megawatts
         self.problem = market.clear(game.offers(game.upper)).problem
         self.matrix = np.column_stack([market.network.activity(x) for x in np.eye(market.network.decisions)])
         self.range = np.maximum(self.lower - _MARGIN, 0.0), self.upper + _MARGIN
@@ -49,22 +47,26 @@ class Clearing:
         self.bounds = np.zeros((2, len(self.movable), len(self.columns) + 1))
         self.bounds[:, :, -1] = self.problem.lower, self.problem.upper
         self.bounds[1, self.columns] = np.eye(len(self.columns), len(self.columns) + 1)
-        self._box, self._tape = box(*self.range), market.network.tape
+        self._box = box(*self.range)
+        self._tape = market.network.tape
         self._known: dict[bytes, Regime | None] = {}
 
     def regimes(self, check: Callable[[], None]) -> list[Regime]:
         """Regimes that cover every profile: each wall of each is shown to be covered from its other side."""
         if self._side_at(self.range[0]) is None:
             raise Unresolved("the market cannot clear once the firms produce any less than their least")
-        found, rim = [self._first()], between(*self.range)
-        seen, vertices = set(found), 0
+        found = [self._first()]
+        rim = between(*self.range)
+        seen = set(found)
+        vertices = 0
         for regime in found:
             if (vertices := vertices + len(regime.shape.vertices)) > _MOST_VERTICES:
                 raise Unresolved("the market has too many regimes to go through")
             for wall, (k, side), on in zip(
                 regime.walls, regime.beyond, regime.shape.at(regime.walls) <= NEAR, strict=True
             ):
-                uncovered, guess = [regime.shape.face(on)], regime.side.copy()
+                uncovered = [regime.shape.face(on)]
+                guess = regime.side.copy()
                 guess[k] = side
                 if uncovered[0].at(rim).max(axis=1).min() <= NEAR:
                     continue
@@ -117,24 +119,30 @@ class Clearing:
 
     def _solve(self, side: Ints) -> tuple[Floats, Floats] | None:
         """Solve the KKT equations of an active set for all outputs at once. None if they are singular."""
-        cost, curvature, n = self.problem.cost, self.problem.curvature, len(self.problem.cost)
-        free, binding = np.flatnonzero(side[:n] == FREE), n + np.flatnonzero(side[n:] != FREE)
+        cost = self.problem.cost
+        curvature = self.problem.curvature
+        n = len(self.problem.cost)
+        free = np.flatnonzero(side[:n] == FREE)
+        binding = n + np.flatnonzero(side[n:] != FREE)
         value = np.where((side == FREE)[:, None], 0.0, np.where((side == UPPER)[:, None], *self.bounds[::-1]))
-        dual, rows = np.zeros_like(value), self.matrix[binding - n]
+        dual = np.zeros_like(value)
+        rows = self.matrix[binding - n]
         factors = rows[:, free]
         if not (_independent(factors) and _independent(factors[:, curvature[free] == 0].T)):
             return None
         dual[:n, -1] = cost
         system = np.block([[np.diag(curvature[free]), -factors.T], [factors, np.zeros((len(rows), len(rows)))]])
         solution = np.linalg.solve(system, np.vstack([-dual[free], value[binding] - rows @ value[:n]]))
-        value[free], dual[binding] = solution[: len(free)], solution[len(free) :]
+        value[free] = solution[: len(free)]
+        dual[binding] = solution[len(free) :]
         value[n:] = self.matrix @ value[:n]
         dual[:n] += curvature[:, None] * value[:n] - self.matrix.T @ dual[n:]
         return value, dual
 
     def _bounded(self, side: Ints, value: Floats, dual: Floats) -> Regime | None:
         """Where free values stay within their bounds, and the duals of the others keep their signs."""
-        free, held = side == FREE, (side != FREE) & self.movable
+        free = side == FREE
+        held = (side != FREE) & self.movable
         halfspaces = np.stack([value - self.bounds[0], self.bounds[1] - value, -side[:, None] * dual])
         kind, k = np.nonzero(np.stack([free, free, held]) & np.isfinite(halfspaces[..., -1]))
         walls = normalized(halfspaces[kind, k])

@@ -15,9 +15,13 @@ def irregular_vertices(by_regime: RegimeProfits, r: int) -> Flags:
     If it is not unique somewhere inside a face, it is not at any vertex of that face, where still more limits are
     reached. Where it is unique, every regime that holds a point holds the whole face.
     """
-    clearing, regime, shape = by_regime.clearing, by_regime.regimes[r], by_regime.shapes[r]
-    matrix, n = clearing.matrix, clearing.matrix.shape[1]
-    reached, unpriced = clearing.reached(regime, shape), abs(shape.at(regime.dual)) <= 1e-8
+    clearing = by_regime.clearing
+    regime = by_regime.regimes[r]
+    shape = by_regime.shapes[r]
+    matrix = clearing.matrix
+    n = clearing.matrix.shape[1]
+    reached = clearing.reached(regime, shape)
+    unpriced = abs(shape.at(regime.dual)) <= 1e-8
     tied = unpriced[:n] & ((clearing.problem.curvature == 0) & clearing.movable[:n])[:, None]
     firm = ~unpriced[n:] | ~clearing.movable[n:, None]
     return _dependent(matrix, reached[n:], ~reached[:n]) | _dependent(matrix.T, tied, firm)
@@ -29,8 +33,10 @@ def require_settled_hedges(by_regime: RegimeProfits) -> None:
     That holds if the payment moves only with the firms' own prices. The most favourable prices are then the limit
     of those at nearby outputs, provided that no output would have to fall below zero.
     """
-    clearing, exposures = by_regime.clearing, by_regime.game.accounts.exposures
-    matrix, n = clearing.matrix, clearing.matrix.shape[1]
+    clearing = by_regime.clearing
+    exposures = by_regime.game.accounts.exposures
+    matrix = clearing.matrix
+    n = clearing.matrix.shape[1]
     for r, (regime, shape) in enumerate(
         zip(by_regime.regimes, by_regime.shapes, strict=True) if exposures.any() else ()
     ):

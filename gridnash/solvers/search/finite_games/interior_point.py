@@ -11,7 +11,8 @@ from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.solvers.search.finite_games.logit_path import FiniteGame
 
-_STEPS, _EXACT = 150, 1e-13
+_STEPS = 150
+_EXACT = 1e-13
 _NEIGHBOURHOOD = 1e-3  # no product of probability and shortfall may fall below this share of their mean
 
 
@@ -21,11 +22,14 @@ def interior_point(payoffs: Floats, deadline: float) -> list[Floats]:
     players = 1.0 * (game.owner[:, None] == np.arange(len(payoffs)))
     mix = best = game.normalized(np.ones(len(players)))
     shortfall = game.shortfall(game.values(mix))
-    shortfall, length, least = shortfall + max(shortfall.max(), 1.0), 1.0, np.inf
+    shortfall = shortfall + max(shortfall.max(), 1.0)
+    length = 1.0
+    least = np.inf
     for _ in range(_STEPS):
         for candidate in (game.normalized(np.where(mix > shortfall, mix, 0.0)), mix):
             if (regret := game.regret(candidate)) < least:
-                best, least = candidate, regret
+                best = candidate
+                least = regret
         if least <= _EXACT or length < 1e-6 or clock() > deadline:
             break
         # After a short step, aim nearer to the centre of the path.
@@ -44,7 +48,8 @@ def interior_point(payoffs: Floats, deadline: float) -> list[Floats]:
         length = 0.9 / max(0.9, (-step / mix).max(), (-rise / shortfall).max())
         while length >= 1e-6 and not _central((mix + length * step) * (shortfall + length * rise)):
             length *= 0.7
-        mix, shortfall = mix + length * step, shortfall + length * rise
+        mix = mix + length * step
+        shortfall = shortfall + length * rise
     return game.split(best)
 
 

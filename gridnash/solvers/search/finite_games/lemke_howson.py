@@ -30,9 +30,11 @@ def lemke_howson(
     labels = np.arange(rows + columns)
     # The first tableau holds the row player's probabilities, which the column player's payoffs constrain.
     tableaux = _tableau(payoffs[1].T, exact), _tableau(payoffs[0], exact)
-    basic, nonbasic = (labels[rows:].copy(), labels[:rows].copy()), (labels[:rows].copy(), labels[rows:].copy())
+    basic = (labels[rows:].copy(), labels[:rows].copy())
+    nonbasic = (labels[:rows].copy(), labels[rows:].copy())
     leaving_row, pivot = (getattr(step, "py_func", step) if exact else step for step in (_leaving_row, _pivot))
-    side, entering = int(label >= rows), label
+    side = int(label >= rows)
+    entering = label
     for _ in range(most_pivots):
         column = int((nonbasic[side] == entering).argmax())
         row = leaving_row(
@@ -43,7 +45,8 @@ def lemke_howson(
         pivot(tableaux[side], row, column)
         work.DENSE_ALGEBRA.count(tableaux[side].size * (_RATIONAL if exact else 1))
         entering, basic[side][row] = basic[side][row], entering
-        nonbasic[side][column], side = entering, 1 - side
+        nonbasic[side][column] = entering
+        side = 1 - side
         if entering == label:
             weights = np.zeros((2, rows + columns))
             for side in range(2):
@@ -67,7 +70,8 @@ def _tableau(payoffs: Floats, exact: bool) -> Any:
 def _leaving_row(tableau: Floats, basic: Ints, nonbasic: Ints, column: int, first_slack: int, noise: float) -> int:
     """The minimum-ratio test; -1 if nothing blocks. Ties go to the slack variables' columns, each in turn."""
     rows = np.flatnonzero(tableau[:, column] > noise)
-    numerators, slack = tableau[rows, -1], first_slack
+    numerators = tableau[rows, -1]
+    slack = first_slack
     while len(rows) > 1:
         rates = tableau[rows, column]
         rows = rows[numerators / rates <= ((numerators + noise) / rates).min()]

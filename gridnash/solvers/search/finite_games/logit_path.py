@@ -15,7 +15,9 @@ from gridnash._common import work
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 
-_PRIORS, _PATH_STEPS, _NEWTON_STEPS = 6, 3000, 8
+_PRIORS = 6
+_PATH_STEPS = 3000
+_NEWTON_STEPS = 8
 
 
 def solve_tensor_game(
@@ -44,11 +46,13 @@ def solve_tensor_game(
 def _least_regret(
     game: "FiniteGame", guesses: Iterator[Floats], deadline: float, tolerance: float, check: Callable[[], None]
 ) -> Floats:
-    best, least = game.normalized(np.ones(len(game.owner))), inf
+    best = game.normalized(np.ones(len(game.owner)))
+    least = inf
     for guess in guesses:
         for mix in _newton(game, guess):
             if (regret := game.regret(mix)) < least:
-                best, least = mix, regret
+                best = mix
+                least = regret
             if least <= tolerance:
                 return best
         check()
@@ -94,7 +98,8 @@ class FiniteGame:
     def slopes(self, mix: Floats) -> Floats:
         """The derivatives of `values`."""
         work.DENSE_ALGEBRA.count(len(mix) ** 3 / 3 + len(self.tables) ** 2 * self.tables[0].size)  # with their solve
-        slopes, mixes = np.zeros((len(mix), len(mix))), self.split(mix)
+        slopes = np.zeros((len(mix), len(mix)))
+        mixes = self.split(mix)
         for p, r in combinations(range(len(mixes)), 2):
             slopes[self.parts[p], self.parts[r]] = _average(self.tables[p], mixes, (p, r))
             slopes[self.parts[r], self.parts[p]] = _average(self.tables[r], mixes, (p, r)).T
@@ -134,13 +139,15 @@ def _newton(game: FiniteGame, mix: Floats) -> Iterator[Floats]:
     for _ in range(_NEWTON_STEPS):
         yield game.normalized(np.maximum(mix, 0.0))
         used = (mix > players @ level - values) | (game.shortfall(mix) == 0)
-        slopes, count = game.slopes(mix)[used], np.count_nonzero(used)
+        slopes = game.slopes(mix)[used]
+        count = np.count_nonzero(used)
         system = np.block([[slopes[:, used], -players[used]], [players[used].T, np.zeros((len(level), len(level)))]])
         errors = (players @ level - values)[used] + slopes[:, ~used] @ mix[~used]
         step = np.linalg.lstsq(system, np.concatenate([errors, 1 - mix[used] @ players[used]]), rcond=1e-13)[0]
         if not abs(step[:count]).max() < 10:
             return
-        mix, level = np.where(used, mix, 0.0), level + step[count:]
+        mix = np.where(used, mix, 0.0)
+        level = level + step[count:]
         mix[used] += step[:count]
         values = game.values(mix)
 
@@ -148,7 +155,9 @@ def _newton(game: FiniteGame, mix: Floats) -> Iterator[Floats]:
 def _logit_path(game: FiniteGame, prior: Floats) -> Iterator[Floats]:
     """Logit equilibria of rising precision. A point holds asinh of each strategy's logit, and then of the precision."""
     point, heading = np.zeros((2, len(prior) + 1))
-    heading[-1], length, reported = 1.0, 0.3, 1.0
+    heading[-1] = 1.0
+    length = 0.3
+    reported = 1.0
     heading[:] = np.linalg.solve(np.vstack([_logit_system(game, prior, point)[2], heading]), heading)
     for step in range(1, _PATH_STEPS):
         heading /= np.linalg.norm(heading)
@@ -169,14 +178,16 @@ def _correct(
     game: FiniteGame, prior: Floats, point: Floats, heading: Floats, length: float
 ) -> tuple[Floats, Floats, Floats] | None:
     """The point of the path beside a predicted one, with its tangent and its mix. None if the step was too bold."""
-    allowed, last = 0.3 * length, np.eye(len(point))[-1]
+    allowed = 0.3 * length
+    last = np.eye(len(point))[-1]
     for _ in range(6):
         mix, errors, slopes = _logit_system(game, prior, point)
         try:
             step, tangent = np.linalg.solve(np.vstack([slopes, heading]), np.array([[*errors, 0.0], last]).T).T
         except np.linalg.LinAlgError:
             return None
-        point, size = point - step, float(np.linalg.norm(step))
+        point = point - step
+        size = float(np.linalg.norm(step))
         if not size <= allowed:
             return None
         if size < 1e-5:
@@ -190,10 +201,13 @@ def _logit_system(game: FiniteGame, prior: Floats, point: Floats) -> tuple[Float
 
     The logits are centred in the same way, so those of the strategies in use stay small however high the precision.
     """
-    logits, precision = np.sinh(point[:-1]), np.sinh(point[-1])
+    logits = np.sinh(point[:-1])
+    precision = np.sinh(point[-1])
     mix = game.normalized(prior * np.exp(-game.shortfall(logits)))
-    values, centre = game.values(mix), np.eye(len(mix)) - game.same_owner * mix
-    excess, shifts = centre @ values, mix[:, None] * centre
+    values = game.values(mix)
+    centre = np.eye(len(mix)) - game.same_owner * mix
+    excess = centre @ values
+    shifts = mix[:, None] * centre
     by_logit = np.eye(len(mix)) - precision * (centre @ game.slopes(mix) - game.same_owner * values) @ shifts
     stretch = np.cosh(point)
     slopes = np.column_stack([by_logit, -excess]) * stretch

@@ -19,7 +19,8 @@ from gridnash.solvers.search.finite_games.logit_path import FiniteGame, solve_te
 _PIVOTS_PER_LABEL = 3
 _PIVOTING_SHARE = 0.25  # of the time
 _PIVOTING_WORK = 2e7  # cells of tableau, over all the paths that look for further equilibria
-_MOST_CELLS_EXACT, _MOST_LABELS_NEWTON = 2500, 6000
+_MOST_CELLS_EXACT = 2500
+_MOST_LABELS_NEWTON = 6000
 
 
 def mixed_equilibria(game: Game, payoffs: Floats, tolerance: float, deadline: float = np.inf) -> list[Certified]:
@@ -40,7 +41,8 @@ def extremes(game: Game, payoffs: Floats, start: Certified, figure: Floats, tole
 
     While the others stand still, one player's equilibrium probabilities form a polytope, on which the mean is linear.
     """
-    scaled, ends = FiniteGame(payoffs), []
+    scaled = FiniteGame(payoffs)
+    ends = []
     for sign in (1, -1):
         end = start
         for player in range(len(payoffs)):
@@ -62,7 +64,8 @@ def _undominated(payoffs: Floats) -> tuple[list[Ints], Floats]:
     for player in 2 * list(range(len(payoffs))):
         table = np.moveaxis(payoffs[player], player, 0).reshape(len(kept[player]), -1)
         if not (useful := (table >= table[table.min(axis=1).argmax()]).any(axis=1)).all():
-            kept[player], payoffs = kept[player][useful], payoffs.compress(useful, axis=player + 1)
+            kept[player] = kept[player][useful]
+            payoffs = payoffs.compress(useful, axis=player + 1)
     return kept, payoffs
 
 
@@ -94,17 +97,21 @@ def _fallbacks(payoffs: Floats, deadline: float) -> Iterator[list[Floats]]:
 
 def _cheapest(game: FiniteGame, mix: Floats, player: int, cost: Floats) -> Floats | None:
     """The player's probabilities of least `cost` that keep the equilibrium; None if it has no choice."""
-    part, shortfall = game.parts[player], game.shortfall(game.values(mix))
-    free, others = (shortfall[part] <= 1e-9) | (mix[part] > 1e-9), game.owner != player
+    part = game.parts[player]
+    shortfall = game.shortfall(game.values(mix))
+    free = (shortfall[part] <= 1e-9) | (mix[part] > 1e-9)
+    others = game.owner != player
     # How each rival strategy's payoff moves against that of its owner's likeliest strategy.
     slopes = game.slopes(mix)[:, part][:, free]
     likeliest = game.starts + [own.argmax() for own in game.split(mix)]
     gains = slopes - slopes[likeliest[game.owner]]
-    held, unused = others & (mix > 1e-9), others & (mix <= 1e-9)
+    held = others & (mix > 1e-9)
+    unused = others & (mix <= 1e-9)
     moves = null_space(np.vstack([gains[held], np.ones(free.sum())]), rcond=1e-10)
     if not moves.size or not (rates := cost[free] @ moves).any():
         return None
-    rows, room = np.vstack([gains[unused] @ moves, -moves]), np.concatenate([shortfall[unused], mix[part][free]])
+    rows = np.vstack([gains[unused] @ moves, -moves])
+    room = np.concatenate([shortfall[unused], mix[part][free]])
     box = np.ones(len(rates)) * 2
     if (optimum := minimize(rates / abs(rates).max(), (-box, box), rows, (room - np.inf, room))) is None:
         return None

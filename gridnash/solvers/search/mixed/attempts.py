@@ -46,7 +46,9 @@ _EFFORTS = (
     _Effort(2500, 128, 60, 16_000),
 )
 # For the exchange method: the rounds of fictitious play before each start, and then most profiles and work by stage.
-_OPENINGS, _OPENING_SIZE, _OPENING_WORK = (60, 200, 250, 250), 12, 1500
+_OPENINGS = (60, 200, 250, 250)
+_OPENING_SIZE = 12
+_OPENING_WORK = 1500
 _STAGES = ((36, 3000), (100, 8000), (200, 16_000), (400, 30_000), (800, 40_000))
 _FINE_GRID, _USUAL_MARKUP = 2000, 0.3  # its points, and how far from 1 they begin to thin out
 _LARGEST_SUPPORT = 1500  # profiles
@@ -74,14 +76,18 @@ def search_mixtures(search: Search) -> None:
 
 class _Attempts:
     def __init__(self, search: Search) -> None:
-        self.search, self.game, self.steps = search, search.game, 0
+        self.search = search
+        self.game = search.game
+        self.steps = 0
         self.best: RegretEstimate | None = None
         self.submitted: RegretEstimate | None = None
         self.proof_size, self.proof_seconds = 1, 0.0  # of the latest certificate, with its result
         self.evaluator = Evaluator(self.game, self._seconds_left)
 
     def run(self) -> None:
-        search, evaluator, rng = self.search, self.evaluator, self.search.rng
+        search = self.search
+        evaluator = self.evaluator
+        rng = self.search.rng
         start = search.best_profile
         if self.game.premiums(start[None]).max() > self.game.rounding:
             # At a jump in price each firm sees the side that it favours, so best responses would never leave.
@@ -106,7 +112,8 @@ class _Attempts:
 
     def run_exchanges(self) -> None:
         """Improve a few small mixtures, since each ends in a local minimum, and then let the best of them grow."""
-        search, evaluator = self.search, self.evaluator
+        search = self.search
+        evaluator = self.evaluator
         grids = [_fine_grid(low, high) for low, high in zip(evaluator.low, evaluator.high, strict=True)]
         play = FictitiousPlay(evaluator, search.best_profile, grids)
         for rounds in _OPENINGS:
@@ -134,12 +141,15 @@ class _Attempts:
 
     def submit(self) -> None:
         """Have the best mixture certified, unless it has been. Its result is built now, while there is time."""
-        search, best, started = self.search, self.best, clock()
+        search = self.search
+        best = self.best
+        started = clock()
         if best is None or best is self.submitted:
             return
         if search.interrupted and self._seconds_to_certify(best) > _QUICK:
             return
-        self.submitted, mixture = best, best.mixture
+        self.submitted = best
+        mixture = best.mixture
         if mixture.size == 1:
             search.submit([mixture.likeliest])
             return
@@ -149,7 +159,8 @@ class _Attempts:
             if search.best is None or certificate.rank < search.best.certificate.rank:
                 result()
             search.keep(mixture.mean, certificate, result)
-            self.proof_size, self.proof_seconds = mixture.size, clock() - started
+            self.proof_size = mixture.size
+            self.proof_seconds = clock() - started
 
     def _refine(self, rough: Mixture, size: int) -> bool:
         """Descend from a simple mixture that is like this one. True if that concludes the search."""

@@ -54,7 +54,8 @@ def double_oracle(
 
 def _grow(pools: list[_Pool], estimate: RegretEstimate, size: int) -> bool:
     """Add the peaks that gain most, making room by dropping what has long been unused. False if none was added."""
-    least, added = _WORTH_ADDING * max(player.regret for player in estimate.players), False
+    least = _WORTH_ADDING * max(player.regret for player in estimate.players)
+    added = False
     offers = [(gain, p, peak) for p, player in enumerate(estimate.players) for gain, peak in _gains(player, least)]
     for _, p, peak in sorted(offers, key=lambda offer: -offer[0]):
         while prod(len(pool.idle) + (pool is pools[p]) for pool in pools) > size:

@@ -23,7 +23,8 @@ _UNUSED = 1e-6  # a smaller probability counts as none
 _CONTENDING = 3.0  # a peak matters if it is no further below a player's payoff than this times the total regret
 _MOST_PEAKS, _NEW_PEAKS = 40, 8  # of one player: at first, and added for each new strategy or failed trial
 _DRAWS = 12
-_FIRST_SAVING, _LEARNING = 0.05, 0.3
+_FIRST_SAVING = 0.05
+_LEARNING = 0.3
 _STEP_WORK = 40  # what a step's programs cost; work is counted in expected payoffs against one profile
 
 
@@ -32,7 +33,9 @@ class Exchange:
 
     def __init__(self, evaluator: Evaluator, rough: Mixture, rng: np.random.Generator) -> None:
         """New strategies are drawn in part from the `rough` mixture, which may be of any size."""
-        self._evaluator, self._rough, self._rng = evaluator, rough, rng
+        self._evaluator = evaluator
+        self._rough = rough
+        self._rng = rng
         self._savings = np.full(len(rough.points), _FIRST_SAVING)  # the share of regret that a step saves, on average
 
     def improve(self, estimate: RegretEstimate, size: int, work: float) -> Iterator[RegretEstimate]:
@@ -53,8 +56,11 @@ class Exchange:
 
         Those that pay the player well are likelier, but a poorer one may lower its rivals' regret by more.
         """
-        rng, player, mixture = self._rng, estimate.players[p], estimate.mixture
-        used, expected = mixture.points[p][:, 0], player.expected
+        rng = self._rng
+        player = estimate.players[p]
+        mixture = estimate.mixture
+        used = mixture.points[p][:, 0]
+        expected = player.expected
         shifts = rng.normal(size=_DRAWS) * 10 ** rng.uniform(-3, -1.3, _DRAWS)
         nearby = rng.choice(used, _DRAWS, p=mixture.weights[p]) * (1 + shifts)
         drawn = np.append(nearby, rng.choice(self._rough.points[p][:, 0], _DRAWS, p=self._rough.weights[p]))
@@ -69,7 +75,8 @@ class Exchange:
 
     def _step(self, estimate: RegretEstimate, mover: int, new: Floats, size: int) -> RegretEstimate:
         """The best mixture found with the mover's `new` strategies on offer, or else the same one."""
-        model, best = _RegretModel(self._evaluator, estimate, mover, new), estimate
+        model = _RegretModel(self._evaluator, estimate, mover, new)
+        best = estimate
         for trust in _TRUSTS:
             promised, mixture = model.best_mixture(trust, size)
             if promised > 1 - _WORTHWHILE:
@@ -90,10 +97,13 @@ class _RegretModel:
     """
 
     def __init__(self, evaluator: Evaluator, estimate: RegretEstimate, mover: int, new: Floats) -> None:
-        mixture, players = estimate.mixture, range(len(estimate.players))
-        self._estimate, self._mover = estimate, mover
+        mixture = estimate.mixture
+        players = range(len(estimate.players))
+        self._estimate = estimate
+        self._mover = mover
         points = [np.vstack([mixture.points[p], new]) if p == mover else mixture.points[p] for p in players]
-        self._points, self._owner = np.vstack(points), np.repeat(players, [len(own) for own in points])
+        self._points = np.vstack(points)
+        self._owner = np.repeat(players, [len(own) for own in points])
         self._weights = np.concatenate(
             [np.append(mixture.weights[p], np.zeros(len(new) * (p == mover))) for p in players]
         )
@@ -127,18 +137,22 @@ class _RegretModel:
 
     def add_deviations(self, p: int, strategies: Floats) -> tuple[Floats, Floats]:
         """The player's best payoff is no lower than theirs. Returns their gains, and how probabilities change them."""
-        player, money = self._estimate.players[p], self._estimate.regret
-        payoffs, changes = player.expected.payoffs(strategies), np.zeros((len(strategies), len(self._owner)))
+        player = self._estimate.players[p]
+        money = self._estimate.regret
+        payoffs = player.expected.payoffs(strategies)
+        changes = np.zeros((len(strategies), len(self._owner)))
         for j, expected in self._given[p].items():
             changes[:, j] = (expected.payoffs(strategies) - payoffs) / money
-        gains, best_payoff = (payoffs - player.payoff) / money, np.eye(len(self._given))[[p] * len(strategies)]
+        gains = (payoffs - player.payoff) / money
+        best_payoff = np.eye(len(self._given))[[p] * len(strategies)]
         self._rows.append(np.hstack([changes, -best_payoff]))
         self._limits.append(-gains)
         return gains, changes
 
     def best_mixture(self, trust: float, size: int) -> tuple[float, Mixture]:
         """The regret that the model promises, and the mixture of at most `size` profiles for which it does."""
-        owner, mixture = self._owner, self._estimate.mixture
+        owner = self._owner
+        mixture = self._estimate.mixture
         regret, weights = self._solve(trust, np.zeros(len(owner), dtype=bool), set())
         free: set[int] = set()
         while regret < 1 - _WORTHWHILE and prod(counts := np.bincount(owner, weights > 0)) > size:
@@ -159,11 +173,13 @@ class _RegretModel:
 
     def _solve(self, trust: float, barred: Flags, free: set[int]) -> tuple[float, Floats]:
         """The least regret without the `barred` strategies. The mover, and the `free` players, have no trust region."""
-        players, reach = len(self._given), np.where(np.isin(self._owner, [self._mover, *free]), 1.0, trust)
+        players = len(self._given)
+        reach = np.where(np.isin(self._owner, [self._mover, *free]), 1.0, trust)
         bounds = np.column_stack([np.maximum(self._weights - reach, 0.0), self._weights + reach]) * ~barred[:, None]
         bounds = np.vstack([bounds, np.tile([-np.inf, np.inf], (players, 1))])
         sums = np.hstack([self._owner == np.arange(players)[:, None], np.zeros((players, players))])
-        rows, limits = np.vstack([*self._rows, sums]), np.concatenate([*self._limits, np.ones(players)])
+        rows = np.vstack([*self._rows, sums])
+        limits = np.concatenate([*self._limits, np.ones(players)])
         least = np.concatenate([np.full(len(limits) - players, -np.inf), np.ones(players)])
         found = minimize(self._cost, tuple(bounds.T), rows, (least, limits), tolerance=1e-7, presolve=False)
         if found is None:

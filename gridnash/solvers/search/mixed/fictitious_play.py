@@ -10,7 +10,8 @@ from gridnash._common.arrays import Floats
 from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator
 from gridnash.solvers.proof.mixed.mixture import Mixture
 
-_GRID, _MOST_REFINED = 129, 24
+_GRID = 129
+_MOST_REFINED = 24
 _FORGETTING = 3  # a round's weight is its number to the power of one less than this
 _RARE = 2e-3  # a strategy that is played less often is left out
 
@@ -20,8 +21,10 @@ class FictitiousPlay:
 
     def __init__(self, evaluator: Evaluator, start: Floats, grids: list[Floats] | None = None) -> None:
         """The first `grids` are by default even ones over the players' usual ranges."""
-        self._evaluator, self._latest = evaluator, Mixture.pure(evaluator.game, start)
-        self._rounds, self._next_refinement = 0, 8
+        self._evaluator = evaluator
+        self._latest = Mixture.pure(evaluator.game, start)
+        self._rounds = 0
+        self._next_refinement = 8
         variables = [i for (i,) in self._latest.positions]
         grids = grids or [np.linspace(evaluator.low[i], evaluator.high[i], _GRID) for i in variables]
         self._grids = [np.union1d(grid, start[i]) for grid, i in zip(grids, variables, strict=True)]
@@ -53,9 +56,11 @@ class FictitiousPlay:
 
     def _refine(self, p: int) -> None:
         """Halve the grid beside the points that are played most."""
-        grid, played = self._grids[p], self._played[p]
+        grid = self._grids[p]
+        played = self._played[p]
         used = np.argsort(-played, kind="stable")[: min(_MOST_REFINED, np.count_nonzero(played > _RARE))]
         beside = np.clip([used - 1, used + 1], 0, len(grid) - 1)
         self._grids[p] = finer = np.union1d(grid, (grid[used] + grid[beside]) / 2)
-        self._payoffs[p], self._played[p] = np.interp(finer, grid, self._payoffs[p]), np.zeros(len(finer))
+        self._payoffs[p] = np.interp(finer, grid, self._payoffs[p])
+        self._played[p] = np.zeros(len(finer))
         self._played[p][np.searchsorted(finer, grid)] = played

@@ -34,7 +34,8 @@ _EXACT = 1e-14  # total regret as a share of total payoff
 _PATIENCE, _PROGRESS = 5, 0.6  # descent ends unless this many steps bring regret down to this share
 
 # The model. Lengths are shares of the radius.
-_DIFFERENCE, _PEAK_PRECISION = 0.25, 1e-3
+_DIFFERENCE = 0.25
+_PEAK_PRECISION = 1e-3
 _SAMPLED_OFFSETS = np.outer([1, -1], [2.0, 1.0, 1 / 2, 1 / 4, 1 / 16, 1 / 64]).ravel()
 _MOST_NEW = 6  # strategies of one player
 _CONTENDING = 4.0  # a peak matters if it is no further below a player's payoff than this times the total regret
@@ -50,7 +51,8 @@ def descend(
     evaluator: Evaluator, estimate: RegretEstimate, size: int, rng: np.random.Generator
 ) -> Iterator[RegretEstimate]:
     """Ever better mixtures of at most `size` profiles."""
-    radius, regrets = _FIRST_RADIUS, [estimate.regret]
+    radius = _FIRST_RADIUS
+    regrets = [estimate.regret]
     while estimate.share > _EXACT and radius > _SMALLEST_RADIUS:
         if len(regrets) > _PATIENCE and regrets[-1] > _PROGRESS * regrets[-1 - _PATIENCE]:
             return
@@ -110,7 +112,8 @@ def _player_models(estimate: RegretEstimate, radius: float, rng: np.random.Gener
     for mover in models:
         for mixture, length in _differences(mover, radius, rng):
             for model in models:
-                peaks, heights = model.peaks, model.heights
+                peaks = model.peaks
+                heights = model.heights
                 if model is not mover and length:
                     expected = model.expected.evaluator.of(model.expected.p, mixture)
                     peaks, heights = expected.climb(model.points, radius, _PEAK_PRECISION * radius)
@@ -121,8 +124,10 @@ def _player_models(estimate: RegretEstimate, radius: float, rng: np.random.Gener
 
 def _player_model(player: PlayerRegret, radius: float, total_regret: float) -> _PlayerModel:
     expected = player.expected
-    points, weights = expected.mixture.points[expected.p], expected.mixture.weights[expected.p]
-    used, reach = len(points), radius * expected.width
+    points = expected.mixture.points[expected.p]
+    weights = expected.mixture.weights[expected.p]
+    used = len(points)
+    reach = radius * expected.width
     for peak in player.peaks[player.heights > player.payoff - _CONTENDING * total_regret]:
         if len(points) < used + _MOST_NEW and (abs(points - peak) > reach).any(axis=1).all():
             points = np.vstack([points, peak])
@@ -144,12 +149,14 @@ def _differences(model: _PlayerModel, radius: float, rng: np.random.Generator) -
     expected = model.expected
     differences: list[tuple[Mixture, float]] = []
     for k, v in np.ndindex(model.used, len(model.reach)):
-        points, both_ways = model.points.copy(), rng.permutation([1, -1]) * _DIFFERENCE * model.reach[v]
+        points = model.points.copy()
+        both_ways = rng.permutation([1, -1]) * _DIFFERENCE * model.reach[v]
         either, other = np.clip(points[k, v] + both_ways, expected.lower[v], expected.upper[v])
         points[k, v] = either if either != points[k, v] else other
         length = float((points - model.points)[k, v] / model.reach[v])
         differences.append((expected.mixture.playing(expected.p, points, model.weights), length))
-    transfer, length = _DIFFERENCE * _TRANSFER_RATIO * radius, _DIFFERENCE * (len(model.points) > 1)
+    transfer = _DIFFERENCE * _TRANSFER_RATIO * radius
+    length = _DIFFERENCE * (len(model.points) > 1)
     for certain in np.eye(len(model.points)):
         weights = model.weights + transfer * (certain - model.weights)
         differences.append((expected.mixture.playing(expected.p, model.points, weights), length))
@@ -174,7 +181,9 @@ class _StepProgram:
     """
 
     def __init__(self, estimate: RegretEstimate, models: list[_PlayerModel], radius: float) -> None:
-        self._mixture, self._models, self._radius = estimate.mixture, models, radius
+        self._mixture = estimate.mixture
+        self._models = models
+        self._radius = radius
         self._longest_transfer = _TRANSFER_RATIO * radius
         self._longest_back = np.concatenate([m.by_entry(1.0, m.weights / self._longest_transfer) for m in models])
         self._is_new = np.concatenate([m.by_entry(0.0, m.weights == 0) for m in models]) > 0
@@ -198,7 +207,8 @@ class _StepProgram:
 
     def _equations(self) -> tuple[Floats, Floats]:
         """Where each strategy in use ends, and then the sums of the transfers and of λ; with their right sides."""
-        models, entries = self._models, len(self._is_new)
+        models = self._models
+        entries = len(self._is_new)
         moves = block_diag(*(np.eye(m.moves, m.moves + len(m.points)) for m in models))
         peak_moves = [(np.array(m.peak_derivatives)[:, : m.used] / m.reach).reshape(entries, -1).T for m in models]
         offsets = block_diag(*((offsets / m.reach).T for m in models for offsets in m.offsets))
@@ -218,7 +228,8 @@ class _StepProgram:
         penalty = _LENGTH_PENALTY * max(saving, 0.0) / max(abs(d).sum(), _NEGLIGIBLE)
         while True:
             d, saving = self._solve(longest, barred, penalty)
-            mixture, entering = self._mixture_after(d), self._is_new & (d > _NEGLIGIBLE)
+            mixture = self._mixture_after(d)
+            entering = self._is_new & (d > _NEGLIGIBLE)
             if mixture.size <= size or not entering.any():
                 return _Step(mixture, saving, float(abs(d).max()))
             barred |= self._is_new & ~entering
@@ -226,10 +237,15 @@ class _StepProgram:
 
     def _solve(self, longest: float, barred: Flags, penalty: float) -> tuple[Floats, float]:
         """The step, if each unit of its length costs `penalty`, and the share of total regret that it saves."""
-        entries, cost = len(barred), self._cost.copy()
-        forward, back, best = slice(entries), slice(entries, 2 * entries), slice(-len(self._models), None)
+        entries = len(barred)
+        cost = self._cost.copy()
+        forward = slice(entries)
+        back = slice(entries, 2 * entries)
+        best = slice(-len(self._models), None)
         lower, upper = np.zeros(len(cost)), np.full(len(cost), np.inf)
-        upper[forward], upper[back], lower[best] = longest * ~barred, np.minimum(self._longest_back, longest), -np.inf
+        upper[forward] = longest * ~barred
+        upper[back] = np.minimum(self._longest_back, longest)
+        lower[best] = -np.inf
         for way in (forward, back):
             cost[way] += penalty + _NEW_STRATEGY_PENALTY * self._is_new
         found = minimize(cost, (lower, upper), self._matrix, self._row_bounds, tolerance=1e-7)
@@ -239,9 +255,12 @@ class _StepProgram:
 
     def _mixture_after(self, d: Floats) -> Mixture:
         """A new strategy enters at its peak. Strategies that end close together are merged."""
-        mixture, rest, near = self._mixture, d, max(self._radius / 2, _ALWAYS_MERGED)
+        mixture = self._mixture
+        rest = d
+        near = max(self._radius / 2, _ALWAYS_MERGED)
         for model in self._models:
-            expected, used = model.expected, model.used
+            expected = model.expected
+            used = model.used
             moves, transfers, rest = np.split(rest, [model.moves, model.moves + len(model.points)])
             points = model.peaks + np.tensordot(d, model.peak_derivatives, 1)
             points[:used] = model.points[:used] + moves.reshape(used, -1) * model.reach

@@ -30,7 +30,9 @@ class RegretEstimate:
 
     def __init__(self, evaluator: Evaluator, mixture: Mixture, share: float = 1e-3) -> None:
         """`share` is roughly the total regret to expect, which says how closely to look."""
-        self.mixture, started, gap = mixture, clock(), min(max(_GAP * share, 1e-7), 1e-4)
+        self.mixture = mixture
+        started = clock()
+        gap = min(max(_GAP * share, 1e-7), 1e-4)
         profiles, chances = mixture.scenarios()
         unpaid = chances @ evaluator.game.premiums(profiles)
         self.players = [_player_regret(evaluator.of(p, mixture), gap, unpaid[p]) for p in range(len(mixture.points))]

@@ -24,7 +24,8 @@ from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization
 
 # The most profiles, and the rounds. Work is counted and never timed, so that a run that ends by itself repeats exactly.
-_PURE, _MIXED = (1, 15), ((2, 40), (4, 40), (6, 40), (8, 60))
+_PURE = (1, 15)
+_MIXED = ((2, 40), (4, 40), (6, 40), (8, 60))
 _CHECK_INTERVAL = 5
 _CLOSE = 3e-4  # with total regret under this share, a larger support that fails to halve it is the last
 _SHARE, _WORK = 0.5, 3e7  # how roughly a firm responds: see FirmProblem.search
@@ -60,16 +61,16 @@ def _settle(search: Search, start: Floats) -> None:
 def _play(search: Search, game: MarketGame, mixture: Mixture, size: int, rounds: int) -> Mixture:
     megawatts = np.ones(len(game.variables))  # a MW counts the same from any unit
     for step in range(1, rounds + 1):
-        weight, gain = 3 / (step + 5), 0.0
+        weight = 3 / (step + 5)
+        gain = 0.0
         for p, firm in search.turns:
             if search.work_left <= 0:
                 return mixture
             strategy, gained = _respond(search, game, mixture, p, firm)
-            points, weights = (
-                np.vstack([mixture.points[p], strategy]),
-                np.append(mixture.weights[p] * (1 - weight), weight),
-            )
-            mixture, gain = mixture.playing(p, points, weights).compressed(size, megawatts), gain + gained
+            points = np.vstack([mixture.points[p], strategy])
+            weights = np.append(mixture.weights[p] * (1 - weight), weight)
+            mixture = mixture.playing(p, points, weights).compressed(size, megawatts)
+            gain = gain + gained
         search.record("mixed" if size > 1 else "averaging", step, mixture.mean, gain)
         if step % _CHECK_INTERVAL == 0:
             _submit(search, game, mixture)

@@ -92,7 +92,10 @@ def note_offers_below_cost(search: Search) -> None:
 
 class _Descent:
     def __init__(self, search: Search, game: MarketGame, style: Style, starts: list[Floats]) -> None:
-        self._search, self._game, self._style, self._starts = search, game, style, list(starts)
+        self._search = search
+        self._game = game
+        self._style = style
+        self._starts = list(starts)
         self._visited: list[_Visited] = []  # since the last fresh start
         self._best: _Visited | None = None
         self._submitted: _Visited | None = None
@@ -110,7 +113,8 @@ class _Descent:
                 return
             self._stale += 1
             if self._stale > _PATIENCE or not self._visited:
-                self._visited, self._stale = [], 0
+                self._visited = []
+                self._stale = 0
                 self._visit(self._starts.pop() if self._starts else self._fresh_start(), None)
             else:
                 parent = min(self._visited, key=lambda each: each.share * _RETRY_PENALTY**each.tries)
@@ -119,14 +123,17 @@ class _Descent:
 
     def submit(self, factor: float) -> None:
         """Have the best profile certified, if its regret is under this multiple of the least so far."""
-        search, best = self._search, self._best
+        search = self._search
+        best = self._best
         if best and best is not self._submitted and (best.is_equilibrium or best.share < factor * search.least_regret):
             self._submitted = best
             search.submit([best.profile])
 
     def _fresh_start(self) -> Floats:
         """From bids at cost, a few firms respond in a random order."""
-        search, game, profile = self._search, self._game, self._game.bids_at_cost.copy()
+        search = self._search
+        game = self._game
+        profile = self._game.bids_at_cost.copy()
         for firm in search.rng.permutation(list(game.players))[: search.rng.integers(1, 4)].tolist():
             response = attempt_response(rough_response, game, firm, profile, search.work_left)
             profile[game.players[firm]] = response.strategy
@@ -135,11 +142,14 @@ class _Descent:
 
     def _move(self, parent: _Visited) -> Floats:
         """First the firm with most to gain responds. Later tries take a firm by chance, and part of its response."""
-        rng, owns, truthful = self._search.rng, list(self._game.players.values()), self._game.bids_at_cost
+        rng = self._search.rng
+        owns = list(self._game.players.values())
+        truthful = self._game.bids_at_cost
         parent.tries, profile, chances = parent.tries + 1, parent.profile.copy(), parent.gains + 1e-300
         p = chances.argmax() if parent.tries == 1 else rng.choice(len(owns), p=chances / chances.sum())
         kind = _Move.RESPONSE if parent.tries == 1 else rng.integers(len(_Move))
-        own, part = owns[p], rng.random()
+        own = owns[p]
+        part = rng.random()
         origin = (truthful if kind == _Move.PART_FROM_COST else profile)[own]
         partly = kind in (_Move.PART_FROM_COST, _Move.PART_FROM_HERE)
         profile[own] = origin + (parent.responses[p] - origin) * (part if partly else 1.0)
@@ -149,14 +159,18 @@ class _Descent:
         return profile
 
     def _visit(self, profile: Floats, parent: _Visited | None) -> None:
-        search, game = self._search, self._game
+        search = self._search
+        game = self._game
         profile = reposted(game, profile, self._style)
-        payoffs, players = game.settled_payoffs(profile[None])[0], list(game.players)
-        total, gains = abs(payoffs).sum() or 1.0, np.zeros(len(players))
+        payoffs = game.settled_payoffs(profile[None])[0]
+        players = list(game.players)
+        total = abs(payoffs).sum() or 1.0
+        gains = np.zeros(len(players))
         responses = [profile[own] for own in game.players.values()]
         for p in np.argsort(-parent.gains, kind="stable") if parent else range(len(players)):
             response = attempt_response(rough_response, game, players[p], profile, search.work_left)
-            gains[p], responses[p] = max(response.profit - payoffs[p], 0.0), response.strategy
+            gains[p] = max(response.profit - payoffs[p], 0.0)
+            responses[p] = response.strategy
             if search.work_left <= 0 or (parent and gains.sum() / total > _GIVEN_UP_AT * parent.share):
                 return
         settled = bool(np.all(gains <= allowed_regret(game, payoffs, search.tolerance)))
@@ -174,11 +188,14 @@ class _Descent:
 
 def reposted(game: MarketGame, profile: Floats, style: Style) -> Floats:
     """The same outcome, with each idle unit asking just above its price and each full one no more than its cost."""
-    market, truthful = game.market, game.bids_at_cost
+    market = game.market
+    truthful = game.bids_at_cost
     point = market.clear(game.offers(profile))
-    output, price = point.value[game.columns] * market.megawatts, point.prices[game.columns] * market.price
+    output = point.value[game.columns] * market.megawatts
+    price = point.prices[game.columns] * market.price
     base, rate = (offer[:, INTERCEPT] + offer[:, SLOPE] * output for offer in (game.offer_base, game.offer_rate))
-    near, rises = 10 * TIGHT * market.megawatts, rate > 0
+    near = 10 * TIGHT * market.megawatts
+    rises = rate > 0
     full = rises & (output >= game.offer_base[:, MAXIMUM] - near)
     idle = rises & ~full & (output <= game.offer_base[:, MINIMUM] + near)
 

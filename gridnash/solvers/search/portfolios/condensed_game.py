@@ -30,7 +30,9 @@ class Condensed(Game):
         if game.fixed_output:
             # The blocks at a bus fill in the order of their cost at half their range.
             order = np.lexsort((units.cost_intercept + units.cost_slope * (low + high) / 2, self._gene))
-            self._base, self._size, self._before = low, high - low, np.empty(len(low))
+            self._base = low
+            self._size = high - low
+            self._before = np.empty(len(low))
             totals = np.bincount(self._gene, self._size).astype(float)
             self._before[order] = np.cumsum(self._size[order]) - self._size[order]
             self._before -= (np.cumsum(totals) - totals)[self._gene]
@@ -40,7 +42,8 @@ class Condensed(Game):
             half = np.minimum(units.p_max.to_numpy(), game.market.usable[game.columns]) / 2
             cost = abs(units.cost_intercept + units.cost_slope * half).to_numpy()
             rate = game.offer_rate[:, INTERCEPT] + game.offer_rate[:, SLOPE] * half
-            self._base, self._size = game.bids_at_cost, np.divide(cost, rate, out=0 * cost, where=rate != 0)
+            self._base = game.bids_at_cost
+            self._size = np.divide(cost, rate, out=0 * cost, where=rate != 0)
             self.lower = np.where(np.bincount(self._gene, low < self._base) > 0, -1.0, 0.0)
             self.upper = np.full(len(first), _LARGEST_MARKUP - 1)
 

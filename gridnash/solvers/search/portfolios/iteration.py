@@ -14,7 +14,9 @@ from gridnash.solvers.proof.response import NotApplicable
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization
 
-_ROUNDS_WITHOUT_NETWORK, _LOCAL_ROUNDS, _GLOBAL_ROUNDS = 100, 60, 60
+_ROUNDS_WITHOUT_NETWORK = 100
+_LOCAL_ROUNDS = 60
+_GLOBAL_ROUNDS = 60
 _PATIENCE = 4  # rounds without a new least gain, after which the players are taken to be going round
 
 
@@ -46,7 +48,9 @@ def start_without_network(search: Search, game: MarketGame) -> Floats:
 
 def _without_network(search: Search, game: MarketGame, start: Floats) -> Floats:
     """Where best responses lead if all are paid one price. That is often the equilibrium with the network too."""
-    market, profile, certain = game.market, start.copy(), np.ones(1)
+    market = game.market
+    profile = start.copy()
+    certain = np.ones(1)
     if market.network.rows == 1 or market.islands > 1 or len(market.link_columns):
         raise NotApplicable("there is no network, or it has islands or links")
     if market.constraints is not None:
