@@ -1,0 +1,60 @@
+"""Why a verdict is `unproven`, and what the manual says of that cause."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from support.verdicts.checks import slack
+from support.verdicts.games import LEADER
+
+NOT_ATTEMPTED = "the manual says that no proof is attempted"
+MAY_STAY_OPEN = "the manual says that the bound may stay open"
+UNEXPLAINED = "the manual promises a proof"
+
+
+class Cause(NamedTuple):
+    standing: str
+    text: str
+
+
+def causes(game, periods, result):
+    """The causes of an `unproven` verdict, over the firms that are left unproved."""
+    if result.verdict != "unproven":
+        return []
+    return sorted({_cause(game, periods, result, firm) for firm in result.unproved})
+
+
+def _cause(game, periods, result, firm):
+    bound = result.regret_bound[firm]
+    notes = " ".join(result.notes)
+    leads = game == "stackelberg" and firm == LEADER
+    if np.isnan(bound):
+        if leads and (reason := _why_no_leader_bound(periods)):
+            return Cause(NOT_ATTEMPTED, f"a leader, {reason}")
+        return Cause(UNEXPLAINED, "a leader has no bound" if leads else "a firm has no bound")
+    if bound < slack():
+        return Cause(UNEXPLAINED, "a bound of under two cents is above the allowance")
+    if f"{firm} could earn more at other clearing prices" in notes:
+        return Cause(MAY_STAY_OPEN, "a firm favours prices that none of its moves brings about")
+    if leads:
+        return Cause(MAY_STAY_OPEN, "a leader's bound allows for other reactions of the followers")
+    costs = [unit.cost_intercept for period in periods for unit in period.units if unit.firm == firm]
+    if game == "cournot-blind" and min(costs, default=np.inf) < periods[0].price_floor:
+        return Cause(MAY_STAY_OPEN, "a cost is below the floor")
+    return Cause(UNEXPLAINED, "a bound is not reached")
+
+
+def _why_no_leader_bound(periods):
+    """The manual's conditions, as far as the tables show them. A line with a limit is taken to be able to reach it."""
+    for period in periods:
+        players = [unit for unit in period.units if unit.strategic]
+        if period.links or len(period.grid.rows) > 1:
+            return "where there may be several prices"
+        if len(players) > len({unit.firm for unit in players}):
+            return "where a firm has several units"
+        always_sloping = any(demand.price_slope > 0 and demand.q_max == np.inf for demand in period.demands)
+        choke_price = max((d.price_intercept for d in period.demands if d.q_max == np.inf), default=0)
+        others_above = any(not demand.price_intercept <= choke_price for demand in period.demands)
+        if any(unit.contract_mw for unit in players) and (others_above or not always_sloping):
+            return "with contracts, where demand may have a vertical step"
+    return None
