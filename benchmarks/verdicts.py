@@ -87,8 +87,10 @@ def print_causes(trials):
 def print_strength(trials):
     """An oracle that finds little refutes little, so say how often it matches a gain that is known to exist."""
     matched = [gain > 0.99 * regret for trial in trials.values() for regret, gain in trial.gains if regret > 1]
+    unaudited = sum(trial.unaudited for trial in trials.values())
+    print(f"\nThe oracle passed over {unaudited} mixtures, which were too large or were played under beliefs.")
     if matched:
-        print(f"\nOf {len(matched)} gains that gridnash found, the oracle came within 1% of {np.mean(matched):.1%}.")
+        print(f"Of {len(matched)} gains that gridnash found, the oracle came within 1% of {np.mean(matched):.1%}.")
 
 
 def main():
@@ -97,6 +99,7 @@ def main():
     parser.add_argument("--games", default=",".join(GAMES), help="from: %(default)s")
     parser.add_argument("--every-game", action="store_true", help="play each market in every game")
     parser.add_argument("--time-limit", type=float, default=0.5, help="seconds for each solve")
+    parser.add_argument("--verify-limit", type=float, default=3, help="seconds for each verify")
     parser.add_argument("--show", type=int, metavar="SEED", help="print that market as a script, and stop")
     args = parser.parse_args()
     games = args.games.split(",")
@@ -110,7 +113,7 @@ def main():
     for seed in args.seeds:
         case = awkward_market(seed)
         for game in games if args.every_game else [games[seed % len(games)]]:
-            trials[seed, game] = run_trial(case, game, seed, time_limit=args.time_limit)
+            trials[seed, game] = run_trial(case, game, seed, args.verify_limit, time_limit=args.time_limit)
             for fault in trials[seed, game].faults:
                 print(f"seed {seed}, {game}, {fault.kind}: {fault.detail}", flush=True)
     print_shares(trials, games)

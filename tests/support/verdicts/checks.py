@@ -90,7 +90,8 @@ class Audit:
         self.rng = np.random.default_rng(0)
         self.gains = {}
         self.faults = []
-        if not all(self._can_audit(stage) for stage in self.stages):
+        self.is_complete = all(self._can_audit(stage) for stage in self.stages)
+        if not self.is_complete:
             return
         self._check_choice_of_prices()
         for firm in result.regret.index:

@@ -2,9 +2,9 @@
 
 import random
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
 import gridnash as gn
 from support.verdicts.checks import Audit, Fault, periods_of, slack
@@ -29,21 +29,25 @@ class Trial:
     faults: list = field(default_factory=list)
     causes: list = field(default_factory=list)
     gains: list = field(default_factory=list)  # pairs of a regret that gridnash found, and the oracle's gain there
+    unaudited: bool = False  # a mixture that is too large, or under beliefs
     cut_short: bool = False  # `solve` ran out of time for its proof, so its verdict says nothing of `verify`'s
 
 
-def run_trial(case, game, seed=0, **solve_options):
+def run_trial(case, game, seed=0, verify_limit=OUTER_LIMIT, **solve_options):
     """A game that refuses stores plays the market without them. The `seed` draws the round numbers."""
     if game not in GAMES_WITH_STORES and len(case.storage):
         case = case.replace(storage=None)
     periods = periods_of(case)
     trial = Trial()
+    verify = partial(_verify, case, game, seconds=verify_limit)
     try:
-        _check_solve(trial, case, game, periods, solve_options)
+        solved = gn.solve(GAMES[game](case), workers=1, **solve_options)
+        _audit(trial, game, periods, solved, "solve")
+        _check_verdict(trial, game, periods, solved, verify, solve_options.get("time_limit", np.inf))
         bids = round_bids(game, periods, seed)
-        _audit(trial, game, periods, _verify(case, game, bids), f"verify at {bids}")
+        _audit(trial, game, periods, verify(bids), f"verify at {bids}")
         if game == "cournot-blind":
-            trial.faults += differences_from_cournot(case.without_network(), bids)
+            trial.faults += differences_from_cournot(case.without_network(), bids, verify_limit)
     except Exception as error:  # whatever it is, it is a finding
         if isinstance(error, gn.InputError) and not all(each.grid.is_feasible(each.at_cost) for each in periods):
             return Trial("no dispatch", trial.faults)
@@ -65,10 +69,10 @@ def round_bids(game, periods, seed):
     return schedule if periods[0].name else {name: bid for name, (bid,) in schedule.items()}
 
 
-def differences_from_cournot(case, bids):
-    """Without a network the belief of `cournot-blind` is the truth, so each game's gains are within the other's bounds."""
-    blind = _verify(case, "cournot-blind", bids)
-    seeing = _verify(case, "cournot", bids)
+def differences_from_cournot(case, bids, seconds=OUTER_LIMIT):
+    """Without a network, the belief of `cournot-blind` is the truth."""
+    blind = _verify(case, "cournot-blind", bids, seconds)
+    seeing = _verify(case, "cournot", bids, seconds)
     allowed = [slack(*amounts) for amounts in zip(seeing.profits[seeing.regret.index], seeing.regret, strict=True)]
     if (abs(blind.regret - seeing.regret) <= allowed).all():
         return []
@@ -80,34 +84,26 @@ def differences_from_cournot(case, bids):
     return [Fault("differs from cournot", detail)]
 
 
-def _verify(case, game, bids):
-    return gn.verify(GAMES[game](case), bids, time_limit=OUTER_LIMIT, workers=1)
+def _verify(case, game, bids, seconds):
+    return gn.verify(GAMES[game](case), bids, time_limit=seconds, workers=1)
 
 
-def _check_solve(trial, case, game, periods, options):
-    solved = gn.solve(GAMES[game](case), workers=1, **options)
+def _check_verdict(trial, game, periods, solved, verify, time_limit):
+    """`verify` has more time than `solve`, so it is the one to say why a profile is unproven. It takes no mixture."""
+    verified = solved if solved.mixed else verify(solved.strategies)
+    out_of_time = solved.verdict == "unproven" and solved.seconds > 0.8 * time_limit
     trial.verdict = solved.verdict
-    trial.causes = causes(game, periods, solved)
-    _audit(trial, game, periods, solved, "solve")
-    out_of_time = solved.seconds > 0.8 * options.get("time_limit", np.inf)
-    if solved.mixed:  # `verify` takes no mixture
-        trial.cut_short = out_of_time and solved.verdict == "unproven"
+    trial.cut_short = out_of_time and (bool(solved.mixed) or verified.verdict != "unproven")
+    if trial.cut_short:
         return
-    verified = _verify(case, game, solved.strategies)
-    if verified.verdict == solved.verdict:
-        return
-    if out_of_time and solved.verdict == "unproven":
-        trial.cut_short = True
-    else:
-        at = (
-            pd.DataFrame(solved.strategies).round(6).to_dict("list") if periods[0].name else solved.strategies.to_dict()
-        )
-        trial.faults.append(
-            Fault("verify disagrees", f"solve says {solved.verdict} at {at}, verify {verified.verdict}")
-        )
+    trial.causes = causes(game, periods, verified if verified.verdict == solved.verdict else solved)
+    if verified.verdict != solved.verdict:
+        at = solved.strategies.to_dict("list") if periods[0].name else solved.strategies.to_dict()
+        trial.faults.append(Fault("verify disagrees", f"at {at}, solve: {solved.verdict}, verify: {verified.verdict}"))
 
 
 def _audit(trial, game, periods, result, call):
     audit = Audit(game, periods, result)
     trial.faults += [Fault(fault.kind, f"{call} ({result.verdict}): {fault.detail}") for fault in audit.faults]
+    trial.unaudited |= not audit.is_complete
     trial.gains += [(result.regret[firm], gain) for firm, gain in audit.gains.items()]

@@ -28,9 +28,13 @@ def _cause(game, periods, result, firm):
     bound = result.regret_bound[firm]
     notes = " ".join(result.notes)
     leads = game == "stackelberg" and firm == LEADER
+    if f"The time limit cut {firm}'s best response short" in notes:
+        return Cause(UNEXPLAINED, "the proof outlasts the time limit of `verify`")
     if np.isnan(bound):
         if leads and (reason := _why_no_leader_bound(periods)):
             return Cause(NOT_ATTEMPTED, f"a leader, {reason}")
+        if f"{firm} can move its price without limit" in notes:  # but load can be shed, so no unit is indispensable
+            return Cause(UNEXPLAINED, "a price is said to move without limit")
         return Cause(UNEXPLAINED, "a leader has no bound" if leads else "a firm has no bound")
     if bound < slack():
         return Cause(UNEXPLAINED, "a bound of under two cents is above the allowance")
