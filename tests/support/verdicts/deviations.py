@@ -35,7 +35,7 @@ def best_move(prospect, bids, free, rng):
     attempt(bids, {})
     for name in free:
         for sign in (-1, 1):
-            attempt(bids, {name: bids[name] + sign * STEP * _scale(rules, name)})
+            attempt(bids, {name: bids[name] + sign * STEP * _scale(rules, bids[name])})
     if len(free) > 1:
         for share in np.linspace(0, 1, 12):
             attempt(bids, {name: np.quantile(levels[name], share, method="nearest") for name in free})
@@ -49,10 +49,10 @@ def best_move(prospect, bids, free, rng):
     if len(free) > 1:
         directions += [dict.fromkeys(free, sign) for sign in (-1, 1)]
         directions += [{up: 1, down: -1} for up, down in permutations(free[:3], 2)]
-    for size in np.repeat(_CLIMBS, 2 if len(free) == 1 else 1):
+    for size in np.repeat(_CLIMBS, 2):
         start = leading()
         for direction in directions:
-            attempt(start, {name: start[name] + sign * size * _scale(rules, name) for name, sign in direction.items()})
+            attempt(start, {n: start[n] + sign * size * _scale(rules, start[n]) for n, sign in direction.items()})
 
     best = Move(-np.inf, bids)
     for move in sorted(tried.values(), key=lambda move: -move.profit)[:_MOST_CONFIRMED]:
@@ -61,9 +61,9 @@ def best_move(prospect, bids, free, rng):
     return best
 
 
-def _scale(rules, name):
-    """The change in a bid that moves its offer by about one MW, or one $/MWh."""
-    return 1.0 if rules.game == "sfe-intercept" or not rules.sets_prices else 0.03
+def _scale(rules, bid):
+    """The unit of a step: one MW, one $/MWh, or a tenth of a slope or a multiple."""
+    return 1.0 if rules.game == "sfe-intercept" or not rules.sets_prices else 0.1 * max(bid, 0.3)
 
 
 def _levels(prospect, name):
