@@ -51,14 +51,21 @@ def _cause(game, periods, result, firm):
 def _why_no_leader_bound(periods):
     """The manual's conditions, as far as the tables show them. A line with a limit is taken to be able to reach it."""
     for period in periods:
-        players = [unit for unit in period.units if unit.strategic]
+        firms = {unit.firm for unit in period.units if unit.strategic}
+        owned = [unit for unit in period.units if unit.firm in firms]
         if period.links or len(period.grid.rows) > 1:
             return "where there may be several prices"
-        if len(players) > len({unit.firm for unit in players}):
+        if len(owned) > len(firms):
             return "where a firm has several units"
-        always_sloping = any(demand.price_slope > 0 and demand.q_max == np.inf for demand in period.demands)
-        choke_price = max((d.price_intercept for d in period.demands if d.q_max == np.inf), default=0)
-        others_above = any(not demand.price_intercept <= choke_price for demand in period.demands)
-        if any(unit.contract_mw for unit in players) and (others_above or not always_sloping):
+        if any(unit.contract_mw for unit in owned) and _may_have_vertical_step(period.demands):
             return "with contracts, where demand may have a vertical step"
     return None
+
+
+def _may_have_vertical_step(demands):
+    """It has none below the price at which an unbounded sloping demand begins to buy."""
+    begins = max(
+        (demand.price_intercept for demand in demands if demand.q_max == np.inf and demand.price_slope > 0),
+        default=-np.inf,
+    )
+    return any(np.isnan(demand.price_intercept) or demand.price_intercept > begins for demand in demands)
