@@ -62,6 +62,14 @@ def test_arithmetic(ending_in, expression, value):
         ("fixed = 0;\nif fixed\n  for k = 1:2, launch(k); end\n  mpc.gen(end, 9) = 5;\nend", [200, 200]),
         ("if 1, mpc.gen(1, 9) = 5; elseif 1, launch; else, launch; end, mpc.gen(2, 9) = 7", [5, 7]),
         ("if 0, launch; elseif 0, launch; else\n if 1, mpc.gen(1, 9) = 5; end\nend", [5, 200]),
+        ("#{\nmpc.gen(1, 9) = 5;\n#}\nmpc.gen(2, 9) = 7;", [200, 7]),
+        ("%{\n  #{\n  %}\nmpc.gen(1, 9) = 5;\n#}\n#{ no block\nmpc.gen(2, 9) = 7;", [200, 7]),
+        ("if 0\n if 1, launch; else if 1, launch; end, end\n mpc.gen(1, 9) = 5;\nend", [200, 200]),
+        ("if 1, x = 1; else if 1, launch; end\n mpc.gen(1, 9) = 5;\nend, mpc.gen(2, 9) = 7;", [200, 7]),
+        ("if 0, launch; else if 1, mpc.gen(1, 9) = 5; else mpc.gen(2, 9) = 7; end end", [5, 200]),
+        ("if 0\n if (1) for k = 1:2 launch(k); end; end\n mpc.gen(1, 9) = 5;\nend", [200, 200]),
+        ("if 0\n try if x(1).end, launch; end; end_try_catch\n mpc.gen(1, 9) = 5;\nend", [200, 200]),
+        ("if 0\n unwind_protect, launch; unwind_protect_cleanup, end\n mpc.gen(1, 9) = 5;\nend", [200, 200]),
         ("return\nmpc.gen(1, 9) = 5;", [200, 200]),
         ("end\nfunction mpc = unused(mpc)\nmpc.gen(1, 9) = 5;\nend", [200, 200]),
     ],
@@ -106,6 +114,11 @@ def test_other_code_is_refused_by_line(ending_in, tmp_path, monkeypatch, code, c
 def test_an_if_that_is_cut_short(ending_in, code):
     with pytest.raises(gn.InputError, match="has no `end`"):
         ending_in(code)
+
+
+def test_an_end_too_many(ending_in):
+    with pytest.raises(gn.InputError, match="line 20: this `end` closes no `if`"):
+        ending_in("if 0, x = 1; end\nend\nmpc.gen(1, 9) = 5;")
 
 
 def test_messages_point_at_a_row_that_a_statement_changed(ending_in):

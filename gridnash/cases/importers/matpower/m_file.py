@@ -14,7 +14,7 @@ import pandas as pd
 from gridnash.cases.case import Case
 from gridnash.cases.importers.matpower.expressions import CodeError, Workspace
 from gridnash.cases.importers.matpower.matrices import MATRICES, matpower_case
-from gridnash.cases.importers.matpower.statements import Token
+from gridnash.cases.importers.matpower.statements import BLOCK_ENDS, BLOCKS, Token
 from gridnash.cases.tables import limits
 from gridnash.cases.tables.table import Table
 from gridnash.cases.tables.text_files import read_text
@@ -39,8 +39,6 @@ _COLUMN_NAMES = {
     "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
 }
 _NUMERIC_FIELDS = ("baseMVA", *MATRICES)
-_BLOCKS = ("if", "for", "parfor", "while", "switch", "try")
-_BLOCK_ENDS = ("end", "endif", "endfor", "endwhile", "endswitch")
 
 
 def read_matpower(path: Path) -> Case:
@@ -88,17 +86,26 @@ class _Interpreter:
             elif word == "if":
                 open_ifs += self._enter_branch(statement)
             elif open_ifs and word in ("else", "elseif"):
-                while self._skip_branch(statement)[0].text not in _BLOCK_ENDS:
+                while self._skip_branch(statement)[0].text not in BLOCK_ENDS:
                     pass
                 open_ifs -= 1
-            elif open_ifs and alone and word in _BLOCK_ENDS:
+            elif open_ifs and word in BLOCK_ENDS:
                 open_ifs -= 1
             elif word == "function" or (alone and word == "return"):
                 return
-            elif not (alone and word in ("end", "endfunction")):
+            elif alone and word in ("end", "endfunction"):
+                self._check_last(statement)
+                break
+            else:
                 yield statement
         if open_ifs:
             raise InputError(f"{self._workspace.source}: an `if` has no `end`; is the file cut short?")
+
+    def _check_last(self, end: list[Token]) -> None:
+        """Only another function may follow the end of the first."""
+        following = next(self._statements, None)
+        if following and following[0].text != "function":
+            raise InputError(f"{self._workspace.source}, line {end[0].line}: this `end` closes no `if`")
 
     def _enter_branch(self, statement: list[Token]) -> bool:
         """Move to the first branch of an `if` whose condition holds, and say whether there is one."""
@@ -110,8 +117,6 @@ class _Interpreter:
             if condition.size and condition.all():
                 return True
             statement = self._skip_branch(statement)
-        if len(statement) > 1:
-            raise self._refusal(statement, CodeError())
         return statement[0].text == "else"
 
     def _skip_branch(self, opening: list[Token]) -> list[Token]:
@@ -119,9 +124,9 @@ class _Interpreter:
         depth = 0
         for statement in self._statements:
             word = statement[0].text
-            if depth == 0 and word in ("elseif", "else", *_BLOCK_ENDS):
+            if depth == 0 and word in ("elseif", "else", *BLOCK_ENDS):
                 return statement
-            depth += (word in _BLOCKS) - (word in _BLOCK_ENDS)
+            depth += (word in BLOCKS) - (word in BLOCK_ENDS)
         raise InputError(f"{self._workspace.source}, line {opening[0].line}: this `if` has no `end`")
 
     def _interpret(self, statement: list[Token]) -> None:

@@ -11,6 +11,11 @@ CONTINUED = "\v"  # stands for a line end after `...`: a space to the parser, an
 _MOST_TOKENS = 100_000  # a whole table of plain numbers is one
 _MOST_NESTING = 20
 
+# The keywords of MATLAB and Octave that open and close a block.
+BLOCKS = ("if", "for", "parfor", "while", "switch", "try", "unwind_protect")
+BLOCK_ENDS = ("end", "endif", "endfor", "endparfor", "endwhile", "endswitch", "end_try_catch", "end_unwind_protect")
+_KEYWORDS = (*BLOCKS, *BLOCK_ENDS, "else", "elseif")
+
 # An apostrophe straight after a value transposes it.
 _STRING_OR_COMMENT = re.compile(r"""'(?<![\w)\]}.]')[^'\n]*+'|"[^"\n]*+"|[%#].*|\.\.\..*\n""")
 _TOKEN = re.compile(
@@ -43,14 +48,16 @@ class Lexer:
         self._source, self._tokens = source, 0
 
     def statements(self, text: str) -> Iterator[list[Token]]:
-        """The tokens of each statement that has any."""
+        """The tokens of each statement that has any. A keyword needs no separator: `else if x` is two statements."""
         statement: list[Token] = []
         for token, depth in self._scan(self._without_comments(text), 1):
-            if depth or not (token.kind == "end" or token.text == ","):
-                statement.append(token)
-            elif statement:
+            is_separator = not depth and (token.kind == "end" or token.text == ",")
+            is_keyword = not depth and token.text in _KEYWORDS
+            if statement and (is_separator or _is_complete(statement) or (is_keyword and statement[-1].text != ".")):
                 yield statement
                 statement = []
+            if not is_separator:
+                statement.append(token)
         if statement:
             yield statement
 
@@ -79,10 +86,15 @@ class Lexer:
         limits.check_size(self._source, text.count("'") + text.count('"'), 8 * limits.MOST_ROWS, "quotation marks")
         lines, depth = text.replace(CONTINUED, " ").replace("\xa0", " ").split("\n"), 0
         for number, line in enumerate(lines):
-            depth += line.strip() == "%{"
+            depth += line.strip() in ("%{", "#{")
             if depth:
-                depth, lines[number] = depth - (line.strip() == "%}"), ""
+                lines[number] = ""
+                depth -= line.strip() in ("%}", "#}")
         return _STRING_OR_COMMENT.sub(_stand_in, "\n".join([*lines, ""]))
+
+
+def _is_complete(statement: list[Token]) -> bool:
+    return statement[0].text in ("else", *BLOCK_ENDS)
 
 
 def _stand_in(found: re.Match[str]) -> str:
