@@ -296,3 +296,10 @@ def test_dictionaries_clear_as_in_pypower(name):
 def test_a_malformed_dictionary(ppc):
     with pytest.raises(gn.InputError):
         gn.from_pypower(ppc)
+
+
+@pytest.mark.parametrize(("cost", "loss", "price"), [(6000, 0.5, 12_000), (10, 0.96, 250)])
+def test_load_is_served_whatever_a_dc_line_loses(tmp_path, cost, loss, price):
+    grid = {"gen": [gen(1, "Inf")], "gencost": [polynomial(cost, 0)], "branch": [branch(1, 2, status=0)]}
+    outcome = gn.clear(gn.load(write_matpower(tmp_path, dcline=[dcline(1, 2, 0, "Inf", loss1=loss)], **grid)))
+    assert outcome.prices["2"] == approx(price) and outcome.cost == approx(90 * price)

@@ -1,6 +1,7 @@
 import math
 import sys
 import warnings
+from itertools import pairwise
 
 import pandas as pd
 import pytest
@@ -129,10 +130,14 @@ def test_a_plain_export_needs_no_pypsa(export):
     [
         ("lines", "name,bus0,bus1,type\na,1,2,Al\n", r"lines.csv, row 2 \(a\): a standard type needs PyPSA"),
         ("lines", "name,bus0,bus1,r\na,3,2,1\n", r"lines.csv, row 2 \(a\): unknown bus '3'"),
-        ("lines", "name,bus0,bus1\n", "no line, transformer or link joins these buses"),
+        ("lines", "name,bus0,bus1,r,s_nom\na,1,2,inf,5\n", r"row 2 \(a\): it has a capacity, but no finite impedance"),
+        ("lines", "name,bus0,bus1,r,s_nom,s_max_pu\na,1,2,1,5,-1\n", r"row 2 \(a\): s_nom × s_max_pu is negative"),
+        ("stores", "name,bus,e_nom,e_min_pu\ns,1,5,1.001\n", r"row 2 \(s\): .*e_min_pu is 1.001 and e_max_pu 1$"),
+        ("storage_units", "name,bus,p_nom,max_hours\ns,1,5,-1\n", r"row 2 \(s\): max_hours must not be negative"),
         ("transformers", "name,bus0,bus1,r,s_nom\nt,1,9,1,5\n", r"transformers.csv, row 2 \(t\): unknown bus '9'"),
         ("loads-p_set", ",l\n0,1\n1,2\n", "loads-p_set.csv: 2 rows for 1 snapshots"),
         ("loads-p_set", ",L\n0,1\n", "loads-p_set.csv, row 1: unknown column 'L'; did you mean 'l'"),
+        ("loads-p_set", "l,snapshot\n90,now\n", "loads-p_set.csv, row 1: the column 'snapshot' must be the first"),
         ("loads-p_set", ",l\n0,much\n", "loads-p_set.csv, row 2.*p_set of l must be a number"),
         ("generators-p_min_pu", ",g\n0,2\n", r"generators.csv, row 2 \(g\): p_min is above p_max"),
         ("snapshots", ",period,timestep\n0,2030,now\n", "investment periods"),
@@ -171,7 +176,9 @@ def generators(*rows):
         ({"generators": generators("coal,a,100,10,", "gas,b,300,30,", "backstop,b,inf,3000,")}, [30, 30], 2500),
         ({"lines": "name,bus0,bus1,x,s_nom\nab,a,b,10,inf\n"}, [10, 10], 1500),
         ({"generators": generators("coal,a,300,10,", "gas,b,300,30,40"), "version": "0.35.2"}, [10, 10], 1500),
-        ({"generators": generators("coal,a,300,10,", "gas,b,300,30,40"), "version": "1.0.0"}, [10, 10], 2300),
+        ({"generators": generators("coal,a,300,10,", "gas,b,300,30,40"), "version": "1.2.3"}, [10, 10], 2300),
+        ({"generators": generators("coal,a,300,10,", "gas,b,300,30,40"), "generators-p_set": ",coal\n0,\n",
+          "version": "1.0.7"}, [10, 10], 2300),
         ({"generators-p_set": ",gas\n0,40\n", "version": "0.35.2"}, [10, 10], 2300),
         ({"lines": "name,bus0,bus1,x,s_nom,v_ang_max,carrier\nab,a,b,10,500,0.01,DC\n"}, [10, 10], 1500),
         ({"buses": f'name,geometry\na,"POLYGON ({"1 2, " * 40_000})"\nb,\n'}, [10, 10], 1500),
@@ -179,11 +186,183 @@ def generators(*rows):
           "version": "1.4.0"}, [10, 10], -1500),
     ],
     ids=["links only", "lossy link", "dear currency", "infinite unit", "infinite line", "old p_set", "p_set",
+         "p_set beside a series",
          "old series of p_set", "angle of a DC line", "vast cell", "no load"],
 )  # fmt: skip
 def test_right_values(tmp_path, files, prices, cost):
     outcome = gn.clear(gn.load(two_plants(tmp_path, **files)))
     assert outcome.prices.tolist() == approx(prices) and outcome.cost == approx(cost)
+
+
+def one_bus(folder, version=None, **files):
+    """120 MW cost 2,000 an hour: 100 from coal at 10, and 20 from gas at 50."""
+    plain = {
+        "buses": "name\nA\n",
+        "generators": "name,bus,p_nom,marginal_cost\nCoal,A,100,10\nGas,A,200,50\n",
+        "loads": "name,bus,p_set\nTown,A,120\n",
+        "lines": None,
+    }
+    return two_plants(folder, version, **plain | files)
+
+
+def plants(columns, coal, gas, *others):
+    return "\n".join(
+        [f"name,bus,p_nom,marginal_cost,{columns}", f"Coal,A,100,10,{coal}", f"Gas,A,200,50,{gas}", *others]
+    )
+
+
+NO_PART = {
+    "blank carrier": {"carriers": "name,co2_emissions\ngas,0.2\n,0.0\n"},
+    "inactive": {"generators": plants("active,p_min_pu", "True,", "True,", "Old,,-1,inf,False,-inf", ",,,,False,")},
+    "series of an inactive unit": {
+        "generators": plants("active", "True", "True", "Old,A,5,1,False"),
+        "generators-p_max_pu": ",Old\n0,-inf\n",
+    },
+    "no capacity": {"generators": plants("sign,p_min_pu,p_max_pu", "1,,", "1,,", "Unbuilt,A,0,1,0,2,inf")},
+    "store of no capacity": {"storage_units": "name,bus,efficiency_dispatch\nUnbuilt,A,0\n"},
+    "link of no capacity": {"links": "name,bus0,bus1,bus2,efficiency\nUnbuilt,A,A,A,0\n"},
+    "line of no circuit": {"buses": "name\nA\nB\n", "lines": "name,bus0,bus1,x\nUnbuilt,A,B,inf\n"},
+    "transformer of no capacity": {"buses": "name\nA\nB\n", "transformers": "name,bus0,bus1,x\nUnbuilt,A,B,0.1\n"},
+    "line to its own bus": {"lines": "name,bus0,bus1,x,s_nom\nLoop,A,A,1,50\n"},
+    "NaN spelt out": {"generators": plants("p_max_pu,ramp_limit_up,committable", "nan,nan,nan", "NaN,NaN,False")},
+    "limit on expansion": {"global_constraints": "name,type,constant\nlv,transmission_volume_expansion_limit,1\n"},
+    "infinite limit": {"global_constraints": "name,sense,constant\nco2,<=,inf\n"},
+    "names headed by their kind": {"buses": "Bus,v_nom\nA,380\n", "loads": "Load,bus,p_set\nTown,A,120\n"},
+}
+
+
+@pytest.mark.parametrize("files", NO_PART.values(), ids=NO_PART)
+def test_what_plays_no_part_is_passed_over(tmp_path, files):
+    assert gn.clear(gn.load(one_bus(tmp_path, **files))).cost == approx(2000)
+
+
+@pytest.mark.parametrize(
+    ("files", "cost"),
+    [
+        ({"generators": plants("p_min_pu,p_max_pu", "0.30000000000000004,0.3", "0,1")}, 30 * 10 + 90 * 50),
+        ({"generators": plants("p_min_pu,p_max_pu", "0.30000001192092896,0.3", "0,1")}, 30 * 10 + 90 * 50),
+        ({"generators-p_max_pu": ",Coal\n0,-1e-17\n"}, 120 * 50),
+        ({"stores": "name,bus,e_nom,e_min_pu,e_max_pu\nTank,A,10,0.30000000000000004,0.3\n"}, 2000 + 3 * 50),
+        ({"buses": "name\nA\nB\n", "lines": "name,bus0,bus1,x,s_nom,s_max_pu\nAB,A,B,1,50,-1e-17\n"}, 2000),
+        ({"generators": plants("p_init,ramp_limit_up,p_min_pu", "0,0.3,0.30000000000000004", ",,"),
+          "snapshots": ",snapshot\n0,1\n1,2\n"}, 90 * 10 + 150 * 50),
+    ],
+    ids=["double precision", "single precision", "below zero", "store", "line", "first ramp"],
+)  # fmt: skip
+def test_bounds_that_cross_by_rounding(tmp_path, files, cost):
+    assert gn.clear(gn.load(one_bus(tmp_path, **files))).cost == approx(cost)
+
+
+def test_buses_that_nothing_joins_clear_apart(tmp_path):
+    case = gn.load(two_plants(tmp_path, lines=None, loads="name,bus,p_set\ntown,a,50\nisle,b,10\n"))
+    outcome = gn.clear(case)
+    assert outcome.prices.tolist() == approx([10, 30]) and outcome.cost == approx(800)
+    assert case.format_version == 1
+
+
+def test_storage_alone_may_supply_or_buy(tmp_path):
+    lake = "name,bus,p_nom,state_of_charge_initial,max_hours,marginal_cost\nLake,A,200,500,5,7\n"
+    assert gn.clear(gn.load(one_bus(tmp_path, generators="name,bus,p_nom\n", storage_units=lake))).cost == approx(840)
+    (folder := tmp_path / "buys").mkdir()
+    tank = "name,bus,e_nom,e_min_pu\nTank,A,120,1\n"
+    assert gn.clear(gn.load(one_bus(folder, loads=None, stores=tank))).cost == approx(2000)
+
+
+CABLE = {"lines": None, "links": "name,bus0,bus1,p_nom\ncable,a,b,200\n", "links-p_set": ",cable\n0,20\n"}
+
+
+@pytest.mark.parametrize(
+    ("version", "files", "message", "cost"),
+    [
+        ("0.17.1", CABLE, "p_set is not applied, as in PyPSA before 0.21", 1500),
+        ("0.20.0", {"generators-p_set": ",gas\n0,40\n"}, "p_set is not applied, as in PyPSA before 0.21", 1500),
+        ("0.25.0", CABLE, r"p_set is applied, as by optimize\(\) and not as by lopf", 20 * 10 + 130 * 30),
+        ("1.2.2", {"generators": generators("coal,a,300,10,", "gas,b,300,30,40")}, "before 1.2.3", 1500),
+    ],
+)
+def test_p_set_counts_as_in_the_release_that_wrote_it(tmp_path, version, files, message, cost):
+    with pytest.warns(UserWarning, match=message):
+        assert gn.clear(gn.load(two_plants(tmp_path, version, **files))).cost == approx(cost)
+
+
+HOURS = "snapshot\n2024-01-01 00:00\n2024-01-01 01:00\n"
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"snapshots": HOURS, "loads-p_set": "snapshot,Town\n2024-01-01 01:00,5\n2024-01-01 02:00,9\n"},
+         "loads-p_set.csv, row 2: '2024-01-01 01:00' is read as the snapshot '2024-01-01 00:00:00'"),
+        ({"snapshots": HOURS, "loads-p_set": "snapshot,Town\n2024-01-01 00:00,5\n2024-01-01 00:00,9\n"},
+         "loads-p_set.csv, row 3: '2024-01-01 00:00' is read as the snapshot '2024-01-01 01:00:00'"),
+        ({"storage_units": "name,bus,p_nom,p_min_pu\nDam,A,30,0.5\n"}, "p_min_pu above zero is read as zero.*: Dam"),
+        ({"storage_units": "name,bus,p_nom,p_max_pu\nDam,A,30,-0.5\n"}, "p_max_pu below zero is read as zero.*: Dam"),
+        ({"generators": plants("p_set", "110", "")}, "p_set holds, although it is outside .*: Coal"),
+        ({"generators": plants("ramp_limit_shut_down", "0.5", "")}, "ramp_limit_shut_down is left out.*: Coal"),
+        ({"global_constraints": "name,type,carrier_attribute,sense,constant\nown,,,<=,5\n"}, "are left out.*: own"),
+        ({"global_constraints": "name,sense,constant\nco2,<=,5\n"}, "no carrier has co2_emissions.*: co2"),
+        ({"generators": plants("carrier", "coal", "Gas"), "carriers": "name,co2_emissions\ngas,0.2\ncoal,0.3\n"},
+         "spelt otherwise .* has no co2_emissions.*: Gas$"),
+        ({"buses": "name,carrier\nA,ac\nB,ac\n", "lines": "name,bus0,bus1,x,r\nAB,A,B,1,2\n"},
+         "neither AC nor DC.*: AB"),
+    ],
+)  # fmt: skip
+def test_nothing_is_changed_in_silence(tmp_path, files, message):
+    with pytest.warns(UserWarning, match=message):
+        gn.load(one_bus(tmp_path, **files))
+
+
+def test_the_series_of_an_object_are_matched_to_its_snapshots(network):
+    case = gn.from_pypsa(network)
+    load = network.loads_t.p_set
+    network.loads_t["p_set"] = load[::-1]
+    assert gn.from_pypsa(network) == case
+    network.loads_t["p_set"] = load.shift(freq="h")
+    with pytest.warns(UserWarning, match="loads_t.p_set, row 1: '2030-01-01 01:00' is read as"):
+        gn.from_pypsa(network)
+
+
+@pytest.mark.parametrize(("version", "ramp"), [("1.0.7", math.inf), ("1.1.2", 100)])
+def test_a_ramp_for_start_up_alone_limits_every_rise_to_p_nom(tmp_path, version, ramp):
+    folder = one_bus(tmp_path, version, generators=plants("ramp_limit_start_up", "0.2", ""), snapshots=HOURS)
+    assert gn.load(folder).generators.loc["Coal", ["ramp", "ramp_down"]].tolist() == [ramp, math.inf]
+
+
+def chain(efficiency, length, cost=0):
+    """Unlimited links in series from bus A, and a load of 10 MW at their end."""
+    buses = ["A", *map(str, range(length))]
+    links = [f"to {end},{start},{end},inf,{efficiency},{cost}" for start, end in pairwise(buses)]
+    return {
+        "buses": "\n".join(["name", *buses]),
+        "links": "\n".join(["name,bus0,bus1,p_nom,efficiency,marginal_cost", *links]),
+        "loads": f"name,bus,p_set\nTown,{buses[-1]},10\n",
+    }
+
+
+@pytest.mark.parametrize(
+    ("cost", "links", "price"),
+    [
+        (1, chain(0.2, 5), 5**5),
+        (6000, chain(0.5, 1), 12_000),
+        (3000, chain(0.5, 2), 12_000),
+        (10, chain(1, 2, cost=6000), 12_010),
+        (10_000, chain(1, 1), 10_000),
+    ],
+)
+def test_load_is_served_whatever_links_lose_and_charge(tmp_path, cost, links, price):
+    outcome = gn.clear(gn.load(one_bus(tmp_path, generators=generators(f"Fuel,A,inf,{cost},"), **links)))
+    assert outcome.prices.iloc[-1] == approx(price) and outcome.cost == approx(10 * price)
+
+
+def test_load_is_served_whatever_storage_loses(tmp_path):
+    files = {
+        "snapshots": HOURS,
+        "generators": generators("Fuel,A,100,6000,"),
+        "generators-p_max_pu": ",Fuel\n0,1\n1,0\n",
+        "loads-p_set": ",Town\n0,0\n1,10\n",
+        "storage_units": "name,bus,p_nom,efficiency_store\nBattery,A,100,0.5\n",
+    }
+    assert gn.clear(gn.load(one_bus(tmp_path, **files))).cost == approx(10 * 12_000)
 
 
 def test_angles_count_from_the_release_that_heeds_them(tmp_path):

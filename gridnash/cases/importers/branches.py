@@ -48,7 +48,7 @@ def islands(buses: pd.Series, lines: Table) -> np.ndarray:
     from scipy.sparse import coo_array  # slow to import, and seldom needed
     from scipy.sparse.csgraph import connected_components
 
-    ends = np.array([pd.Index(buses).get_indexer(lines.frame[end]) for end in ("from_bus", "to_bus")])
+    ends = np.array([pd.Index(buses).get_indexer(lines.frame.get(end, [])) for end in ("from_bus", "to_bus")])
     ends = ends[:, (ends >= 0).all(axis=0)]
     graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(buses), len(buses)))
     return connected_components(graph, directed=False)[1]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gridnash.cases.case import Case
 from gridnash.cases.importers.cost_blocks import cost_blocks
+from gridnash.cases.importers.routes import Routes
 from gridnash.cases.importers.unbounded import beyond_all_trade, with_finite_ranges
 from gridnash.cases.settings import default_price_cap
 from gridnash.cases.tables.table import Table
@@ -31,7 +32,7 @@ class Grid(NamedTuple):
 
 
 def grid_case(grid: Grid, *, name: str, origin: str, source: str, base_mva: float) -> Case:
-    """The case, in the oldest format that holds it and with a price cap above every unit's cost."""
+    """The case, in the oldest format that holds it and with a price cap above every unit's cost on delivery."""
     generators = joined(grid.generators, f"{origin}: no generator is in service")
     demands = joined(grid.demands, f"{origin}: there is no load, fixed or dispatchable")
     if grid.lines.frame.empty and grid.links.frame.empty and len(grid.buses.frame) > 1:
@@ -39,7 +40,8 @@ def grid_case(grid: Grid, *, name: str, origin: str, source: str, base_mva: floa
     withdrawals = demands.frame.reindex(columns=["fixed_mw", "q_max"]).to_numpy(float).ravel()
     link_limits = grid.links.frame.reindex(columns=["p_min", "p_max"]).to_numpy(float).ravel()
     line_limits = grid.lines.frame.reindex(columns=["limit", "reverse_limit"]).to_numpy(float).ravel()
-    most_mw = beyond_all_trade(generators, withdrawals, np.r_[line_limits, link_limits])
+    routes = Routes(grid.buses.frame["name"], grid.lines, grid.links)
+    most_mw = beyond_all_trade(generators, withdrawals, np.r_[line_limits, link_limits], routes.flow_per_mw())
     case = Case(
         with_finite_ranges(generators, most_mw),
         demands,
@@ -52,7 +54,7 @@ def grid_case(grid: Grid, *, name: str, origin: str, source: str, base_mva: floa
         format_version=2 if "reverse_limit" in grid.lines.frame else None,
     )
     units = case.generators
-    price_cap = default_price_cap((units.cost_intercept + units.cost_slope * units.p_max).max())
+    price_cap = default_price_cap(routes.delivered_cost((units.cost_intercept + units.cost_slope * units.p_max).max()))
     return case if price_cap == case.price_cap else case.replace(price_cap=price_cap)
 
 

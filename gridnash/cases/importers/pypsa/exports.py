@@ -85,6 +85,8 @@ class _Export:
         rows, separator = self._read(name, columns)
         if kind == "scenarios":
             rows = {1: ["name"]}  # that there are any is all that counts
+        elif rows and key(rows[min(rows)][0]) == _singular(kind):
+            rows = {**rows, min(rows): ["name", *rows[min(rows)][1:]]}  # as `network.generators.to_csv` heads it
         return find_table(rows, columns, self._sources[name], separator, foreign=True)
 
     def series(self, kind: str, attribute: str) -> Table | None:
@@ -106,6 +108,10 @@ class _Export:
 
     def _find(self, name: str) -> str | None:
         return self._names.get(key(name))
+
+
+def _singular(kind: str) -> str:
+    return re.sub("(?<=s)es$|s$", "", key(kind))
 
 
 def _paired_curves(rows: list[Any]) -> dict[Any, np.ndarray]:

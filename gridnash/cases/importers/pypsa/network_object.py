@@ -76,7 +76,10 @@ class _NetworkObject:
         frame = (getattr(self._network, f"{kind}_t") if isinstance(part, pd.DataFrame) else part.dynamic).get(attribute)
         if frame is None or frame.empty:
             return None
-        return Table(frame.reset_index(drop=True), f"network.{kind}_t.{attribute}", range(1, len(frame) + 1))
+        snapshots = self._network.snapshots
+        if frame.index.is_unique and snapshots.isin(frame.index).all():
+            frame = frame.reindex(snapshots).reset_index(drop=True)
+        return Table(frame, f"network.{kind}_t.{attribute}", range(1, len(frame) + 1))
 
     def curves(self, kind: str, attribute: str) -> Curves:
         component = self._network.components[kind.title().replace("_", "").removesuffix("s")]

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash.cases.importers.pypsa.attributes import HEEDED_SINCE
-from gridnash.cases.importers.pypsa.components import Component, Network
+from gridnash.cases.importers.pypsa.components import Component, Network, is_above
 from gridnash.cases.importers.pypsa.rows import Rows, distinct_names
 
 
@@ -71,19 +71,25 @@ def _storage_units(network: Network, taken: Collection[str], pace: float, most_m
     units = network["storage_units"]
     frame, sign = units.frame, units["sign"]
     delivered, stored = units.constant("efficiency_dispatch"), units.constant("efficiency_store")
-    units.table.reject(delivered <= 0, "efficiency_dispatch must be positive, not {efficiency_dispatch:g}")
+    in_use = frame.capacity != 0
+    units.table.reject((delivered <= 0) & in_use, "efficiency_dispatch must be positive, not {efficiency_dispatch:g}")
+    delivered = np.where(delivered > 0, delivered, 1.0)
+    units.warn(is_above(units.times_capacity(units["p_min_pu"]), 0), "p_min_pu above zero is read as zero")
+    units.warn(is_above(0, units.times_capacity(units["p_max_pu"])), "p_max_pu below zero is read as zero")
     p_max, charge_max = (
         np.clip(units.times_capacity(share), 0, None) for share in (units["p_max_pu"], -units["p_min_pu"])
     )
-    units.warn((stored <= 0) & (charge_max > 0), "charging that stores nothing is left out")
-    units.warn(stored * delivered > 1, "an efficiency above 1 for the round trip is read as 1")
-    units.warn(units["inflow"] < 0, "negative inflow is left out")
+    units.warn((stored <= 0) & (charge_max > 0), "charging with an efficiency_store of zero is left out")
+    units.warn(is_above(stored * delivered, 1), "efficiency_store × efficiency_dispatch above 1 is read as 1")
+    units.warn(is_above(0, units["inflow"]), "negative inflow is left out")
     units.warn(units["spill_cost"] != 0, "spill_cost is left out")
     for attribute in ("p_dispatch_set", "p_store_set"):
         units.warn(~np.isnan(units[attribute]), f"{attribute} is left out")
+    most = units.times_capacity(units["max_hours"])
+    units.table.reject(is_above(0, most[0]), "max_hours must not be negative, but is {max_hours:g}")
     energy = Energy(
         least=np.zeros((1, len(units))),
-        most=units.times_capacity(units["max_hours"]),
+        most=most.clip(min=0),
         fixed=units["state_of_charge_set"],
         initial=units["state_of_charge_initial"],
         inflow=units["inflow"].clip(min=0),
@@ -101,9 +107,11 @@ def _storage_units(network: Network, taken: Collection[str], pace: float, most_m
 def _stores(network: Network, taken: Collection[str], pace: float, most_mw: float) -> Rows:
     stores = network["stores"]
     nothing = np.zeros((1, len(stores)))
+    shares = ("e_min_pu", "e_max_pu")
+    least, most = (stores.times_capacity(stores[share]) for share in shares)
     energy = Energy(
-        least=stores.times_capacity(stores["e_min_pu"]),
-        most=stores.times_capacity(stores["e_max_pu"]),
+        least=network.in_order(stores, least, most, shares, "its least energy is above its most"),
+        most=most,
         fixed=stores["e_set"],
         initial=stores["e_initial"],
         inflow=nothing,
@@ -162,7 +170,7 @@ def _rows(network: Network, kind: str, names: list[str], energy: Energy, pace: f
 
 def _warn_of_omissions(network: Network, kind: str) -> None:
     assets: Component = network[kind]
-    assets.warn(assets["marginal_cost_quadratic"] != 0, "quadratic costs are left out")
+    assets.warn(assets["marginal_cost_quadratic"] != 0, "marginal_cost_quadratic is left out")
     assets.warn(assets["marginal_cost_storage"] != 0, "marginal_cost_storage is left out")
     if network.version >= HEEDED_SINCE[kind, "p_set"]:
         assets.warn(~np.isnan(assets["p_set"]), "p_set is left out")

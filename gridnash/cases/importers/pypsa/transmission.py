@@ -8,12 +8,13 @@ import pandas as pd
 
 from gridnash._common.arrays import Floats
 from gridnash.cases.checks import check_known
-from gridnash.cases.importers.branches import as_lines
-from gridnash.cases.importers.pypsa.attributes import TYPE_COLUMNS, TYPES
-from gridnash.cases.importers.pypsa.components import Component, Network, read_table
-from gridnash.cases.importers.pypsa.generators import dispatch_range, has_ramp
+from gridnash.cases.importers.branches import as_lines, islands
+from gridnash.cases.importers.pypsa.attributes import FURTHER_BUSES, TYPE_COLUMNS, TYPES
+from gridnash.cases.importers.pypsa.components import Component, Network, is_above, read_table
+from gridnash.cases.importers.pypsa.generators import dispatch_range, warn_of_ramps
 from gridnash.cases.importers.pypsa.rows import Rows, distinct_names
 from gridnash.cases.settings import Settings
+from gridnash.cases.tables.table import Table
 from gridnash.errors import InputError
 
 _SET_BY_TYPE = {"lines": ["x", "r"], "transformers": ["x", "r", "s_nom", "tap_ratio", "phase_shift"]}
@@ -22,8 +23,9 @@ _NEEDED_BY_TYPE = {"lines": ("Line", "length"), "transformers": ("Transformer", 
 
 def line_rows(network: Network) -> Rows:
     """Lines, then transformers. They have a `reverse_limit` only if an angle limit makes one differ."""
-    lines = _branch_rows(network, "lines", [])
-    rows = Rows.joined([lines, _branch_rows(network, "transformers", lines.names)])
+    buses = _with_carriers_of_islands(network)
+    lines = _branch_rows(network, "lines", buses, [])
+    rows = Rows.joined([lines, _branch_rows(network, "transformers", buses, lines.names)])
     forward, backward = rows.varying["limit"], rows.varying["reverse_limit"]
     if (uneven := (forward != backward).any(axis=0)).any():
         return rows.with_values(reverse_limit=np.where(uneven, backward, np.nan))
@@ -33,61 +35,86 @@ def line_rows(network: Network) -> Rows:
 def link_rows(network: Network, taken: list[str]) -> Rows:
     """The links that carry power from bus0 to bus1. `taken` are the names of the lines."""
     links = network["links"]
-    carries = links["efficiency"].mean(axis=0) > 0
-    links.warn(~carries, "links whose efficiency is not positive are left out")
-    links = links.keep(carries)
-    frame = links.frame
-    links.warn((frame[["bus2", "bus3", "bus4"]] != "").any(axis=1), "buses beyond bus0 and bus1 are left out")
-    links.warn(links["marginal_cost_quadratic"] != 0, "quadratic costs are left out")
-    links.warn(has_ramp(links), "ramp limits are left out")
-    links.warn(frame.delay != 0, "delays are left out")
     p_min, p_max = dispatch_range(network, links)
+    in_use = links.frame.capacity != 0
+    delivers = links["efficiency"].mean(axis=0) > 0
+    leads_away = links.frame.bus0 != links.frame.bus1
+    links.warn(in_use & ~delivers, "links whose efficiency is not positive are left out")
+    links.warn(in_use & ~leads_away, "links whose bus0 is their bus1 are left out")
+    for port in FURTHER_BUSES:
+        links.warn(in_use & (links.frame[port] != ""), f"{port} is left out")
+    kept = (delivers & leads_away).to_numpy()
+    links = links.keep(kept)
+    frame = links.frame
+    links.warn(links["marginal_cost_quadratic"] != 0, "marginal_cost_quadratic is left out")
+    links.warn(frame.delay != 0, "delay is left out")
+    warn_of_ramps(network, links)
     return Rows.of(
         links.table,
         name=distinct_names(frame["name"], taken, "Link"),
         from_bus=frame.bus0,
         to_bus=frame.bus1,
         efficiency=links.constant("efficiency"),
-        p_min=p_min,
-        p_max=p_max,
+        p_min=p_min[:, kept],
+        p_max=p_max[:, kept],
         cost=links["marginal_cost"],
     )
 
 
-def _branch_rows(network: Network, kind: str, taken: list[str]) -> Rows:
-    buses = network["buses"].frame.set_index("name")
+def _with_carriers_of_islands(network: Network) -> pd.DataFrame:
+    """The buses by name, with `island_carrier`: that of the first bus among those that branches join."""
+    buses = network["buses"].frame
+    carrier = buses.carrier
+    if carrier.nunique() > 1:
+        branches = [network[kind].table for kind in ("lines", "transformers")]
+        ends = Table.joined([each.holding(from_bus=each.frame.bus0, to_bus=each.frame.bus1) for each in branches])
+        carrier = carrier.groupby(islands(buses["name"], ends)).transform("first")
+    return buses.assign(island_carrier=carrier).set_index("name")
+
+
+def _branch_rows(network: Network, kind: str, buses: pd.DataFrame, taken: list[str]) -> Rows:
     check_known(network[kind].table, "bus0", "bus", buses.index.tolist())
     branches = _with_types_applied(network, kind)
-    frame, at_start = branches.frame, buses.reindex(branches.frame.bus0)
+    # PyPSA-Eur keeps lines that are not yet built, with no capacity and no circuit, so an infinite impedance.
+    is_open = ~np.isfinite(_impedance(kind, branches.frame, buses))
+    branches.table.reject(
+        is_open & (branches.frame.capacity != 0),
+        "it has a capacity, but no finite impedance; see its x {x:g}, r {r:g}, num_parallel {num_parallel:g} and v_nom",
+    )
+    branches = branches.keep(~is_open & (branches.frame.bus0 != branches.frame.bus1))
+    frame = branches.frame
+    at_start = buses.reindex(frame.bus0)
+    is_electric = at_start.island_carrier.isin(["AC", "DC"])
+    branches.warn(~is_electric, "the carrier of their buses is neither AC nor DC, so r divides the flow and not x")
     angle, shift = frame.v_ang_max, np.zeros(len(frame))
     if kind == "lines":
         angle = angle.where(np.where(frame.carrier == "", at_start.carrier, frame.carrier) == "AC", np.inf)
-    elif network.heeds(kind, "phase_shift", branches["phase_shift"] != 0):
-        branches.warn(frame.phase_shift_min < frame.phase_shift_max, "phase shift is not optimized")
+    elif network.heeds(branches, "phase_shift", branches["phase_shift"] != 0):
+        branches.warn(frame.phase_shift_min < frame.phase_shift_max, "phase_shift_min and phase_shift_max are left out")
         shift = branches.constant("phase_shift")
-    if not network.heeds(kind, "v_ang_max", np.isfinite(angle)):
+    if not network.heeds(branches, "v_ang_max", np.isfinite(angle)):
         angle = pd.Series(np.inf, frame.index)
     unrated = branches.table.holding(
         name=distinct_names(frame["name"], taken, "Transformer"),
         from_bus=frame.bus0,
         to_bus=frame.bus1,
-        reactance=_impedance(kind, frame, at_start) * Settings.base_mva,
+        reactance=_impedance(kind, frame, buses) * Settings.base_mva,
         limit=np.inf,
         shift_degrees=shift,
     )
     lines = as_lines(unrated, -angle, angle, Settings.base_mva).frame
     forward, backward = lines.limit, lines.get("reverse_limit", lines.limit).fillna(lines.limit)
     rating = branches.times_capacity(branches["s_max_pu"])
+    branches.table.reject(is_above(0, rating).any(axis=0), "s_nom × s_max_pu is negative")
+    rating = rating.clip(min=0)
     bounds = {"limit": np.minimum(rating, forward.to_numpy()), "reverse_limit": np.minimum(rating, backward.to_numpy())}
     return Rows(replace(unrated, frame=lines.drop(columns=list(bounds), errors="ignore")), bounds)
 
 
-def _impedance(kind: str, branches: pd.DataFrame, at_start: pd.DataFrame) -> Floats:
-    """What divides flow among the branches, per unit on 1 MVA: reactance, or resistance on buses that are not AC.
-
-    A base of zero gives no finite number, which the case then refuses by row.
-    """
-    series = np.where(at_start.carrier == "AC", branches.x, branches.r)
+def _impedance(kind: str, branches: pd.DataFrame, buses: pd.DataFrame) -> Floats:
+    """What divides flow among the branches, per unit on 1 MVA: reactance, or resistance on buses that are not AC."""
+    at_start = buses.reindex(branches.bus0)
+    series = np.where(at_start.island_carrier == "AC", branches.x, branches.r)
     if kind == "lines":
         return series / at_start.v_nom.to_numpy() ** 2
     return series * branches.tap_ratio.to_numpy() / branches.s_nom.to_numpy()
@@ -105,6 +132,7 @@ def _with_types_applied(network: Network, kind: str) -> Component:
     component, attribute = _NEEDED_BY_TYPE[kind]
     types = f"{component.lower()}_types"
     own = read_table(network.stored, types, TYPE_COLUMNS).frame.drop_duplicates("name").set_index("name")
+    own = own[own.index.isin(typed.type)]
     # PyPSA's own warnings are about a network that the user never sees.
     with warnings.catch_warnings(action="ignore"), pypsa.option_context("general.allow_network_requests", False):
         scratch = pypsa.Network()
