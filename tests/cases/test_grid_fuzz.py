@@ -88,9 +88,9 @@ def test_fuzzed_matrices(tmp_path):
         for _ in range(rng.choice([1, 3, 9])):
             matrix = matrices[rng.choice(list(matrices))]
             matrix.flat[rng.randrange(matrix.size)] = rng.choice(NUMBERS)
-        savemat(tmp_path / "grid.mat", {"mpc": matrices | {"baseMVA": 100}})
+        write_matpower(tmp_path, **{name: matrix.tolist() for name, matrix in matrices.items()})
 
-    cases_read(tmp_path / "grid.mat", write)
+    cases_read(tmp_path / "grid.m", write)
 
 
 @pytest.mark.parametrize("compressed", [False, True])

@@ -36,7 +36,7 @@ def expected(tmp_path):
     return gn.load(write_matpower(tmp_path, **LINKED)).replace(source="")
 
 
-@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize("compressed", [True, pytest.param(False, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "variables",
     [
@@ -91,6 +91,7 @@ def test_what_is_left_out_is_named(load):
         ({"mpc": mpc(gen=mpc()["gen"][:, :9])}, "gen, row 1: gen has 9 columns"),
     ],
 )
+@pytest.mark.first(2)
 def test_refusals(load, variables, message):
     with pytest.raises(gn.InputError, match=f"grid.mat.*{message}"):
         load(variables)

@@ -11,7 +11,7 @@ MOST_NESTING = 1_000  # real files have about ten levels
 MOST_PERIODS = 200_000  # a year of five-minute periods has 105,120
 MOST_COLUMNS = 1_000
 MOST_CELLS = 20_000_000
-MOST_UNPACKING_BYTES = 1_000_000_000  # of memory, for the process that reads a netCDF file
+MOST_UNPACKING_BYTES = 1_000_000_000  # of memory, for the process that reads a netCDF or .mat file
 MOST_UNPACKING_SECONDS = 30  # for that process, and one more for each MB
 
 

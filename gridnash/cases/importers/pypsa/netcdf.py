@@ -1,11 +1,7 @@
 """Reading what PyPSA's `export_to_netcdf` writes."""
 
 import importlib.util
-import io
-import json
 import re
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.cases.case import Case
+from gridnash.cases.importers.extraction import extract
 from gridnash.cases.importers.pypsa.attributes import COMPONENTS, SNAPSHOTS, TYPE_COLUMNS, TYPES
 from gridnash.cases.importers.pypsa.components import Curves
 from gridnash.cases.importers.pypsa.conversion import network_case
@@ -23,7 +20,6 @@ from gridnash.cases.tables.table import Table
 from gridnash.cases.tables.text_files import read_bytes
 from gridnash.errors import InputError
 
-_EXTRACTOR = Path(__file__).with_name("netcdf_extractor.py")
 _TIME_UNITS = re.compile(r"(day|hour|minute|second|millisecond|microsecond|nanosecond)s? since (.+)")
 
 
@@ -106,25 +102,9 @@ def _wanted() -> list[str]:
 
 
 def _extract(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The file's header and variables. A damaged file can crash or hang the HDF5 library, so another process reads."""
+    """The file's header and variables."""
     data = read_bytes(path)
     if importlib.util.find_spec("netCDF4") is None:
         raise InputError(f"{path}: a .nc file needs netCDF4: pip install netCDF4")
-    request = {"wanted": "|".join(_wanted()), "values": 2 * limits.MOST_CELLS, "memory": limits.MOST_UNPACKING_BYTES}
-    unreadable = f"{path}: not a readable netCDF file; it is damaged, too large, or of another format"
-    try:
-        done = subprocess.run(
-            [sys.executable, "-P", str(_EXTRACTOR), json.dumps(request)],
-            input=data,
-            capture_output=True,
-            timeout=limits.MOST_UNPACKING_SECONDS + len(data) / 1e6,
-        )
-    except subprocess.TimeoutExpired:
-        raise InputError(f"{unreadable} (reading it does not end)") from None
-    if done.returncode != 0:
-        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "its reader crashed"
-        raise InputError(f"{path}: {cause}" if cause.startswith("too large") else f"{unreadable} ({cause})")
-    stream = io.BytesIO(done.stdout)
-    header = json.loads(stream.readline())
-    variables = {name: np.load(stream) for name in header["dimensions"] if name not in header["texts"]}
-    return header, variables | {name: np.array(texts, dtype=object) for name, texts in header["texts"].items()}
+    header, numbers = extract(path, data, "netCDF", "|".join(_wanted()), 2 * limits.MOST_CELLS)
+    return header, numbers | {name: np.array(texts, dtype=object) for name, texts in header["texts"].items()}
