@@ -1,10 +1,13 @@
 """Clear PyPSA networks over all their snapshots, and compare costs and unique prices with PyPSA's own.
 
     python benchmarks/pypsa_check.py FOLDER
+    python benchmarks/pypsa_check.py --draws 250
 
 FOLDER holds .nc files and CSV exports, such as PyPSA's examples scigrid-de and storage-hvdc.nc. PyPSA first solves an
 expansion and fixes its capacities. A price may differ only if it is not unique: that is, if PyPSA itself gets one from
 the simplex method, which ends at a vertex of the set of prices, and another from an interior-point method.
+
+--draws compares costs on that many seeded networks instead, of which the tests take the first few.
 """
 
 import argparse
@@ -13,12 +16,16 @@ import sys
 import tempfile
 import time
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pypsa
 
 import gridnash as gn
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.pypsa_draws import compare
 
 COST_TOLERANCE = 1e-6  # relative
 PRICE_TOLERANCE = 1e-5  # relative to the largest price
@@ -70,15 +77,31 @@ def agrees(name, network, path):
     return cost_error <= COST_TOLERANCE and price_error <= PRICE_TOLERANCE * scale
 
 
+def check_draws(count, scratch):
+    outcomes = Counter()
+    for seed in range(count):
+        verdict = compare(seed, scratch)
+        outcomes[verdict.outcome] += 1
+        if verdict.outcome == "wrong":
+            print(verdict.details, flush=True)
+    print(f"Of {count} networks: {', '.join(f'{number} {outcome}' for outcome, number in outcomes.most_common())}")
+    return 1 if outcomes["wrong"] else 0
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
+    networks = parser.add_mutually_exclusive_group(required=True)
+    networks.add_argument("folder", type=Path, nargs="?")
+    networks.add_argument("--draws", type=int, help="the number of seeded networks")
     parser.add_argument("--only", default="", help="the networks whose names contain this")
     args = parser.parse_args()
     pypsa.options.general.allow_network_requests = False  # or else its loaders look for updates online
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore", FutureWarning)
     warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+    if args.folder is None:
+        with tempfile.TemporaryDirectory() as scratch:
+            return check_draws(args.draws, Path(scratch))
     paths = [path for path in sorted(args.folder.iterdir()) if path.suffix == ".nc" or (path / "buses.csv").exists()]
     with tempfile.TemporaryDirectory() as scratch:
         agree = [each for path in paths if args.only in path.name for each in checks(path, Path(scratch))]

@@ -130,7 +130,7 @@ def test_a_plain_export_needs_no_pypsa(export):
     [
         ("lines", "name,bus0,bus1,type\na,1,2,Al\n", r"lines.csv, row 2 \(a\): a standard type needs PyPSA"),
         ("lines", "name,bus0,bus1,r\na,3,2,1\n", r"lines.csv, row 2 \(a\): unknown bus '3'"),
-        ("lines", "name,bus0,bus1,r,s_nom\na,1,2,inf,5\n", r"row 2 \(a\): it has a capacity, but no finite impedance"),
+        ("lines", "name,bus0,bus1,r,s_nom\na,1,2,inf,5\nb,1,2,1,5\n", r"row 2 \(a\): no finite impedance"),
         ("lines", "name,bus0,bus1,r,s_nom,s_max_pu\na,1,2,1,5,-1\n", r"row 2 \(a\): s_nom × s_max_pu is negative"),
         ("stores", "name,bus,e_nom,e_min_pu\ns,1,5,1.001\n", r"row 2 \(s\): .*e_min_pu is 1.001 and e_max_pu 1$"),
         ("storage_units", "name,bus,p_nom,max_hours\ns,1,5,-1\n", r"row 2 \(s\): max_hours must not be negative"),
@@ -258,6 +258,12 @@ def test_buses_that_nothing_joins_clear_apart(tmp_path):
     outcome = gn.clear(case)
     assert outcome.prices.tolist() == approx([10, 30]) and outcome.cost == approx(800)
     assert case.format_version == 1
+
+
+def test_a_branch_outside_any_loop_needs_no_finite_impedance(tmp_path):
+    built = "name,bus0,bus1,x,s_nom,s_nom_extendable,s_nom_opt\nt,a,b,0.1,0,True,80\n"
+    with pytest.warns(UserWarning, match="the network is solved"):
+        assert gn.clear(gn.load(two_plants(tmp_path, lines=None, transformers=built))).cost == approx(80 * 10 + 70 * 30)
 
 
 def test_storage_alone_may_supply_or_buy(tmp_path):

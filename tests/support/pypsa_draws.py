@@ -300,7 +300,7 @@ def rows_that_play_no_part(n, rng):
     n.add("Generator", "unbuilt", bus="a", p_nom=0, sign=0, p_min_pu=0.5, p_max_pu=0.2)
     n.add("Link", "unbuilt", bus0="a", bus1="a", p_nom=0, efficiency=0)
     n.add("Line", "loop", bus0="a", bus1="a", x=1, s_nom=10)
-    n.add("Line", "unbuilt", bus0="a", bus1="unused", type="Al/St 240/40 2-bundle 220.0", length=9, num_parallel=0)
+    n.add("Line", "unbuilt", bus0="a", bus1="c", type="Al/St 240/40 2-bundle 220.0", length=9, num_parallel=0)
     n.add("ShuntImpedance", "shunt", bus="a", g=0.01)
 
 
@@ -425,18 +425,21 @@ def compare(seed, folder):
 def operating_cost(n):
     """PyPSA's optimum without the cost of capacity, or None if it finds none."""
     options = {"log_to_console": False, "include_objective_constant": False, "io_api": "direct"}
+    # By default HiGHS adds a square to a quadratic cost, which shows where a unit counts in kW.
+    exact = {"mip_rel_gap": 0, "qp_regularization_value": 1e-12, "qp_iteration_limit": 10_000}
     try:
-        status = n.optimize(**options, solver_options={"mip_rel_gap": 0, "qp_iteration_limit": 10_000})
-    except ValueError:
+        status = n.optimize(**options, solver_options=exact)
+    except (ValueError, KeyError):  # PyPSA cannot build a model of every combination
         return None
     if status != ("ok", "optimal"):
         return None
-    tables = {nominal_of: n.components[nominal_of[0]].static for nominal_of in CAPACITIES.items()}
-    built = (
-        (table.capital_cost * table[f"{nominal}_opt"])[table[f"{nominal}_extendable"] & table.active].sum()
-        for (_, nominal), table in tables.items()
-    )
-    return n.objective - sum(built)
+    cost = n.objective
+    for kind, nominal in CAPACITIES.items():
+        table = n.components[kind].static
+        built = table[table[f"{nominal}_extendable"] & table.active]
+        if len(built):
+            cost -= (n.components[kind].periodized_cost.to_series() * built[f"{nominal}_opt"]).sum()
+    return cost
 
 
 def stored(n, form, path):

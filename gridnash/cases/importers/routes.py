@@ -3,7 +3,7 @@
 That decides how many MW stand for an infinite capacity, and how high a price cap must be for no load to be shed.
 """
 
-from math import exp
+from math import exp, log
 
 import numpy as np
 import pandas as pd
@@ -25,9 +25,8 @@ class Routes:
 
     def __init__(self, buses: pd.Series, lines: Table, links: Table) -> None:
         rows = links.frame.reindex(columns=["from_bus", "to_bus", "p_min", "p_max", "efficiency", "cost"])
-        rows = rows[
-            rows.from_bus.isin(buses) & rows.to_bus.isin(buses) & (rows.efficiency > 0)
-        ]  # the case refuses others
+        is_valid = rows.from_bus.isin(buses) & rows.to_bus.isin(buses) & (rows.efficiency > 0)
+        rows = rows[is_valid]  # the case refuses the others, by their row
         zone = dict(zip(buses, islands(buses, lines), strict=True)) if len(rows) else {}
         forward = pd.DataFrame(
             {
@@ -54,11 +53,10 @@ class Routes:
         if not arcs.length.any():
             return 0.0
         worst = arcs.groupby(["start", "end"], as_index=False).length.max()
-        within_zone = worst.start == worst.end
-        farthest_from, farthest_to = _farthest(worst[~within_zone])
-        return float(
-            (farthest_from + farthest_to).max(initial=0.0) + np.max(worst.length[within_zone].to_numpy(), initial=0.0)
-        )
+        farthest_from, farthest_to = _farthest(worst[worst.start != worst.end])
+        between_zones = (farthest_from + farthest_to).max(initial=0.0)
+        within_a_zone = worst.length[worst.start == worst.end].to_numpy().max(initial=0.0)
+        return float(between_zones + within_a_zone)
 
 
 def _farthest(arcs: pd.DataFrame) -> tuple[Floats, Floats]:
@@ -80,4 +78,4 @@ def _farthest(arcs: pd.DataFrame) -> tuple[Floats, Floats]:
 
 
 def _factor(logarithm: float) -> float:
-    return exp(min(logarithm, np.log(_LARGEST_FACTOR)))
+    return exp(min(logarithm, log(_LARGEST_FACTOR)))

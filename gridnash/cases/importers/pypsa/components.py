@@ -75,9 +75,8 @@ class Component:
         wanted = np.asarray(wanted, dtype=bool)
         if wanted.all():
             return self
-        return Component(
-            self.kind, self.table.keep(wanted), {name: values[:, wanted] for name, values in self.varying.items()}
-        )
+        varying = {name: values[:, wanted] for name, values in self.varying.items()}
+        return Component(self.kind, self.table.keep(wanted), varying)
 
     def warn(self, affected: Any, what: str) -> None:
         """Name the components that are `affected`, in any snapshot, by something that a case cannot hold."""
@@ -92,7 +91,7 @@ class Component:
         return np.where(varies, values.mean(axis=0), values[0])
 
     def times_capacity(self, shares: Floats) -> Floats:
-        """No share of an infinite capacity is nothing, and so is any share of none."""
+        """Zero times infinity is zero here."""
         return np.where((shares == 0) | (self["capacity"] == 0), 0.0, shares * self["capacity"])
 
 
@@ -183,9 +182,8 @@ def read_network(stored: Stored, snapshot: object) -> Network:
     couples = any(len(components[kind]) for kind in ("storage_units", "stores", "global_constraints"))
     over_time = snapshot is None and (len(names) > 1 or couples)
     if over_time:
-        weightings.reject(
-            weightings.frame.objective <= 0, "the weighting 'objective' must be positive, not {objective:g}"
-        )
+        cause = "the weighting 'objective' must be positive, not {objective:g}"
+        weightings.reject(weightings.frame.objective <= 0, cause)
     return Network(stored, components, weightings.keep(np.isin(range(len(names)), chosen)), over_time, version)
 
 
@@ -212,9 +210,8 @@ def _cells(stored: Stored, kind: str, columns: tuple[Column, ...]) -> Table:
 
 def _active_rows(cells: Table, columns: tuple[Column, ...]) -> tuple[Table, set[str]]:
     """The active components, parsed, and the names of the others, whose further cells may hold anything."""
-    flags = parse(
-        (NAME_OR_BLANK, *attributes(active=True)), replace(cells, frame=cells.frame.filter(["name", "active"]))
-    )
+    names_and_flags = replace(cells, frame=cells.frame.filter(["name", "active"]))
+    flags = parse((NAME_OR_BLANK, *attributes(active=True)), names_and_flags)
     active = parse(columns, cells.keep(flags.frame.active))
     return active, set(flags.frame["name"]) - set(active.frame["name"])
 
@@ -271,9 +268,8 @@ def _with_capacities(tables: Mapping[str, Table]) -> dict[str, Table]:
         capacity = frame[nominal].mask(optimal, frame[f"{nominal}_opt"].clip(lower=0))
         result[kind] = replace(table, frame=frame.assign(capacity=capacity, is_optimal=optimal))
         if not solved:
-            Component(kind, table, {}).warn(
-                extendable, f"{nominal}_extendable is left out, so capacity stays at {nominal}"
-            )
+            message = f"{nominal}_extendable is left out, so capacity stays at {nominal}"
+            Component(kind, table, {}).warn(extendable, message)
         elif optimal.any():
             message = f"the network is solved, so {nominal}_opt is the capacity of {listing(frame['name'][optimal])}"
             warnings.warn(f"{table.source}: {message}", stacklevel=2)
@@ -330,9 +326,9 @@ def _places(names: Sequence[str], cells: Table, static: Table) -> np.ndarray:
         raise InputError(f"{where}: column '{name}' appears twice")
     places = components.get_indexer(names)
     if strays := [name for name, place in zip(names, places, strict=True) if place < 0]:
-        without_series = components.difference(names)
         if "snapshot" in strays:
             raise InputError(f"{where}: the column 'snapshot' must be the first")
+        without_series = components.difference(names)
         for name in strays[:10]:
             meant = misspelling_of(name, without_series)
             if meant and re.sub(r"\D", "", meant) == re.sub(r"\D", "", name):  # Wind 1 is no slip for Wind 2

@@ -59,7 +59,7 @@ def network_case(stored: Stored, snapshot: object, *, name: str, source: str) ->
         **{kind: rows.constants() for kind, rows in parts.items()},  # type: ignore[arg-type]
         buses=buses,
         periods=snapshots.holding(name=snapshots.frame["name"], hours=network.hours) if network.over_time else None,
-        series={key: cells for kind in parts for key, cells in parts[kind].series(kind, snapshots).items()},
+        series={title: cells for kind in parts for title, cells in parts[kind].series(kind, snapshots).items()},
         name=name,
         source=source,
         price_cap=_price_cap(parts, _routes(buses, parts)),

@@ -1,6 +1,7 @@
 """PyPSA's lines, transformers and links as the lines and links of a case."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,8 @@ from gridnash.cases.settings import Settings
 from gridnash.cases.tables.table import Table
 from gridnash.errors import InputError
 
+_BRANCHES = ("lines", "transformers")
+_ANY_IMPEDANCE = 1e-3  # per unit on 1 MVA
 _SET_BY_TYPE = {"lines": ["x", "r"], "transformers": ["x", "r", "s_nom", "tap_ratio", "phase_shift"]}
 _NEEDED_BY_TYPE = {"lines": ("Line", "length"), "transformers": ("Transformer", "tap_position")}
 
@@ -66,22 +69,20 @@ def _with_carriers_of_islands(network: Network) -> pd.DataFrame:
     buses = network["buses"].frame
     carrier = buses.carrier
     if carrier.nunique() > 1:
-        branches = [network[kind].table for kind in ("lines", "transformers")]
-        ends = Table.joined([each.holding(from_bus=each.frame.bus0, to_bus=each.frame.bus1) for each in branches])
-        carrier = carrier.groupby(islands(buses["name"], ends)).transform("first")
+        carrier = carrier.groupby(islands(buses["name"], _ends(network[kind] for kind in _BRANCHES))).transform("first")
     return buses.assign(island_carrier=carrier).set_index("name")
+
+
+def _ends(branches: Iterable[Component]) -> Table:
+    return Table.joined([each.table.holding(from_bus=each.frame.bus0, to_bus=each.frame.bus1) for each in branches])
 
 
 def _branch_rows(network: Network, kind: str, buses: pd.DataFrame, taken: list[str]) -> Rows:
     check_known(network[kind].table, "bus0", "bus", buses.index.tolist())
     branches = _with_types_applied(network, kind)
     # PyPSA-Eur keeps lines that are not yet built, with no capacity and no circuit, so an infinite impedance.
-    is_open = ~np.isfinite(_impedance(kind, branches.frame, buses))
-    branches.table.reject(
-        is_open & (branches.frame.capacity != 0),
-        "it has a capacity, but no finite impedance; see its x {x:g}, r {r:g}, num_parallel {num_parallel:g} and v_nom",
-    )
-    branches = branches.keep(~is_open & (branches.frame.bus0 != branches.frame.bus1))
+    is_unbuilt = ~np.isfinite(_impedance(kind, branches.frame, buses)) & (branches.frame.capacity == 0)
+    branches = branches.keep(~is_unbuilt & (branches.frame.bus0 != branches.frame.bus1))
     frame = branches.frame
     at_start = buses.reindex(frame.bus0)
     is_electric = at_start.island_carrier.isin(["AC", "DC"])
@@ -98,7 +99,7 @@ def _branch_rows(network: Network, kind: str, buses: pd.DataFrame, taken: list[s
         name=distinct_names(frame["name"], taken, "Transformer"),
         from_bus=frame.bus0,
         to_bus=frame.bus1,
-        reactance=_impedance(kind, frame, buses) * Settings.base_mva,
+        reactance=_finite_impedance(network, branches, buses) * Settings.base_mva,
         limit=np.inf,
         shift_degrees=shift,
     )
@@ -109,6 +110,22 @@ def _branch_rows(network: Network, kind: str, buses: pd.DataFrame, taken: list[s
     rating = rating.clip(min=0)
     bounds = {"limit": np.minimum(rating, forward.to_numpy()), "reverse_limit": np.minimum(rating, backward.to_numpy())}
     return Rows(replace(unrated, frame=lines.drop(columns=list(bounds), errors="ignore")), bounds)
+
+
+def _finite_impedance(network: Network, branches: Component, buses: pd.DataFrame) -> Floats:
+    """An extendable transformer often has an s_nom of zero, and so no finite impedance. Outside a loop any will do."""
+    impedance = _impedance(branches.kind, branches.frame, buses)
+    is_finite = np.isfinite(impedance)
+    if not is_finite.all():
+        others = [network[kind] for kind in _BRANCHES if kind != branches.kind]
+        joined = islands(network["buses"].frame["name"], _ends([branches, *others]))
+        cut = islands(network["buses"].frame["name"], _ends([branches.keep(is_finite), *others]))
+        closes_a_loop = cut.max() - joined.max() < (~is_finite).sum()
+        cause = (
+            "no finite impedance comes of x {x:g}, r {r:g}, s_nom {s_nom:g}, num_parallel {num_parallel:g} and v_nom"
+        )
+        branches.table.reject(~is_finite & closes_a_loop, cause)
+    return np.where(is_finite, impedance, _ANY_IMPEDANCE)
 
 
 def _impedance(kind: str, branches: pd.DataFrame, buses: pd.DataFrame) -> Floats:
