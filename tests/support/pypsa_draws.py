@@ -189,9 +189,8 @@ def _settings():
     yield setting("global_constraints", "constant", (150, 400, inf))
     yield setting("global_constraints", "sense", ("==", ">="), left_out=True)
     yield setting("global_constraints", "type", ("", "transmission_volume_expansion_limit"), constant=1)
-    yield setting(
-        "global_constraints", "type", ("operational_limit",), left_out=True, carrier_attribute="coal", constant=90
-    )
+    on_coal = {"carrier_attribute": "coal", "constant": 90}
+    yield setting("global_constraints", "type", ("operational_limit",), left_out=True, **on_coal)
 
 
 _SHAPES = []

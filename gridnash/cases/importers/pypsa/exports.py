@@ -85,9 +85,7 @@ class _Export:
         rows, separator = self._read(name, columns)
         if kind == "scenarios":
             rows = {1: ["name"]}  # that there are any is all that counts
-        elif rows and key(rows[min(rows)][0]) == _singular(kind):
-            rows = {**rows, min(rows): ["name", *rows[min(rows)][1:]]}  # as `network.generators.to_csv` heads it
-        return find_table(rows, columns, self._sources[name], separator, foreign=True)
+        return find_table(_with_name_heading(rows, kind), columns, self._sources[name], separator, foreign=True)
 
     def series(self, kind: str, attribute: str) -> Table | None:
         if not (name := self._find(f"{kind}-{attribute}") or self._find(f"{kind}-{_SHORTENED.get(attribute)}")):
@@ -110,8 +108,14 @@ class _Export:
         return self._names.get(key(name))
 
 
-def _singular(kind: str) -> str:
-    return re.sub("(?<=s)es$|s$", "", key(kind))
+def _with_name_heading(rows: Rows, kind: str) -> Rows:
+    """Before PyPSA 1.0, `network.generators.to_csv` headed the names `Generator`."""
+    top = min(rows, default=0)
+    headings = list(map(key, rows.get(top, ())))
+    singular = re.sub("(?<=s)es$|s$", "", key(kind))
+    if headings[:1] != [singular] or "name" in headings:
+        return rows
+    return {**rows, top: ["name", *rows[top][1:]]}
 
 
 def _paired_curves(rows: list[Any]) -> dict[Any, np.ndarray]:

@@ -68,9 +68,8 @@ def dispatch_range(network: Network, assets: Component) -> tuple[Floats, Floats]
     least_share = np.where(frame.committable, np.minimum(assets["p_min_pu"], 0), assets["p_min_pu"])
     low, high = (assets.times_capacity(share) for share in (least_share, assets["p_max_pu"]))
     fixed = _fixed_dispatch(network, assets)
-    assets.warn(
-        is_above(low, fixed) | is_above(fixed, high), "p_set holds, although it is outside p_min_pu to p_max_pu"
-    )
+    is_outside = is_above(low, fixed) | is_above(fixed, high)
+    assets.warn(is_outside, "p_set holds, although it is outside p_min_pu to p_max_pu")
     low, high = (np.where(np.isnan(fixed), bound, fixed) for bound in (low, high))
     return network.in_order(assets, low, high, ("p_min_pu", "p_max_pu"), "p_min is above p_max"), high
 
