@@ -85,7 +85,7 @@ class _Export:
         rows, separator = self._read(name, columns)
         if kind == "scenarios":
             rows = {1: ["name"]}  # that there are any is all that counts
-        return find_table(rows, columns, self._sources[name], separator, foreign=True)
+        return find_table(_with_name_heading(rows, kind), columns, self._sources[name], separator, foreign=True)
 
     def series(self, kind: str, attribute: str) -> Table | None:
         if not (name := self._find(f"{kind}-{attribute}") or self._find(f"{kind}-{_SHORTENED.get(attribute)}")):
@@ -106,6 +106,16 @@ class _Export:
 
     def _find(self, name: str) -> str | None:
         return self._names.get(key(name))
+
+
+def _with_name_heading(rows: Rows, kind: str) -> Rows:
+    """Before PyPSA 1.0, `network.generators.to_csv` headed the names `Generator`."""
+    top = min(rows, default=0)
+    headings = list(map(key, rows.get(top, ())))
+    singular = re.sub("(?<=s)es$|s$", "", key(kind))
+    if headings[:1] != [singular] or "name" in headings:
+        return rows
+    return {**rows, top: ["name", *rows[top][1:]]}
 
 
 def _paired_curves(rows: list[Any]) -> dict[Any, np.ndarray]:
