@@ -36,7 +36,8 @@ def as_lines(branches: Table, least_degrees: Any, most_degrees: Any, base_mva: f
             "the flow may fall to zero",
             stacklevel=2,
         )
-    forward, backward = forward.clip(lower=0), backward.clip(lower=0)
+    forward = forward.clip(lower=0)
+    backward = backward.clip(lower=0)
     lines = lines.assign(reactance=reactance, limit=forward)
     if (uneven := (forward > backward) | (forward < backward)).any():
         lines["reverse_limit"] = backward.where(uneven)

@@ -123,7 +123,8 @@ def dc_lines(table: Table, cost_of: Callable[[Any], list[Row]]) -> tuple[Table, 
         ]
 
     def constants(line: Any) -> list[Row]:
-        name, constant = f"{line.name}.loss", blocks[line.Index][0]["fixed_cost"]
+        name = f"{line.name}.loss"
+        constant = blocks[line.Index][0]["fixed_cost"]
         row = {"name": name, "bus": line.loss_bus, "firm": name, "strategic": False, "fixed_cost": constant}
         row |= {"cost_intercept": 0.0, "cost_slope": 0.0, "p_min": 0 - line.loss_mw, "p_max": 0 - line.loss_mw}
         return [row] if line.loss_mw or constant else []

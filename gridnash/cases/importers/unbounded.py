@@ -21,7 +21,8 @@ def beyond_all_trade(generators: Table, demand_mw: Any, path_limits: Any, flow_p
     """
     units = generators.frame
     p_min, p_max, cost = (units[column].to_numpy(float) for column in ("p_min", "p_max", "cost_intercept"))
-    sellers, buyers = p_max == np.inf, p_min == -np.inf
+    sellers = p_max == np.inf
+    buyers = p_min == -np.inf
     trade_freely = cost[sellers].min(initial=np.inf) < cost[buyers].max(initial=-np.inf)
     amounts = np.abs(np.r_[demand_mw, p_min, p_max if buyers.any() else (), path_limits if trade_freely else ()])
     most = _HEADROOM * max(float(np.ceil(flow_per_mw * sum(amounts[np.isfinite(amounts)].tolist()))), 1.0)

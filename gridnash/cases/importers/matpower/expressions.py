@@ -41,7 +41,8 @@ class Workspace:
     """The variables of one file, each a two-dimensional array. A field such as `mpc.bus` is a variable of that name."""
 
     def __init__(self, source: str) -> None:
-        self.source, self.lexer = source, Lexer(source)
+        self.source = source
+        self.lexer = Lexer(source)
         self.variables: dict[str, np.ndarray] = {}
         self.table_lines: list[int] = []  # where each row of the latest table stands
         self._numbers = 0
@@ -57,7 +58,8 @@ class Workspace:
         """Carry out `name(rows, columns) = value`. Matrices neither grow nor shrink."""
         if name not in self.variables or self.variables[name].dtype == bool:
             raise CodeError(f"'{name}' is not a table of this file")
-        matrix, reader = self.variables[name], _Reader(self, subscripts)
+        matrix = self.variables[name]
+        reader = _Reader(self, subscripts)
         rows, columns = reader.subscripts(matrix)
         reader.expect("")
         shape = rows.size, columns.size
@@ -72,7 +74,10 @@ class Workspace:
 
     def table(self, token: Token) -> np.ndarray:
         """The matrix that stands between square brackets."""
-        numbers, lines, line, width = array("d"), list[int](), token.line, 0
+        numbers = array("d")
+        lines = list[int]()
+        line = token.line
+        width = 0
         computed: dict[str, list[float]] = {}
         limits.check_size(f"{self.source}, line {line}", token.text.count(";"), limits.MOST_ROWS, "rows in a table")
         for text in token.text[1:-1].split("\n"):
@@ -112,7 +117,8 @@ class _Reader:
     """Computes an expression as it reads it, by recursive descent."""
 
     def __init__(self, workspace: Workspace, tokens: list[Token]) -> None:
-        self._workspace, self._ahead = workspace, [_END, *reversed(tokens)]
+        self._workspace = workspace
+        self._ahead = [_END, *reversed(tokens)]
         self._last_index: int | None = None  # what `end` means within a subscript
 
     def expect(self, text: str) -> None:
@@ -149,7 +155,8 @@ class _Reader:
         if self._take(":"):
             self._workspace.spend(size)
             return np.arange(size)
-        outer, self._last_index = self._last_index, size
+        outer = self._last_index
+        self._last_index = size
         chosen = self.expression().T.ravel()
         self._last_index = outer
         chosen = 1 + np.flatnonzero(chosen) if chosen.dtype == bool else chosen

@@ -51,7 +51,8 @@ class _Interpreter:
     """Follows the statements of one file."""
 
     def __init__(self, path: Path) -> None:
-        self._text, self._workspace = read_text(path, warn=False), Workspace(str(path))
+        self._text = read_text(path, warn=False)
+        self._workspace = Workspace(str(path))
         self._statements = self._workspace.lexer.statements(self._text)
         self._struct = "mpc"
         self._other_fields: dict[str, str] = {}  # those that are not computed, with the text of their values
@@ -64,7 +65,8 @@ class _Interpreter:
                 self._interpret(statement)
             except CodeError as fault:
                 raise self._refusal(statement, fault) from None
-        variables, source = self._workspace.variables, self._workspace.source
+        variables = self._workspace.variables
+        source = self._workspace.source
         has_struct = any(name.startswith(f"{self._struct}.") for name in variables)
         fields: dict[str, Any] = self._other_fields | ({} if has_struct else {"version": "1"})
         for field in _NUMERIC_FIELDS:
@@ -80,7 +82,8 @@ class _Interpreter:
         """Those of the file's first function, without the branches of an `if` that are not taken."""
         open_ifs = 0
         for count, statement in enumerate(self._statements):
-            word, alone = statement[0].text, len(statement) == 1
+            word = statement[0].text
+            alone = len(statement) == 1
             if word == "function" and count == 0:
                 self._struct = statement[1].text if _starts(statement[1:], "name", "=") else self._struct
             elif word == "if":
@@ -146,7 +149,8 @@ class _Interpreter:
         if len(names) > len(columns) or not all(name.isidentifier() or name == "~" for name in names):
             raise CodeError
         for name, number in zip(names, columns.values(), strict=False):
-            self._workspace.variables[name], self._lines[name] = np.array([[float(number)]]), [1]
+            self._workspace.variables[name] = np.array([[float(number)]])
+            self._lines[name] = [1]
 
     def _assign(self, name: str, subscripts: list[Token], expression: list[Token]) -> None:
         owner, _, field = name.partition(".")

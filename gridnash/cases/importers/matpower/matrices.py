@@ -28,8 +28,10 @@ _COLUMNS = {
 }
 _ANGLE_LIMITS = {"angmin": 11, "angmax": 12}
 _VOLTAGE_ANGLE = 8
-_REFERENCE, _ISOLATED = 3, 4
-_PIECEWISE, _POLYNOMIAL = 1, 2
+_REFERENCE = 3
+_ISOLATED = 4
+_PIECEWISE = 1
+_POLYNOMIAL = 2
 _LABELS = ("version", "name", "areas", "bus_name", "gen_name", "branch_name", "gentype", "genfuel")
 _RESULTS = ("order", "et", "success", "iterations", "f", "x", "om", "mu", "var", "lin", "nln", "cost", "raw")
 _EXTENSIONS = {"A": "added constraints", "N": "added costs", "if": "interface limits"}
@@ -111,7 +113,8 @@ def matpower_case(fields: Mapping[str, Any], *, name: str, origin: str, source: 
 
 def _has_angle_limits(fields: Mapping[str, Any]) -> bool:
     """In format version 1 their columns hold four solved flows. Its mark, unless it is named, is a narrow `gen`."""
-    branch_width, gen_width = fields["branch"].frame.shape[1], fields["gen"].frame.shape[1]
+    branch_width = fields["branch"].frame.shape[1]
+    gen_width = fields["gen"].frame.shape[1]
     if "version" in fields:
         return branch_width >= 13 and as_label(fields["version"]) != "1"
     return branch_width >= 13 and not (branch_width >= 15 and gen_width < 21)
@@ -148,7 +151,8 @@ def _warn_of_extensions(fields: Mapping[str, Any], origin: str) -> None:
 
 
 def _costs_of(kind: str, costs: Table, matrix: Table) -> "_Costs":
-    count, wanted = len(costs.frame), len(matrix.frame)
+    count = len(costs.frame)
+    wanted = len(matrix.frame)
     if count and wanted and count not in (wanted, 2 * wanted):  # a second half prices reactive power
         things = "generators" if kind == "gen" else "DC lines"
         raise InputError(f"{costs.where(0)}: {kind}cost has {count} rows for {wanted} {things}")
@@ -159,7 +163,8 @@ class _Costs:
     """The rows of gencost or dclinecost. Where there are none, nothing costs anything."""
 
     def __init__(self, table: Table) -> None:
-        self._table, self._rows = table, table.frame.to_numpy()
+        self._table = table
+        self._rows = table.frame.to_numpy()
 
     def blocks(self, unit: Any) -> list[Row]:
         """The generator rows for the cost of a unit or a DC line, from its p_min to its p_max."""

@@ -45,7 +45,8 @@ class Lexer:
     """Splits one file, and refuses it once it has shown too much code."""
 
     def __init__(self, source: str) -> None:
-        self._source, self._tokens = source, 0
+        self._source = source
+        self._tokens = 0
 
     def statements(self, text: str) -> Iterator[list[Token]]:
         """The tokens of each statement that has any. A keyword needs no separator: `else if x` is two statements."""
@@ -78,13 +79,15 @@ class Lexer:
             limits.check_size(f"{self._source}, line {line}", depth, _MOST_NESTING, "brackets within each other")
             limits.check_size(self._source, self._tokens, _MOST_TOKENS, "words of code beside the tables")
             yield token, depth
-            position, line = found.end(), token.line + token.text.count("\n") + token.text.count(CONTINUED)
+            position = found.end()
+            line = token.line + token.text.count("\n") + token.text.count(CONTINUED)
 
     def _without_comments(self, text: str) -> str:
         """The text on the same lines, with every string emptied but for a lone digit, which may be the version."""
         limits.check_size(self._source, text.count("\n"), 4 * limits.MOST_ROWS, "lines in a file")
         limits.check_size(self._source, text.count("'") + text.count('"'), 8 * limits.MOST_ROWS, "quotation marks")
-        lines, depth = text.replace(CONTINUED, " ").replace("\xa0", " ").split("\n"), 0
+        lines = text.replace(CONTINUED, " ").replace("\xa0", " ").split("\n")
+        depth = 0
         for number, line in enumerate(lines):
             depth += line.strip() in ("%{", "#{")
             if depth:

@@ -27,7 +27,8 @@ class Costs:
         for table in (net.elements("poly_cost"), pieces.keep(pieces.frame.power_type == "p")):
             check_known(table, "et", "kind of element", (*_PRODUCERS, *_CONSUMERS))
             for row, index in zip(table.frame.itertuples(), table.rows, strict=True):
-                element, where = f"{row.et}_{row.element}", f"{table.source}, index {index}"
+                element = f"{row.et}_{row.element}"
+                where = f"{table.source}, index {index}"
                 if element in self._rows:
                     raise InputError(f"{where}: a second cost for {element}")
                 self._rows[element] = row, f"{where} ({element})"

@@ -90,8 +90,10 @@ class Network:
     """The elements of a network, each named by its table and index, such as gen_0. A bus is named by its index."""
 
     def __init__(self, net: Mapping[str, Any], origin: str) -> None:
-        self.origin, self._net = origin, net
-        self.cells, self.elements = cache(self._cells), cache(self._elements)
+        self.origin = origin
+        self._net = net
+        self.cells = cache(self._cells)
+        self.elements = cache(self._elements)
         self.buses = self.elements("bus")
         self._kv = dict(zip(self.buses.frame["index"], self.buses.frame.vn_kv, strict=True))
 
@@ -101,7 +103,8 @@ class Network:
 
     def _cells(self, kind: str) -> Table:
         """A whole table as it is stored, which may be missing. Its rows are known by their index."""
-        frame, source = self._net.get(kind, pd.DataFrame()), f"{self.origin}, table {kind}"
+        frame = self._net.get(kind, pd.DataFrame())
+        source = f"{self.origin}, table {kind}"
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"{source}: expected a table, not {type(frame).__name__}")
         if frame.columns.has_duplicates:

@@ -28,7 +28,8 @@ class _StoredNetwork(Mapping[str, Any]):
     """A network's entries, each decoded only if it is asked for: results, controllers and drawings never are."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._cells = path, 0
+        self._path = path
+        self._cells = 0
         stored = _parsed(read_text(path, warn=False), str(path))
         if isinstance(stored, dict) and "_object" in stored:
             stored = stored["_object"]

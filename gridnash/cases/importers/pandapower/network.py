@@ -61,7 +61,8 @@ def from_pandapower(net: Mapping[str, Any], *, name: str = "case") -> Case:
 def pandapower_case(tables: Mapping[str, Any], *, name: str, origin: str, source: str) -> Case:
     """Convert a network's tables. Messages point into `origin`."""
     net = Network(tables, origin)
-    topology, costs = Topology(net), Costs(net)
+    topology = Topology(net)
+    costs = Costs(net)
     if left_out := [kind for kind in (*_LEFT_OUT, *_CONVERTERS) if len(net.in_service(kind).frame)]:
         warnings.warn(f"{origin}: left out, which may change the answer: {listing(left_out)}", stacklevel=4)
 
@@ -74,7 +75,8 @@ def pandapower_case(tables: Mapping[str, Any], *, name: str, origin: str, source
 
     units = [_with_range(attached(kind), kind) for kind in ("ext_grid", "gen", "sgen", "storage")]
     loads = _with_range(attached("load"), "load")
-    is_fixed, only_buys = ~loads.frame.controllable, loads.frame.p_max <= 0
+    is_fixed = ~loads.frame.controllable
+    only_buys = loads.frame.p_max <= 0
     links, losses = _links(topology.connected(net.elements("dcline"), "from_bus", "to_bus"), costs)
     generators = [expanded(table, offers) for table in (*units, loads.keep(~is_fixed & ~only_buys))]
     demands = [
@@ -84,7 +86,8 @@ def pandapower_case(tables: Mapping[str, Any], *, name: str, origin: str, source
         _shunts(net, topology),
         *(_fixed(wards, wards.frame.ps_mw + wards.frame.pz_mw) for wards in map(attached, ("ward", "xward"))),
     ]
-    buses, generators = _unless_blank(topology.buses), [*map(_unless_blank, generators), losses]
+    buses = _unless_blank(topology.buses)
+    generators = [*map(_unless_blank, generators), losses]
     grid = Grid(buses, generators, demands, topology.lines, links)
     return grid_case(grid, name=name, origin=origin, source=source, base_mva=Settings.base_mva)
 
@@ -132,7 +135,8 @@ def _links(table: Table, costs: Costs) -> tuple[Table, Table]:
     """A DC line runs only the way of its set point. To deliver p MW it takes p × (1 + loss_percent / 100) + loss_mw."""
     lines = table.frame
     table.reject((lines.loss_percent < 0) | (lines.loss_mw < 0), "a loss must not be negative")
-    is_forward, taken = lines.p_mw > 0, 1 + lines.loss_percent / 100
+    is_forward = lines.p_mw > 0
+    taken = 1 + lines.loss_percent / 100
     if len(idle := lines["name"][lines.p_mw == 0]):
         warnings.warn(
             f"{table.source}: as in pandapower, a p_mw of 0 lets {listing(idle)} carry power only from to_bus to "

@@ -24,7 +24,8 @@ class Topology:
     """The `buses` and `lines` of the case. Buses that closed switches join are one, named as the first of them."""
 
     def __init__(self, net: Network) -> None:
-        switches, stars = _switches(net), net.elements("trafo3w")
+        switches = _switches(net)
+        stars = net.elements("trafo3w")
         couplers = switches.keep((switches.frame.et == "b") & switches.frame.closed)
         couplers = with_columns(couplers, from_bus=couplers.frame.bus, to_bus=couplers.frame.element)
         buses = _joined([with_columns(net.buses, name=net.buses.frame["index"]), stars], ["name", "label"])
@@ -55,7 +56,8 @@ class Topology:
 
     def _supplied(self, net: Network, buses: pd.Series, branches: Table) -> set[str]:
         """pandapower leaves out an island without a slack. A network that has none at all is kept whole."""
-        gens, island = net.elements("gen"), dict(zip(buses, islands(buses, branches), strict=True))
+        gens = net.elements("gen")
+        island = dict(zip(buses, islands(buses, branches), strict=True))
         slacks = [self.connected(table, "bus") for table in (net.elements("ext_grid"), gens.keep(gens.frame.slack))]
         fed = {island[bus] for table in slacks for bus in table.frame.bus}
         supplied = {bus for bus in buses if island[bus] in fed or not fed}
@@ -100,7 +102,8 @@ def _branches(net: Network, open_switches: Table, couplers: Table) -> Table:
 
 def _lines(net: Network) -> Table:
     table = net.elements("line")
-    lines, kv = table.frame, net.kv_at(table.frame.from_bus)
+    lines = table.frame
+    kv = net.kv_at(table.frame.from_bus)
     most_ka = lines.max_loading_percent / 100 * lines.max_i_ka * lines.df * lines.parallel
     reactance = _per_unit(lines.x_ohm_per_km * lines.length_km / lines.parallel, kv)
     return with_columns(table, reactance=reactance, limit=np.sqrt(3) * kv * most_ka)

@@ -43,16 +43,21 @@ def three_winding(net: Network) -> dict[str, Table]:
         return {}
     voltages = [f"{part}_{side}_percent" for part in ("vk", "vkr") for side in WINDINGS]
     table = _at_tap_position(net, "trafo3w", voltages)
-    trafos, star = table.frame, table.frame["name"]
+    trafos = table.frame
+    star = table.frame["name"]
     between = {}  # the impedance between two windings, which is given on the smaller of their ratings
     for side, pair in SHORT_CIRCUIT_PAIRS.items():
-        vk, vkr = trafos[f"vk_{side}_percent"], trafos[f"vkr_{side}_percent"]
+        vk = trafos[f"vk_{side}_percent"]
+        vkr = trafos[f"vkr_{side}_percent"]
         table.reject(vkr.abs() > vk.abs(), f"vkr_{side}_percent is above vk_{side}_percent")
         between[pair] = _impedance(vk.abs(), vkr) / np.minimum(*(trafos[f"sn_{end}_mva"] for end in pair))
-    factor, star_kv = _tap_factor(net, "trafo3w", table, "tap"), net.kv_at(trafos.hv_bus)
+    factor = _tap_factor(net, "trafo3w", table, "tap")
+    star_kv = net.kv_at(trafos.hv_bus)
 
     def winding(side: str) -> Table:
-        terminal, is_hv, tapped = trafos[f"{side}_bus"], side == "hv", trafos.tap_side == side
+        terminal = trafos[f"{side}_bus"]
+        is_hv = side == "hv"
+        tapped = trafos.tap_side == side
         at_terminal = np.where(tapped & ~trafos.tap_at_star_point, factor, 1)
         at_star = np.where(tapped & trafos.tap_at_star_point, 1 / factor, 1)
         return with_columns(
@@ -103,7 +108,8 @@ def _tap_factor(net: Network, kind: str, table: Table, tap: str) -> np.ndarray:
         changer = pd.Series(np.where(trafos[f"{tap}_phase_shifter"], "Ideal", "Ratio"))
     table.reject(~changer.isin(_CHANGERS + _NO_CHANGER), f"{tap}_changer_type must be one of {listing(_CHANGERS)}")
     steps = (trafos[f"{tap}_pos"] - trafos[f"{tap}_neutral"]).fillna(0).to_numpy()
-    share, angle = trafos[f"{tap}_step_percent"].to_numpy() / 100, np.radians(trafos[f"{tap}_step_degree"].to_numpy())
+    share = trafos[f"{tap}_step_percent"].to_numpy() / 100
+    angle = np.radians(trafos[f"{tap}_step_degree"].to_numpy())
     tabled = trafos.has_characteristic & (tap == "tap")
     is_ideal = (changer == "Ideal") & ~tabled
     table.reject(is_ideal & (share != 0) & (angle != 0), "an ideal phase shifter steps in percent or degrees, not both")
@@ -121,9 +127,12 @@ def _tap_factor(net: Network, kind: str, table: Table, tap: str) -> np.ndarray:
 def _branches(windings: Table) -> Table:
     """The series reactance of the T model, times the off-nominal ratio. `impedance` is per unit on 1 MVA."""
     t = windings.frame
-    hv_tap, lv_tap = t.hv_tap.to_numpy(complex), t.lv_tap.to_numpy(complex)
-    hv_level, lv_level = t.vn_hv_kv * abs(hv_tap) / t.hv_bus_kv, t.vn_lv_kv * abs(lv_tap) / t.lv_bus_kv
-    impedance, iron_mw = t.impedance.to_numpy(complex), t.pfe_kw.to_numpy() / 1000
+    hv_tap = t.hv_tap.to_numpy(complex)
+    lv_tap = t.lv_tap.to_numpy(complex)
+    hv_level = t.vn_hv_kv * abs(hv_tap) / t.hv_bus_kv
+    lv_level = t.vn_lv_kv * abs(lv_tap) / t.lv_bus_kv
+    impedance = t.impedance.to_numpy(complex)
+    iron_mw = t.pfe_kw.to_numpy() / 1000
     magnetizing_mvar = np.sqrt(np.maximum((t.i0_percent / 100 * t.sn_mva).to_numpy() ** 2 - iron_mw**2, 0))
     hv_half = impedance.real * t.leakage_resistance_ratio_hv + 1j * impedance.imag * t.leakage_reactance_ratio_hv
     series = impedance + (hv_half * (impedance - hv_half)).to_numpy(complex) * (iron_mw - 1j * magnetizing_mvar)

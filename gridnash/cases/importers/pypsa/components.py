@@ -162,7 +162,8 @@ def read_network(stored: Stored, snapshot: object) -> Network:
     weightings = _weightings(stored)
     names = weightings.frame["name"].tolist()
     chosen = range(len(names)) if snapshot is None else [_position(names, snapshot, stored.origin)]
-    tables, inactive = {}, {}
+    tables = {}
+    inactive = {}
     for kind, columns in COMPONENTS.items():
         tables[kind], inactive[kind] = _active_rows(_cells(stored, kind, columns), columns)
     for table in tables.values():
@@ -262,7 +263,8 @@ def _with_capacities(tables: Mapping[str, Table]) -> dict[str, Table]:
     solved = any((tables[kind].frame[f"{nominal}_opt"] > 0).any() for kind, nominal in CAPACITIES.items())
     result = dict(tables)
     for kind, nominal in CAPACITIES.items():
-        table, frame = tables[kind], tables[kind].frame
+        table = tables[kind]
+        frame = tables[kind].frame
         extendable = frame[f"{nominal}_extendable"]
         optimal = extendable & solved
         capacity = frame[nominal].mask(optimal, frame[f"{nominal}_opt"].clip(lower=0))
@@ -297,7 +299,8 @@ def _values(cells: Table, column: Column, static: Table, snapshots: Sequence[str
 
 def _row_order(cells: Table, snapshots: Sequence[str]) -> np.ndarray:
     """PyPSA takes the rows in order. Follow their numbers or names instead where those list each snapshot once."""
-    labels, everyone = [period_name(cell) for cell in cells.frame.index], list(range(len(snapshots)))
+    labels = [period_name(cell) for cell in cells.frame.index]
+    everyone = list(range(len(snapshots)))
     for known in (list(map(str, everyone)), snapshots):
         with suppress(AmbiguousDateError):
             if set(positions := positions_among(known, labels)) == set(everyone):
@@ -321,7 +324,8 @@ def _names_snapshot(label: str, snapshot: str) -> bool:
 
 def _places(names: Sequence[str], cells: Table, static: Table) -> np.ndarray:
     """The component of each column of a series, or -1 for one that has been removed from the network."""
-    where, components = f"{cells.source}, row {cells.header_row or 1}", pd.Index(static.frame["name"])
+    where = f"{cells.source}, row {cells.header_row or 1}"
+    components = pd.Index(static.frame["name"])
     for name in pd.Index(names)[pd.Index(names).duplicated()]:
         raise InputError(f"{where}: column '{name}' appears twice")
     places = components.get_indexer(names)

@@ -87,7 +87,8 @@ def _warn_of_omissions(network: Network) -> None:
 
 def _emissions(network: Network) -> tuple[pd.Series, float]:
     """What each carrier emits for a MWh, and the limit on the total. A case has one pollutant, by preference CO2."""
-    constraints, frame = network["global_constraints"], network["global_constraints"].frame
+    constraints = network["global_constraints"]
+    frame = network["global_constraints"].frame
     binding = ~frame.type.isin(_ON_EXPANSION) & ~((frame.sense == "<=") & (frame.constant == math.inf))
     caps = binding & (frame.type == "primary_energy") & frame.sense.isin(["<=", "=="]) & network.over_time
     limited = frame.carrier_attribute[caps].tolist()

@@ -67,7 +67,9 @@ class _Export:
     """Files or sheets, by name, with the `sources` by which messages call them."""
 
     def __init__(self, origin: str, sources: Mapping[str, str], read: Reader) -> None:
-        self.origin, self._sources, self._read = origin, sources, read
+        self.origin = origin
+        self._sources = sources
+        self._read = read
         self._names: dict[str, str] = {}
         for name in sources:
             if self._names.setdefault(key(name), name) != name:

@@ -43,7 +43,8 @@ def generator_rows(network: Network, emissions: pd.Series) -> Rows:
     if (frame.carrier != "").any():
         plant["carrier"] = frame.carrier
     # What a unit injects is its sign times its dispatch.
-    p_min, p_max = np.minimum(sign * low, sign * high) + 0.0, np.maximum(sign * low, sign * high) + 0.0
+    p_min = np.minimum(sign * low, sign * high) + 0.0
+    p_max = np.maximum(sign * low, sign * high) + 0.0
     rows = Rows.of(
         units.table,
         name=frame["name"],
@@ -135,7 +136,8 @@ def _within_reach_of_p_init(
 
 def _in_blocks(rows: Rows, units: Component, curves: Curves) -> Rows:
     """Split each unit with a piecewise cost into blocks. In each snapshot its bounds fill them in order."""
-    origins, records = [], []
+    origins = []
+    records = []
     columns: dict[str, list[Floats]] = {name: [] for name in rows.varying}
     for place, name in enumerate(rows.names):
         own = {column: values[:, place] for column, values in rows.varying.items()}
@@ -162,9 +164,11 @@ def _blocks(name: str, own: dict[str, Floats], unit: pd.Series, curve: np.ndarra
     mw = curve[:, 0] * unit.capacity
     points = np.column_stack([mw, np.cumsum(np.diff(mw, prepend=mw[0]) * curve[:, 1])])
     low, high = np.maximum(own["p_min"], mw[0]), np.minimum(own["p_max"], mw[-1])
-    blocks, below = cost_blocks(name, points, low.min(), high.max()), 0.0
+    blocks = cost_blocks(name, points, low.min(), high.max())
+    below = 0.0
     for block in blocks:
         least, most = block["p_min"], block["p_max"]
-        block["p_min"], block["p_max"] = np.clip(low - below, least, most), np.clip(high - below, least, most)
+        block["p_min"] = np.clip(low - below, least, most)
+        block["p_max"] = np.clip(high - below, least, most)
         below += most
     return blocks

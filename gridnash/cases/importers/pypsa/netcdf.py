@@ -62,7 +62,8 @@ class _NetCDF:
     def curves(self, kind: str, attribute: str) -> Curves:
         if (values := self._variables.get(name := f"{kind}_pw_{attribute}")) is None:
             return {}
-        names, axes = self._cells(f"{name}_i"), self._cells(f"{name}_attr_i")
+        names = self._cells(f"{name}_i")
+        axes = self._cells(f"{name}_attr_i")
         if values.shape[1:] != (len(names), 2) or values.dtype.kind != "f" or len(axes) != 2:
             raise self._misshapen(name)
         pairs = values[:, :, ::-1] if axes[0] == attribute else values

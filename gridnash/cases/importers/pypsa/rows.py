@@ -47,7 +47,8 @@ class Rows:
 
     def series(self, kind: str, snapshots: Table) -> dict[str, Table]:
         """A series for each column in which some row leaves its constant."""
-        constants, found = self.constants().frame, {}
+        constants = self.constants().frame
+        found = {}
         for name, values in self.varying.items():
             varies = ((values != constants[name].to_numpy(float)) & ~np.isnan(values)).any(axis=0)
             if varies.any():

@@ -46,10 +46,12 @@ def behind_links(network: Network, storage: Rows, taken: Collection[str]) -> tup
 
     So a Store with such a cost moves to a bus of its own, behind a link with that cost. Both are `NAME store`.
     """
-    stores, frame = network["stores"], storage.table.frame
+    stores = network["stores"]
+    frame = storage.table.frame
     priced = (stores["marginal_cost"] != 0).any(axis=0)
     moved = np.r_[np.zeros(len(frame) - len(stores), dtype=bool), priced]
-    stores, names = stores.keep(priced), frame["name"][moved] + " store"
+    stores = stores.keep(priced)
+    names = frame["name"][moved] + " store"
     buses = distinct_names(names, network["buses"].frame["name"].tolist(), "Bus")
     power = storage.varying["p_max"][:, moved]
     links = Rows.of(
@@ -69,8 +71,10 @@ def behind_links(network: Network, storage: Rows, taken: Collection[str]) -> tup
 
 def _storage_units(network: Network, taken: Collection[str], pace: float, most_mw: float) -> Rows:
     units = network["storage_units"]
-    frame, sign = units.frame, units["sign"]
-    delivered, stored = units.constant("efficiency_dispatch"), units.constant("efficiency_store")
+    frame = units.frame
+    sign = units["sign"]
+    delivered = units.constant("efficiency_dispatch")
+    stored = units.constant("efficiency_store")
     in_use = frame.capacity != 0
     units.table.reject((delivered <= 0) & in_use, "efficiency_dispatch must be positive, not {efficiency_dispatch:g}")
     delivered = np.where(delivered > 0, delivered, 1.0)
@@ -127,7 +131,8 @@ def _stores(network: Network, taken: Collection[str], pace: float, most_mw: floa
 
 def _rows(network: Network, kind: str, names: list[str], energy: Energy, pace: float, most_mw: float) -> Rows:
     """What both kinds share: their energy. PyPSA's stores live `pace` hours in each hour of the objective."""
-    assets, hours = network[kind], network.hours
+    assets = network[kind]
+    hours = network.hours
     _warn_of_omissions(network, kind)
     assets.table.reject(assets.frame.sign <= 0, "sign must be positive, not {sign:g}")
     loss = assets.constant("standing_loss")
@@ -144,7 +149,9 @@ def _rows(network: Network, kind: str, names: list[str], energy: Energy, pace: f
     )
     # A case's levels are not negative, so all are raised by the lowest. An inflow makes up the loss on that.
     offset = -np.minimum(least.min(axis=0, initial=0.0), initial)
-    least, most, initial = least + offset, most + offset, initial + offset
+    least = least + offset
+    most = most + offset
+    initial = initial + offset
     spill_max = energy.inflow * per_mw
     inflow = spill_max + offset * lost / hours[:, None]
     # PyPSA takes no standing loss from the initial energy, and lets that exceed the capacity.

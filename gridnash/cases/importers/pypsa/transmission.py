@@ -29,7 +29,8 @@ def line_rows(network: Network) -> Rows:
     buses = _with_carriers_of_islands(network)
     lines = _branch_rows(network, "lines", buses, [])
     rows = Rows.joined([lines, _branch_rows(network, "transformers", buses, lines.names)])
-    forward, backward = rows.varying["limit"], rows.varying["reverse_limit"]
+    forward = rows.varying["limit"]
+    backward = rows.varying["reverse_limit"]
     if (uneven := (forward != backward).any(axis=0)).any():
         return rows.with_values(reverse_limit=np.where(uneven, backward, np.nan))
     return replace(rows, varying={"limit": forward})
@@ -87,7 +88,8 @@ def _branch_rows(network: Network, kind: str, buses: pd.DataFrame, taken: list[s
     at_start = buses.reindex(frame.bus0)
     is_electric = at_start.island_carrier.isin(["AC", "DC"])
     branches.warn(~is_electric, "the carrier of their buses is neither AC nor DC, so r divides the flow and not x")
-    angle, shift = frame.v_ang_max, np.zeros(len(frame))
+    angle = frame.v_ang_max
+    shift = np.zeros(len(frame))
     if kind == "lines":
         angle = angle.where(np.where(frame.carrier == "", at_start.carrier, frame.carrier) == "AC", np.inf)
     elif network.heeds(branches, "phase_shift", branches["phase_shift"] != 0):
@@ -104,7 +106,8 @@ def _branch_rows(network: Network, kind: str, buses: pd.DataFrame, taken: list[s
         shift_degrees=shift,
     )
     lines = as_lines(unrated, -angle, angle, Settings.base_mva).frame
-    forward, backward = lines.limit, lines.get("reverse_limit", lines.limit).fillna(lines.limit)
+    forward = lines.limit
+    backward = lines.get("reverse_limit", lines.limit).fillna(lines.limit)
     rating = branches.times_capacity(branches["s_max_pu"])
     branches.table.reject(is_above(0, rating).any(axis=0), "s_nom × s_max_pu is negative")
     rating = rating.clip(min=0)
@@ -139,7 +142,8 @@ def _impedance(kind: str, branches: pd.DataFrame, buses: pd.DataFrame) -> Floats
 
 def _with_types_applied(network: Network, kind: str) -> Component:
     """Fill in the attributes that a branch's standard type sets. PyPSA holds those types, so it is asked."""
-    branches, frame = network[kind].table, network[kind].frame.copy()
+    branches = network[kind].table
+    frame = network[kind].frame.copy()
     if (typed := frame[frame.type != ""]).empty:
         return network[kind]
     try:
