@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: setup demo test test-all lint docs
+.PHONY: setup demo test test-slow test-all lint docs
 
 setup: .venv/installed
 
@@ -22,6 +22,9 @@ demo: .venv/installed-core
 
 test: setup
 	$(BIN)/python -m pytest -q -n 2 -m "not slow"
+
+test-slow: setup
+	$(BIN)/python -m pytest -q -n 2 -m slow
 
 test-all: setup
 	$(BIN)/python -m pytest -q -n 2

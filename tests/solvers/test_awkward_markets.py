@@ -160,3 +160,17 @@ def test_prices_without_end_do_not_depend_on_the_order_of_rows():
     demands = [demand(80, 0, q_max=100), demand(100, 0, "X", q_max=20)]
     for order in permutations(units):
         assert gn.clear(case(order, demands[::-1], OUT_OF_SERVICE)).prices.to_dict() == approx({"N": 80, "X": 100})
+
+
+@pytest.mark.parametrize("kind", [gn.Cournot, gn.SupplyFunction, gn.Markup])
+@pytest.mark.parametrize("outage", ["link", "line"])
+def test_a_contract_in_a_dead_part_of_the_network_has_its_bound(kind, outage):
+    """Nothing sells at X or Y, so their price stops at the floor, and the contract pays A 20 × (40 + 20)."""
+    units = [("B", "B", "N", 10, 50), ("F", "F", "N", 30, 200), ("A", "A", "X", 10, 50, 20, 40), ("FY", "F", "Y", 5, 9)]
+    paths = pd.DataFrame({"name": ["NX", "XY"], "from_bus": ["N", "X"], "to_bus": ["X", "Y"]})
+    network = {"links": paths.assign(p_max=[0, 10]), "lines": paths.assign(reactance=1, limit=[0, 10])}[f"{outage}s"]
+    generators = case(units, [demand(100, 1)]).generators.reset_index()
+    result = gn.solve(
+        kind(gn.Case(generators, pd.DataFrame([demand(100, 1)]), price_floor=-20, **{f"{outage}s": network}))
+    )
+    assert result.verdict == "nash" and approx(1200) == result.profits.A

@@ -26,7 +26,11 @@ def firm_deviations(
         return start + abs(start) * (_LARGEST_MARKUP ** (share**2) - 1)
 
     if len(now) == 1:
-        return [across_the_range, all_in_proportion] if sets_output else [uniform_markup, across_the_range]
+        return (
+            [across_the_range, all_in_proportion]
+            if sets_output
+            else [uniform_markup, across_the_range, all_in_proportion]
+        )
 
     intercept, slope, _, capacity = costs.T
     cheapest_first = np.argsort(intercept + slope * usable / 2, kind="stable")

@@ -41,6 +41,7 @@ from gridnash.errors import NoDispatch, SolverError, plain_interrupts
 from gridnash.models.market.clearing import Constraints, MarketData, clearing_model, market_data
 from gridnash.models.market.infeasibility import describe_conflict
 from gridnash.models.market.matrices import Program, extract
+from gridnash.models.market.radial_areas import Paths, RadialAreas, radial_areas
 from gridnash.models.market.scale import scale_of
 
 _BATCH_COEFFICIENTS = 200_000  # of all the clearings in one compiled call, during which Ctrl-C waits
@@ -108,6 +109,7 @@ class Market:
         self._price_cap = case.price_cap
         self.program = program = extract(model)
         self._balance_rows = [row for _, row in sorted(program.rows_of(model.balance).items())]
+        self._radial_areas: dict[bytes, RadialAreas] = {}
         self.floors = np.full(len(data.costs), case.price_floor)  # what each unit is paid for output that it spills
         self.caps = np.full(len(data.costs), case.price_cap)  # and what it pays for a purchase that is not delivered
         work.BUILDING.count(len(program.variables))
@@ -236,6 +238,15 @@ class Market:
         floor = self._price_floor / self.price
         ceiling = self.ceiling / self.price
         return PriceSet(self.network.tape, point, self.bus_prices, floor, ceiling, self._sides())
+
+    def radial_areas(self) -> RadialAreas:
+        """The parts of the network without loop flows, losses or costs. Periods that are alike in that share them."""
+        paths = Paths.of(self.data)
+        key = np.concatenate(paths).tobytes()
+        if key not in self._radial_areas:
+            decisions = self.program.variables[: self.network.decisions]
+            self._radial_areas[key] = radial_areas(self.case, self.model, decisions, paths)
+        return self._radial_areas[key]
 
     def bus_prices(self, duals: Floats) -> Floats:
         """From the duals of the reduced rows, the price at each bus, in the order of their names."""

@@ -6,7 +6,6 @@ implies the followers' output, and with it the leader's. The best of those point
 """
 
 from math import inf, isclose
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,14 +17,13 @@ from gridnash.models.games.stackelberg import Anticipating
 from gridnash.solvers.proof.response import NotApplicable
 
 _STEEP = 1e12  # stands for a vertical piece, in the market's typical price per MW
-_ONE_PRICE: WeakKeyDictionary[Anticipating, bool] = WeakKeyDictionary()
 
 
 def leader_bound(game: Anticipating, firm: str, profile: Floats) -> tuple[float, float]:
     """The output of the bound, and a profit that `firm` exceeds at no output and no equilibrium of the followers."""
-    if game not in _ONE_PRICE:
-        _ONE_PRICE[game] = has_one_price(game)
-    if not _ONE_PRICE[game]:
+    if has_one_price not in game.prepared:
+        game.prepared[has_one_price] = has_one_price(game)
+    if not game.prepared[has_one_price]:
         raise NotApplicable("the network or a constraint can split the price")
     market = game.market
     accounts = game.accounts
@@ -44,7 +42,9 @@ def leader_bound(game: Anticipating, firm: str, profile: Floats) -> tuple[float,
     costs = market.costs[game.columns[movers]] / (market.price, market.price / mw, mw, mw)
     pieces = _Followers(costs[1:], contracts[1:]).residual(total, price, slopes)
     pieces = np.concatenate([pieces, -contracts[0] * pieces[..., 1:]], axis=-1)
-    output, profit, _, _ = peak(pieces[:, 0].copy(), pieces[:, 1].copy(), *costs[0])
+    intercept, slope, least, most = costs[0]
+    most = max(most, least + TIGHT)  # rounding must not hide the one output of a leader who has no choice
+    output, profit, _, _ = peak(pieces[:, 0].copy(), pieces[:, 1].copy(), intercept, slope, least, most)
     if profit == -inf:
         raise NotApplicable("the followers have no pure equilibrium")
     return output * mw, profit * mw * market.price + float(accounts.constant[f])

@@ -98,7 +98,7 @@ def path_response(game: MarketGame, firm: str, profile: Floats, seconds: float =
     output, price, profit, endless = best_point(unit.curve(game, profile, unit.useful), unit.terms)
     if profit == -inf:
         raise NotApplicable("no point of its residual demand curve is within reach of its bids")
-    if endless and game.fixed_output:
+    if endless and (game.fixed_output or unit.exposure.any()):
         raise NotApplicable("a price has no end, and the market's rule for that decides its profit")
     bid = game.bid_for(unit.variable, output * game.market.megawatts, price * game.market.price)
     profit = profit * unit.money + unit.constant

@@ -8,6 +8,7 @@ from math import inf, isfinite
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 import pyscipopt
 
 from gridnash._common.arrays import Floats
@@ -15,6 +16,7 @@ from gridnash._common.clock import clock
 from gridnash._common.scip import optimize
 from gridnash.models.market.clearing import RANGE
 from gridnash.solvers.proof.mpec_terms import QuadraticProblem, Terms, mpec_of, response_in, within_time
+from gridnash.solvers.proof.price_limits import PriceLimits
 from gridnash.solvers.proof.response import Response
 
 GAP = 1e-8
@@ -31,11 +33,23 @@ def scip_response(game: Any, firm: str, profile: Floats, seconds: float = inf) -
     """The best strategy that SCIP finds in the time, and the bound that it proves."""
     deadline = clock() + seconds
     m = mpec_of(game, firm, profile, deadline)
+    if game.form != "schedules" and game.accounts.exposures[game.accounts.firms.index(firm)].any():
+        _limit_prices(m, PriceLimits(game, firm), game.offers_seen_by(firm, profile))
     status, bound = maximize(
         QuadraticProblem(m, deadline), deadline - clock(), profit_ceiling(game, firm) / m.price_unit
     )
     note = "" if status in ("optimal", "gaplimit") else f"scip ended on {firm}'s problem with the status '{status}'."
     return response_in(m, game, firm, bound, "scip", note)
+
+
+def _limit_prices(m: Any, limits: PriceLimits, offers: Floats) -> None:
+    """Contracts and rights may settle at a price that has no end in the KKT conditions."""
+    lowest, highest = limits.at(offers)
+    m.price_limits = pyo.ConstraintList()
+    for bus, price in m.price.items():
+        if (area := limits.areas.of_bus[bus]) >= 0 and np.isfinite([lowest[area], highest[area]]).any():
+            least, most = (_finite(end[area] / m.price_unit) for end in (lowest, highest))
+            m.price_limits.add((least, price / m.price_unit, most))
 
 
 def profit_ceiling(game: Any, firm: str) -> float:

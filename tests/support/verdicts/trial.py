@@ -43,7 +43,7 @@ def run_trial(case, game, seed=0, verify_limit=OUTER_LIMIT, **solve_options):
     try:
         solved = gn.solve(GAMES[game](case), workers=1, **solve_options)
         _audit(trial, game, periods, solved, "solve")
-        _check_verdict(trial, game, periods, solved, verify, solve_options.get("time_limit", np.inf))
+        _check_verdict(trial, game, periods, solved, verify)
         bids = round_bids(game, periods, seed)
         _audit(trial, game, periods, verify(bids), f"verify at {bids}")
         if game == "cournot-blind":
@@ -88,10 +88,10 @@ def _verify(case, game, bids, seconds):
     return gn.verify(GAMES[game](case), bids, time_limit=seconds, workers=1)
 
 
-def _check_verdict(trial, game, periods, solved, verify, time_limit):
+def _check_verdict(trial, game, periods, solved, verify):
     """`verify` has more time than `solve`, so it is the one to say why a profile is unproven. It takes no mixture."""
     verified = solved if solved.mixed else verify(solved.strategies)
-    out_of_time = solved.verdict == "unproven" and solved.seconds > 0.8 * time_limit
+    out_of_time = solved.verdict == "unproven" and solved.cut_short
     trial.verdict = solved.verdict
     trial.cut_short = out_of_time and (bool(solved.mixed) or verified.verdict != "unproven")
     if trial.cut_short:

@@ -33,7 +33,11 @@ def _cause(game, periods, result, firm):
     if np.isnan(bound):
         if leads and (reason := _why_no_leader_bound(periods)):
             return Cause(NOT_ATTEMPTED, f"a leader, {reason}")
-        if f"{firm} can move its price without limit" in notes:  # but load can be shed, so no unit is indispensable
+        if f"{firm} can move its price without limit" in notes:
+            if any(_has_loops_or_losses(period) for period in periods):
+                return Cause(NOT_ATTEMPTED, "a price without end, in a network with loop flows or losses")
+            if game not in ("cournot", "cournot-blind", "monopoly", "conjectured", "stackelberg"):
+                return Cause(NOT_ATTEMPTED, "a firm's bids have no limit, and nor has the price that they set")
             return Cause(UNEXPLAINED, "a price is said to move without limit")
         return Cause(UNEXPLAINED, "a leader has no bound" if leads else "a firm has no bound")
     if bound < slack():
@@ -60,6 +64,12 @@ def _why_no_leader_bound(periods):
         if any(unit.contract_mw for unit in owned) and _may_have_vertical_step(period.demands):
             return "with contracts, where demand may have a vertical step"
     return None
+
+
+def _has_loops_or_losses(period):
+    """These markets' lines form a chain or a ring."""
+    is_ring = len(period.lines) >= len(period.buses)
+    return is_ring or any(link.efficiency != 1 or link.cost for link in period.links)
 
 
 def _may_have_vertical_step(demands):

@@ -18,6 +18,7 @@ from gridnash.models.games.blind.prices import PriceChoice
 from gridnash.models.games.cournot import Cournot
 from gridnash.models.market.clearing import INTERCEPT
 from gridnash.models.market.market import Market
+from gridnash.models.market.radial_areas import RadialAreas
 
 _SAME_PRICE = 1e-12  # as a share of the typical price: a smaller difference is rounding
 
@@ -77,7 +78,7 @@ class BelievedMarket(Market):
             row_upper=net_supply,
         )
         self.network = markets.network
-        self.constraints = None
+        self._areas = RadialAreas(markets.count, {}, markets.of[traders], sign)
         self.islands = markets.count
         self.link_columns = traders[:0]
         self._preference = real._preference[traders]
@@ -88,6 +89,9 @@ class BelievedMarket(Market):
         self.floors = real.floors - self.differences
         self.caps = real.caps - self.differences
         self._pose(None)
+
+    def radial_areas(self) -> RadialAreas:
+        return self._areas
 
     def bus_prices(self, duals: Floats) -> Floats:
         return duals

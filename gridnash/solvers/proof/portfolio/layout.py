@@ -20,7 +20,7 @@ from gridnash.solvers.proof.portfolio.bid_limits import Rules, offer_limits
 from gridnash.solvers.proof.portfolio.curves import Curves
 from gridnash.solvers.proof.portfolio.linking_constraints import EVERY, Links, fill_factors
 from gridnash.solvers.proof.portfolio.pooling import Blocks, pool, post_blocks, share_out
-from gridnash.solvers.proof.portfolio.price_ends import PriceEnd, nodes_alone, stop_prices
+from gridnash.solvers.proof.price_limits import PriceLimits
 from gridnash.solvers.proof.response import NotApplicable
 
 _MOST_FACTORS = 10_000_000
@@ -54,7 +54,6 @@ class Nodes:
         self.of[order] = np.append(0, np.cumsum(differs))
         self.decision = np.unique(self.of, return_index=True)[1]
         self.sign = sign * sign[self.decision][self.of]
-        self.alone = nodes_alone(market, self.problem, self.decision, rows)
 
     @cached_property
     def factors(self) -> Floats | None:
@@ -133,7 +132,9 @@ class Layout:
         self.links = _links(market.network, decision, scenario, node_count, self.sites.start)
         self._scenario = np.append(scenario, every.repeat(rows))
         self._exposure = np.append(np.zeros(self.first_row), np.tile(accounts.exposures[f, :rows], scenarios))
-        self._price_ends = self._ends_of_prices(game, lowest, highest)
+        self._price = market.price
+        has_limits = rows == market.network.rows and market.radial_areas().count
+        self._price_limits = PriceLimits(game, firm) if has_limits else None
         self._site_offers = leading, lowest[leaders], highest[leaders]
         self.rules = self._rules(game.fixed_output, *self._site_offers)
         self._arrange(len(market.costs), accounts.units[accounts.owner == f], self._own_blocks(game.fixed_output))
@@ -161,21 +162,6 @@ class Layout:
         at_floor = np.zeros((len(self.units), 2))
         at_floor[:, INTERCEPT] = self.highest_floor if pooled else self._floors
         return at_floor, at_floor
-
-    def _ends_of_prices(self, game: MarketGame, lowest: Floats, highest: Floats) -> list[PriceEnd]:
-        """The firm's `lowest` and `highest` offers may set a price too, and so may a purchase at the cap."""
-        market = game.market
-        least, most = self.costs[:, RANGE].T
-        asked = [offer[:, INTERCEPT] + offer[:, SLOPE] * output for offer, output in ((lowest, least), (highest, most))]
-        prices = np.concatenate([*asked, self._floors, self._caps[least < 0]])
-        floor = prices.min(initial=game.case.price_floor / market.price)
-        ceiling = prices.max(initial=market.ceiling / market.price)
-        nodes = len(self.nodes.decision)
-        return [
-            PriceEnd(scenario * nodes + node, *sorted([sign * floor, sign * ceiling]))
-            for node, sign in self.nodes.alone.items()
-            for scenario in range(self.scenarios)
-        ]
 
     def _rules(self, sets_output: bool, leading: Ints, lowest: Floats, highest: Floats) -> Rules:
         """In a game of quantities, any sale fetches the floor at least, and any spill at most."""
@@ -262,8 +248,24 @@ class Layout:
         post_blocks(offers, self._scale, self._generator, self._generator_sign, self._generator_blocks, table)
         blocks = Blocks(self._first, table[0], table[1], table[2], table[3], self._owned)
         curves = pool(blocks, self._exposure, np.append(chances, 1.0)[self._scenario])
-        stop_prices(curves, self._price_ends)
+        if self._price_limits:
+            for scenario, each in enumerate(offers):
+                self._limit_prices(curves, scenario, self._price_limits, each)
         return curves, blocks
+
+    def _limit_prices(self, curves: Curves, scenario: int, limits: PriceLimits, offers: Floats) -> None:
+        """Cut short the vertical pieces with which the curves of a scenario's nodes begin and end."""
+        decisions = self.nodes.decision
+        nodes = np.flatnonzero(limits.areas.of_decision[decisions] >= 0)
+        area = limits.areas.of_decision[decisions[nodes]]
+        sign = limits.areas.sign[decisions[nodes]]
+        lowest, highest = np.sort([sign * end[area] / self._price for end in limits.at(offers)], axis=0)
+        first = curves.first[scenario * len(decisions) + nodes]
+        last = curves.first[scenario * len(decisions) + nodes + 1] - 1
+        begin = np.minimum(lowest + curves.quantity[first], curves.end[first])
+        end = np.maximum(highest + curves.quantity[last], curves.begin[last])
+        curves.begin[first] = np.where(curves.quantity_rate[first] == 0, begin, curves.begin[first])
+        curves.end[last] = np.where(curves.quantity_rate[last] == 0, end, curves.end[last])
 
     def outputs(self, curves: Curves, blocks: Blocks, quantities: Floats) -> Floats:
         """The cheapest outputs of the units that give each site its quantity."""
