@@ -8,30 +8,45 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - Guides:
-      - Markets:
+      - Cases:
           - guides/cases.md
+          - guides/changing-cases.md
+          - guides/spreadsheets.md
           - guides/importing.md
+          - guides/matpower.md
+          - guides/pandapower.md
           - guides/pypsa.md
-      - Equilibria:
+      - Games:
           - guides/games.md
+          - guides/cournot-blind.md
+          - guides/stackelberg.md
+          - guides/constraints.md
           - guides/periods.md
           - guides/storage.md
+      - Equilibria:
           - guides/search.md
           - guides/enumeration.md
           - guides/coevolution.md
-          - guides/own-games.md
+      - Market power:
+          - guides/market-power.md
+          - guides/mergers.md
+          - guides/merger-screens.md
+          - guides/rights.md
       - Market design:
           - guides/auctions.md
-          - guides/rights.md
+          - guides/pool.md
           - guides/learning.md
           - guides/bilateral.md
       - Studies:
-          - guides/mergers.md
           - guides/sweeps.md
           - guides/comparing-solvers.md
           - guides/plots.md
+      - Extending:
+          - guides/own-games.md
+          - guides/own-solvers.md
   - Theory:
       - theory/formulation.md
+      - theory/proof.md
       - theory/methods.md
       - theory/search-methods.md
       - theory/glossary.md
@@ -42,6 +57,7 @@ nav:
   - Reference:
       - reference/commands.md
       - reference/results.md
+      - reference/assumptions.md
       - Python:
           - reference/api/index.md
           - reference/api/cases.md

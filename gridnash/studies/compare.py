@@ -130,7 +130,7 @@ def compare(
     Returns
     -------
     Comparison
-        A `table` with a row for each network and model, and each game's `results`. docs/guides/games.md defines every
+        A `table` with a row for each network and model, and each game's `results`. docs/guides/market-power.md has every
         field.
 
     Examples

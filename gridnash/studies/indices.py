@@ -25,7 +25,7 @@ from gridnash.solvers.results.result import Result
 
 @dataclass(frozen=True, eq=False)
 class Indices(Presentable):
-    """docs/guides/games.md defines each. An index whose denominator is not positive is NaN."""
+    """docs/guides/market-power.md defines each. An index whose denominator is not positive is NaN."""
 
     lerner: float
     inefficiency_pct: float
@@ -81,7 +81,7 @@ def indices(
     -------
     Indices
         `lerner`, `inefficiency_pct`, `hhi`, `pivotal_share`, `three_pivotal` and others, which
-        docs/guides/games.md defines.
+        docs/guides/market-power.md defines.
 
     Examples
     --------

@@ -75,7 +75,7 @@ def pool(
     Returns
     -------
     PoolResult
-        The fields of an auction, and `competitive_prices`, `pivotal` and `must_run`. docs/guides/auctions.md defines
+        The fields of an auction, and `competitive_prices`, `pivotal` and `must_run`. docs/guides/pool.md defines
         them.
 
     Examples

@@ -1,7 +1,7 @@
 """The three-pivotal-supplier test: can a binding line be relieved without a firm and the two largest others?
 
 A unit's relief is its MW times the flow that each of them takes off the line. The line needs the relief that is
-dispatched, and a firm can supply that of its capacity. docs/guides/mergers.md sets this beside PJM's own test.
+dispatched, and a firm can supply that of its capacity. docs/guides/merger-screens.md compares PJM's own test.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,6 @@
 """The agencies' structural screens. They hold the market as it was before the merger, and change only its owners.
 
-docs/guides/mergers.md gives the source of each threshold, and says where these screens differ from the agencies'.
+docs/guides/merger-screens.md gives the source of each threshold, and says where these differ from the agencies'.
 """
 
 from collections.abc import Callable
