@@ -1,9 +1,11 @@
 """The manual's examples run, its links lead somewhere, and it covers the public interface."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
+import griffe
 import pytest
 
 import gridnash as gn
@@ -62,6 +64,24 @@ def test_the_readme_lists_every_page():
 def test_the_reference_has_every_public_name_once():
     text = "".join(page.read_text(encoding="utf-8") for page in API.glob("*.md"))
     assert sorted(re.findall(r"^::: gridnash\.(?:studies\.)?(\w+)$", text, re.MULTILINE)) == sorted(gn.__all__)
+
+
+def test_the_reference_shows_methods_for_users_and_no_hooks():
+    extension = runpy.run_path(str(ROOT / "docs/site/reference.py"))["ForUsers"]
+    package = griffe.load("gridnash", search_paths=[ROOT], extensions=griffe.load_extensions(extension))
+    shown = {*package["Game"].members, *package["MarketGame"].members, *package["Case"].members}
+    assert {"payoffs", "offer", "mpec", "with_limits", "generators"} <= shown
+    assert not {"premiums", "believed_at", "prepared", "mpec_at", "bids_set"} & shown
+
+
+def test_the_readme_shows_what_the_demo_prints(command):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    demo = re.search(r"gridnash (solve .*)", (ROOT / "Makefile").read_text(encoding="utf-8"))[1]
+    shown = re.search(r"^Nash equilibrium.*?(?=\n\.\.\.)", readme, re.DOTALL | re.MULTILINE)[0]
+    _, printed, _ = command(*demo.split())
+    assert demo in readme
+    headline = shown.partition("\n\n")[0]  # the table's bounds are rounding errors, which differ between machines
+    assert " ".join(headline.split()) in " ".join(printed.split())
 
 
 def test_every_command_is_listed():

@@ -1,4 +1,4 @@
-"""A Griffe extension that makes the generated reference say what `help` says."""
+"""A Griffe extension that makes the generated reference say what `help` says, of what is for users."""
 
 import inspect
 from itertools import groupby
@@ -16,6 +16,23 @@ class AsInHelp(griffe.Extension):
             for section in thing.docstring.parsed:
                 if section.kind.value in ("parameters", "attributes"):
                     section.value = list(_regrouped(section.value))
+
+
+class ForUsers(griffe.Extension):
+    """Leave out the hooks that only the package calls."""
+
+    def on_class(self, *, cls, **_):
+        for name in [name for name, member in cls.members.items() if not member.is_alias and _is_hook(member)]:
+            cls.del_member(name)
+
+
+def _is_hook(member):
+    """A method for users has NumPy sections, and a game's attributes for users are listed in its class's docstring."""
+    if member.name.startswith("_"):
+        return False
+    if member.is_function:
+        return not (member.docstring and "\n---" in member.docstring.value)
+    return "property" in member.labels and member.path.startswith("gridnash.models.games.")
 
 
 def _with_parameters(parent):
