@@ -130,8 +130,8 @@ def compare(
     Returns
     -------
     Comparison
-        A `table` with a row for each network and model, and each game's `results`. docs/guides/market-power.md has every
-        field.
+        A `table` with a row for each network and model, and each game's `results`. docs/guides/market-power.md has
+        every field.
 
     Examples
     --------
