@@ -283,7 +283,7 @@ def own_transformer_type(n, rng):
     n.add("Transformer", "typed", bus0="a", bus1="d", type="own", tap_position=-2)
 
 
-@shape()
+@shape("processes.active")
 def rows_that_play_no_part(n, rng):
     n.add("Bus", "unused", carrier="H2")
     n.add(
@@ -300,6 +300,7 @@ def rows_that_play_no_part(n, rng):
     n.add("Link", "unbuilt", bus0="a", bus1="a", p_nom=0, efficiency=0)
     n.add("Line", "loop", bus0="a", bus1="a", x=1, s_nom=10)
     n.add("Line", "unbuilt", bus0="a", bus1="c", type="Al/St 240/40 2-bundle 220.0", length=9, num_parallel=0)
+    n.add("Process", "retired", bus0="a", bus1="d", p_nom=20, active=False)
     n.add("ShuntImpedance", "shunt", bus="a", g=0.01)
 
 
