@@ -1,7 +1,9 @@
 import gc
+import itertools
 import json
 import os
 import pickle
+import signal
 from collections import Counter
 from types import SimpleNamespace
 
@@ -12,6 +14,8 @@ from gridnash._common import clock
 from gridnash.cli import main
 
 os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"  # or else its loaders look for updates online
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background begins with Ctrl-C ignored
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -40,9 +44,10 @@ def steady_machine(request, monkeypatch):
 
     Set `slowness` on it for a slower or faster machine. A test that waits for other processes is marked `real_time`.
     """
+    ticks = itertools.count(step=1e-8)  # no two readings are the same
     machine = SimpleNamespace(slowness=1.0)
     if not request.node.get_closest_marker("real_time"):
-        monkeypatch.setattr(clock, "perf_counter", lambda: machine.slowness * clock._METER.work)
+        monkeypatch.setattr(clock, "perf_counter", lambda: machine.slowness * clock._METER.work + next(ticks))
         monkeypatch.setattr(clock._METER, "work", 0.0)
         monkeypatch.setattr(clock._METER, "ahead", 0.0)
     return machine

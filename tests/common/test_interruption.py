@@ -99,7 +99,7 @@ def test_a_stack_of_offers_clears_alike_in_batches_of_any_length(monkeypatch):
     offers[:, 0, 0] = np.linspace(5, 30, 50)
     arguments = offers, np.arange(2), np.empty((0, market.network.rows))
     whole = market.clear_many(*arguments)
-    monkeypatch.setattr(market_module, "_CALL_SECONDS", 0.0)
+    monkeypatch.setattr(market_module, "_BATCH_COEFFICIENTS", 0)
     market.forget()
     market.clear_many(offers[:1], *arguments[1:])
     assert all(map(np.array_equal, whole, market.clear_many(*arguments)))

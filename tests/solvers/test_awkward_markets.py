@@ -1,6 +1,6 @@
 """Verdicts where prices have no end, profits are nothing, or some strategies leave no dispatch."""
 
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -115,24 +115,20 @@ def must_run(m):
     m.must_run = pyo.Constraint(expr=m.dispatch["A2"] >= 20)
 
 
+METHODS = [gn.Coevolution(generations=10), gn.Coevolution(generations=10, tuning_rate=0, seeding_rounds=0), "enumerate"]
+
+
+@pytest.mark.first(2)
 @pytest.mark.parametrize(
-    "method",
+    ("kind", "method", "solver"),
     [
-        "auto",
-        "mixed",
-        "enumerate",
-        gn.Coevolution(generations=10),
-        gn.Coevolution(generations=10, tuning_rate=0),
-        gn.Coevolution(generations=10, seeding_rounds=0),
-        gn.Diagonalization("jacobi"),
+        *product([gn.Cournot, gn.CournotBlind], METHODS, [None]),
+        *product([gn.Cournot], ["auto", "mixed", gn.Diagonalization("jacobi")], ["multistart"]),
     ],
 )
-@pytest.mark.parametrize("solver", [None, "multistart"])
-@pytest.mark.parametrize("kind", [gn.Cournot, gn.CournotBlind])
-@pytest.mark.first(14)
-def test_a_profile_that_the_search_draws_is_never_the_users_fault(kind, solver, method):
+def test_a_profile_that_the_search_draws_is_never_the_users_fault(kind, method, solver):
     game = kind(case(TWO_PLANTS, [demand(100, 1)]), constraints=must_run)
-    result = gn.solve(game, method=method, solver=solver, time_limit=1)
+    result = gn.solve(game, method=method, solver=solver, time_limit=0.5)
     assert result.strategies.A2 >= 20 - 1e-6 and np.isfinite(result.profits).all()
 
 

@@ -23,6 +23,7 @@ def without_times(document):
     return document
 
 
+@pytest.mark.first(3)
 @pytest.mark.parametrize("name", GAMES)
 def test_a_slow_machine_and_a_fast_one_agree_until_the_limit_overtakes_one(name, steady_machine):
     """Within one second, the stages of several of these searches use up their shares."""

@@ -76,11 +76,12 @@ class Audit:
             weights, constant = oracle.profit_terms(firm, offers, self.x, self.spilling)
             if abs(weights @ self.prices + constant - profit) > 1e-3:
                 wrong.append(f"the profit of {firm} does not follow from the prices")
-        # What is spilled is paid the floor, and that money leaves through the operator's account.
+        # What is spilled is paid the floor, and that money is no part of the operator's rent.
         collected = -self.prices @ oracle.injection @ self.x
-        spill_payment = self.game.case.price_floor * result.spilled.sum()
+        spill_payment = -self.game.case.price_floor * result.spilled.sum()
         rent, surplus = abs(shadow) @ oracle.limits[1:], result.surplus
-        if max(abs(collected - rent), abs(collected - spill_payment - surplus.congestion)) > SLACK:
+        errors = collected - rent, collected - surplus.congestion, spill_payment - result.spill_payment
+        if max(map(abs, errors)) > SLACK:
             wrong.append("the money does not balance")
         return wrong
 

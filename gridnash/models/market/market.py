@@ -304,6 +304,7 @@ class Market:
         self._cold = status != DONE
         nothing = np.zeros_like(self._problem.cost)
         if status == RAY and self._highs_point(self._problem._replace(cost=nothing, curvature=nothing)) is None:
+            work.BUILDING.count()  # the message takes about as long as a small model
             raise NoDispatch(self._conflict(offers))
         return status == DONE
 

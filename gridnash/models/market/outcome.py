@@ -154,7 +154,7 @@ class Outcome(Presentable):
     notes: tuple[str, ...] = ()
     seconds: float = 0.0
     by_period: ByPeriod | None = None
-    spill_payment: float = 0.0
+    spill_payment: float | None = None  # None in a result that an earlier release stored
 
     def _document(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}

@@ -118,7 +118,7 @@ class Result(Presentable):
     congestion_regret: pd.Series | None = None
     congestion_regret_bound: pd.Series | None = None
     congestion_coverage: float | None = None
-    cut_short: bool = False
+    cut_short: bool | None = None  # None in a result that an earlier release stored
     footnotes: tuple[str, ...] = ()
     other_average_price: float | None = None
 
@@ -138,7 +138,10 @@ class Result(Presentable):
         raise AttributeError(f"this result has no '{name}'")
 
     def _document(self) -> dict[str, Any]:
-        own = {name: value for name, value in vars(self).items() if name != "outcome"}
+        own = {name: value for name, value in vars(self).items() if name not in ("outcome", "footnotes")}
+        for name in ("cut_short", "other_average_price"):
+            if own[name] is None:
+                del own[name]
         if self.congestion_regret is None:
             own = {name: value for name, value in own.items() if not name.startswith("congestion_")}
         if isinstance(self.strategies, pd.DataFrame):
@@ -183,6 +186,7 @@ def labelled_result(
         outcome=outcome,
         game=game.name,
         tolerance=tolerance,
+        cut_short=False,
         pure_equilibrium_exists=True if is_exact(game, certificate) else None,
         unproved=tuple(player for player, unproved in zip(players, certificate.unproved, strict=True) if unproved),
         notes=(*outcome.notes, *game.cautions(outcome), *certificate.notes) if outcome else certificate.notes,

@@ -37,7 +37,7 @@ def merger_view(study: Study) -> View:
     figures |= {f"Verdict {MARKETS[name]}": result.verdict for name, result in study.solved.items()}
     figures["Game"] = study.before.game
     return View(
-        Study,
+        "Merger",
         study.summary,
         study.verdict,
         study.before.game,

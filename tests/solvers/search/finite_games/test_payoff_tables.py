@@ -11,7 +11,7 @@ from gridnash.solvers.search.finite_games.interior_point import interior_point
 from gridnash.solvers.search.finite_games.lemke_howson import lemke_howson
 from gridnash.solvers.search.finite_games.mixed import extremes, mixed_equilibria
 
-GAME = SimpleNamespace(rounding=1e-12)
+GAME = SimpleNamespace(rounding=1e-12, typical_revenue=0.0)
 PENNIES = np.array([[[1.0, -1], [-1, 1]], [[-1, 1], [1, -1]]])
 
 
