@@ -1,4 +1,4 @@
-"""Large sparse convex quadratic programs: PIQP's interior-point method, and then the exact solution on its face."""
+"""Large sparse convex quadratic programs: PIQP's or HiGHS's answer, and then the exact solution on its face."""
 
 from math import inf
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from gridnash._common import work
 from gridnash._common.arrays import Floats
-from gridnash._common.highs import Optimum
+from gridnash._common.highs import Optimum, minimize
 
 _ACCURACY = 1e-10  # asked of the interior-point method
 _EXACT = 1e-12  # a point with a smaller KKT breach needs no more work
@@ -60,7 +60,25 @@ def solve_quadratic(program: QuadraticProgram) -> Optimum | None:
     Where there are many optima, or many multipliers, these lie in the middle of them and not at a vertex.
     """
     work.QUADRATIC_PROGRAM.count(program.matrix.size)
-    best = point = _interior_point(program)
+    return _made_exact(program, _interior_point(program))
+
+
+def exactly_by_highs(program: QuadraticProgram) -> Optimum | None:
+    """The same from HiGHS's answer."""
+    point = by_highs(program)
+    return None if point is None else _made_exact(program, point)
+
+
+def by_highs(program: QuadraticProgram) -> Optimum | None:
+    """HiGHS's answer as it is. Its regularization shifts the multipliers by 1e-7 or more, so this is only a start."""
+    bounds = (program.lower, program.upper)
+    row_bounds = (program.row_lower, program.row_upper)
+    return minimize(program.cost, bounds, program.matrix, row_bounds, program.curvature)
+
+
+def _made_exact(program: QuadraticProgram, point: Optimum) -> Optimum | None:
+    """The best of a solver's answer and the solutions on the faces that it leads to. None if none is usable."""
+    best = point
     if not np.isfinite(point.x).all() or not np.isfinite(point.multipliers).all():
         return None
     least = program.breach(best)

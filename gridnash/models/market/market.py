@@ -12,7 +12,8 @@ import numpy as np
 
 from gridnash._common import work
 from gridnash._common.arrays import Floats, Ints
-from gridnash._common.highs import minimize
+from gridnash._common.highs import Optimum
+from gridnash._common.quadratic import QuadraticProgram, by_highs, exactly_by_highs
 from gridnash.cases.case import Case
 from gridnash.cases.periods import require_one_period
 from gridnash.engine import (
@@ -158,7 +159,7 @@ class Market:
     def start_from_highs(self, offers: Floats) -> None:
         """Solve with HiGHS, and if it finds an optimum make its active set the next start."""
         post_offers(self._problem, self._engine.basis.side, offers, self.offer_scale)
-        if (point := self._highs_point(self._problem)) is not None:
+        if (point := self._point_by(by_highs, self._problem)) is not None:
             self._engine.restart(sides_near(point))
             self._cold = False
 
@@ -168,7 +169,7 @@ class Market:
         Should the sharing fail, the solution is kept as it was found, and is an `UnsharedPoint`.
         """
         settled = self._settle(offers)
-        point = self._engine.point() if settled else self._highs_point(self._problem)
+        point = self._engine.point() if settled else self._point_by(exactly_by_highs, self._problem)
         if point is not None and (not settled or may_trade_places(self._engine.basis, self._problem)):
             if (shared := self.share_ties(point, self._preference)) is not None:
                 return shared
@@ -292,21 +293,29 @@ class Market:
             status = engine.settle()
         self._cold = status != DONE
         nothing = np.zeros_like(self._problem.cost)
-        if status == RAY and self._highs_point(self._problem._replace(cost=nothing, curvature=nothing)) is None:
+        if status == RAY and self._point_by(by_highs, self._problem._replace(cost=nothing, curvature=nothing)) is None:
             raise NoDispatch(self._conflict(offers))
         return status == DONE
 
     def _conflict(self, offers: Floats) -> str:
         return describe_conflict(self.case, self.model, self.program, offers, self._engine.basis.dual)
 
-    def _highs_point(self, problem: Problem) -> Point | None:
+    def _point_by(self, solver: Callable[[QuadraticProgram], Optimum | None], problem: Problem) -> Point | None:
+        """The answer of a sparse solver, which is given the network's states too."""
         program = self._program_of(problem)
         n = self.network.decisions
         mw = self.megawatts
         price = self.price
-        bounds = (program.lower / mw, program.upper / mw)
-        row_bounds = (program.row_lower / mw, program.row_upper / mw)
-        optimum = minimize(program.cost / price, bounds, program.matrix, row_bounds, program.curvature * mw / price)
+        scaled = QuadraticProgram(
+            program.cost / price,
+            program.curvature * mw / price,
+            program.lower / mw,
+            program.upper / mw,
+            program.matrix,
+            program.row_lower / mw,
+            program.row_upper / mw,
+        )
+        optimum = solver(scaled)
         if optimum is None:
             return None
         problem = Problem(*(part.copy() for part in problem))

@@ -123,3 +123,13 @@ def test_a_firms_own_blocks_do_not_tie_with_each_other():
     units = [("cheap", 1, 10, 0, 100, {"firm": "F"}), ("dear", 1, 20, 0, 100, {"firm": "F"})]
     result = gn.solve(gn.SupplyFunction(market(units, [("D", 1, 100, 1)])), method="diagonalization")
     assert (result.verdict, result.profits["F"]) == ("nash", approx(45 * 45))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_fallback_is_as_exact_as_pivoting(seed, monkeypatch):
+    case = random_market(seed)
+    pivoted = gn.clear(case)
+    monkeypatch.setattr("gridnash.models.market.market.Market._settle", lambda market, offers: False)
+    outcome = gn.clear(case)
+    assert outcome.prices.to_dict() == approx(pivoted.prices.to_dict(), rel=1e-10)
+    assert outcome.kkt_residual < 1e-11

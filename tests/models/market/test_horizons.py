@@ -8,6 +8,7 @@ from support import DATA
 from support.horizons import HorizonOracle, arbitrage, coupled_market, over, reservoir_market
 from support.markets import market
 from support.pypsa_dispatch import network_of, optimized
+from support.verdicts.awkward_markets import awkward_market
 
 import gridnash as gn
 
@@ -19,6 +20,22 @@ def test_welfare_and_unique_prices_are_those_of_an_independent_clearing(seed):
     assert outcome.surplus["social"] == pytest.approx(welfare, rel=1e-8)
     unique = outcome.by_period.prices_unique.to_numpy()
     assert outcome.by_period.prices.to_numpy()[unique] == pytest.approx(prices[unique], abs=1e-5)
+
+
+def test_a_horizon_on_which_the_interior_point_method_stalls_clears():
+    case = awkward_market(522)
+    outcome = gn.clear(case)
+    assert outcome.surplus["social"] == pytest.approx(HorizonOracle(case).clear()[2], rel=1e-8)
+    assert outcome.kkt_residual < 1e-12
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_fallback_is_as_exact_as_the_interior_point_method(seed, monkeypatch):
+    case = coupled_market(seed)
+    monkeypatch.setattr("gridnash.models.market.horizon.clear_at_cost.solve_quadratic", lambda program: None)
+    outcome = gn.clear(case)
+    assert outcome.surplus["social"] == pytest.approx(HorizonOracle(case).clear()[2], rel=1e-8)
+    assert outcome.kkt_residual < 1e-11
 
 
 @pytest.mark.parametrize("seed", [1, 2])

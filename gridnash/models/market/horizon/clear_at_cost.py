@@ -5,7 +5,7 @@ from scipy import sparse
 
 from gridnash._common.arrays import Flags, Floats
 from gridnash._common.highs import Optimum, minimize
-from gridnash._common.quadratic import QuadraticProgram, solve_quadratic
+from gridnash._common.quadratic import QuadraticProgram, exactly_by_highs, solve_quadratic
 from gridnash.cases.case import Case
 from gridnash.cases.periods import binding_ramps
 from gridnash.engine import TIGHT, TRUSTED
@@ -94,7 +94,7 @@ class Horizon:
     def optimum(self) -> Optimum:
         """One solution. The interior-point method is the faster even on linear programs, and HiGHS the fallback."""
         program = self.program
-        for attempt, solver in enumerate([solve_quadratic, _by_highs]):
+        for attempt, solver in enumerate([solve_quadratic, exactly_by_highs]):
             if (point := solver(program)) is not None and program.breach(point) <= TRUSTED:
                 return point
             if attempt == 0:
@@ -214,9 +214,3 @@ class Horizon:
             block = self.case.generators.unit.eq(unit).idxmax()
             return f"{self.case.locate('generators', block)}: {unit} cannot keep to its ramp into period {period}"
         return f"constraint {constraint.name} cannot hold"
-
-
-def _by_highs(program: QuadraticProgram) -> Optimum | None:
-    bounds = (program.lower, program.upper)
-    row_bounds = (program.row_lower, program.row_upper)
-    return minimize(program.cost, bounds, program.matrix, row_bounds, program.curvature)
