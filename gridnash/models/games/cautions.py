@@ -14,8 +14,8 @@ from gridnash.errors import listing
 from gridnash.models.market.accounts import Accounts
 from gridnash.models.market.clearing import MAXIMUM
 from gridnash.models.market.market import Market
+from gridnash.models.market.notes import in_periods
 from gridnash.models.market.outcome import Outcome
-from gridnash.models.market.outcome_over_time import in_periods
 
 _DUST = 1e-6  # as a share of a typical unit's MW
 

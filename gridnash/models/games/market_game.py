@@ -412,8 +412,8 @@ class MarketGame(Game):
     def expected_outcome(self, profiles: Floats, chances: Floats) -> tuple[Outcome, pd.DataFrame]:
         means = expected_figures([self.settlement.figures(offers) for offers in self.offers(profiles)], chances)
         names = {"std": "price_deviations", "min": "lowest_prices", "max": "highest_prices"}
-        spread = {column: means.pop(name) for column, name in names.items()}
-        outcome = self.settlement.labelled(means, np.array([spread["min"], spread["max"]]))
+        spread = {column: means[name] for column, name in names.items()}
+        outcome = self.settlement.labelled(means)
         return outcome, pd.DataFrame(spread, index=outcome.prices.index)
 
     def cautions(self, outcome: Outcome) -> list[str]:

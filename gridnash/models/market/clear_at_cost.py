@@ -9,9 +9,9 @@ from gridnash.cases.case import Case, require_case
 from gridnash.cases.periods import coupling, period_count
 from gridnash.errors import plain_interrupts
 from gridnash.models.market.clearing import Constraints
+from gridnash.models.market.labelling import labelled
 from gridnash.models.market.market import Market
 from gridnash.models.market.outcome import Outcome
-from gridnash.models.market.outcome_over_time import outcome_over_time
 from gridnash.models.market.period_data import PeriodData, naming_period
 from gridnash.models.market.settlement import Ledger, Settlement, stacked
 
@@ -98,7 +98,8 @@ def _clear_in_turn(case: Case) -> Outcome:
         with naming_period(name):
             market = periods.market(t)
             solutions.append(at_cost(market).solution(market.costs))
-    return outcome_over_time(case, Ledger(periods.first).figures(periods.data, stacked(solutions)))
+    ledger = Ledger(periods.first)
+    return labelled(case, ledger.labels, ledger.figures(periods.data, stacked(solutions)), periods.first.price)
 
 
 def at_cost(market: Market) -> Settlement:

@@ -8,26 +8,12 @@ import numpy as np
 import pandas as pd
 
 from gridnash._common.arrays import Flags, Floats
-from gridnash._common.number_text import rounded
-from gridnash.cases.case import Case
-from gridnash.cases.periods import over_periods
 from gridnash.engine import TIGHT, TRUSTED, Point, PriceSet, UnsharedPoint
-from gridnash.errors import listing
 from gridnash.models.market.accounts import Accounts, committed_output, rights_held, undelivered_value
 from gridnash.models.market.clearing import INTERCEPT, SLOPE, MarketData
+from gridnash.models.market.labelling import labelled, labels_of
 from gridnash.models.market.market import Market
 from gridnash.models.market.outcome import Outcome
-
-PAID_OFF_PRICE = (
-    "The shadow price of a constraint of your own counts in what units are paid, and in the congestion surplus. "
-    "A unit keeps the rent of its own limit only if that is its p_max or p_min."
-)
-_FLAGS = {
-    "unshared": (
-        "Equal offers could not be shared pro rata. The dispatch shown is one of several that are equally good."
-    ),
-    "paid_off_price": PAID_OFF_PRICE,
-}
 
 
 class Solution(NamedTuple):
@@ -52,25 +38,14 @@ class Ledger:
         program = market.program
         generators = case.generators
         demands = case.demands
-        links = case.links
         native = {id(model.balance), id(model.line_limit)}
         own = {c.name: row for row, c in enumerate(program.constraints) if id(c.parent_component()) not in native}
-        buses = case.buses.index
-        limited = case.lines.index.append(case.flowgates.index)
-        paths = limited.append(links.index) if len(links) else limited
-        owner, firms = pd.factorize(generators.firm)
-        self.labels = {
-            "prices": buses,
-            "dispatch": generators.index,
-            "demand": demands.index,
-            "flows": paths,
-            "shadow_prices": paths,
-            "constraint_prices": pd.Index(list(own)),
-            "profits": pd.Index(firms.tolist()),
-            "shed": demands.index,
-            "spilled": generators.index,
-            "surplus": pd.Index(["producer", "consumer", "congestion", "social"]),
-        }
+        self.labels = labels_of(case, own)
+        buses = self.labels["prices"]
+        paths = self.labels["flows"]
+        firms = self.labels["profits"]
+        limited = paths[: len(paths) - len(market.link_columns)]
+        owner = firms.get_indexer(generators.firm)
         price_rows = program.rows_of(model.balance)
         limit_rows = program.rows_of(model.line_limit)
         # Row -1 stands for none: a bus that nothing trades at, or a line without a limit.
@@ -163,21 +138,6 @@ def _dot(a: Floats, b: Floats) -> Floats:
     return (a * b).sum(axis=-1)
 
 
-def backward_link_notes(case: Case, flows: Floats) -> list[str]:
-    """A link's equations hold whatever the sign of its flow. Warn where that turns a loss or a cost into a gain."""
-    links = case.links
-    if links.empty:
-        return []
-    backwards = np.atleast_2d(flows)[:, -len(links) :] < -TRUSTED * abs(flows).max()
-    gaining = (links.efficiency.to_numpy() != 1) | (over_periods(case, "links", "cost") != 0)
-    if names := links.index[(backwards & gaining).any(axis=0)].tolist():
-        return [
-            f"The flow on {listing(names, 5)} is negative, so that its losses are gains and its cost is an income. "
-            "For losses and costs both ways, give two links with a p_min of 0."
-        ]
-    return []
-
-
 def stacked(parts: list[Any]) -> Any:
     """Solutions, or figures, of several periods as one with a leading axis."""
     if isinstance(parts[0], Solution):
@@ -266,52 +226,6 @@ class Settlement:
             kkt_residual=market.kkt_residual(point),
         )
 
-    def labelled(self, figures: dict[str, Any], price_draws: Floats | None = None) -> Outcome:
-        """Give the figures their names, and put into words what a reader must not miss.
-
-        Where the figures are expectations, `price_draws` has a row of prices for each profile that may be played.
-        """
-        fields: dict[str, Any] = {
-            name: pd.Series(value + 0.0, index=self.labels[name].rename(None), name=name)
-            if name in self.labels
-            else np.asarray(value).item()
-            for name, value in figures.items()
-        }
-        notes = [note for flag, note in _FLAGS.items() if fields.pop(flag)]
-        for name, words in (
-            ("shed", "of fixed load is shed at the price cap"),
-            ("spilled", "is spilled at the price floor"),
-        ):
-            fields[name] = amounts = fields[name][fields[name] > 0]
-            if len(amounts):
-                notes.append(f"{rounded(amounts.sum())} MW {words}: {listing(amounts.index)}.")
-        notes += self._price_limit_notes(figures["prices"][None] if price_draws is None else price_draws)
-        notes += backward_link_notes(self.market.case, figures["flows"])
-        if not fields["prices_unique"]:
-            notes.append(
-                "Prices are not unique. Every figure is at those shown, which favour the strategic firms together."
-            )
-        return Outcome(**fields, notes=tuple(notes))
-
-    def unlabelled(self, outcome: Outcome) -> dict[str, Any]:
-        """The figures that an Outcome was made from."""
-        arrays = {name: getattr(outcome, name).reindex(names, fill_value=0.0) for name, names in self.labels.items()}
-        numbers = ("cost", "spill_payment", "average_price", "total_output", "prices_unique", "kkt_residual")
-        return {
-            **{name: values.to_numpy(dtype=float) for name, values in arrays.items()},
-            **{name: getattr(outcome, name) for name in numbers},
-            **{flag: note in outcome.notes for flag, note in _FLAGS.items()},
-        }
-
-    def _price_limit_notes(self, prices: Floats) -> list[str]:
-        case = self.market.case
-        rounding = TRUSTED * self.market.price
-        notes = []
-        for name, limit, sign in (("cap", case.price_cap, 1), ("floor", case.price_floor, -1)):
-            if len(buses := self.labels["prices"][(sign * (prices - limit) >= -rounding).any(axis=0)]):
-                where = f"{'bus' if len(buses) == 1 else 'buses'} {listing(buses, 5)}"
-                notes.append(
-                    f"The price reaches the {name} of {rounded(limit)} $/MWh at {where}, "
-                    f"so the figures depend on `price_{name}`."
-                )
-        return notes
+    def labelled(self, figures: dict[str, Any]) -> Outcome:
+        """The Outcome of one period's figures, or of their expectations."""
+        return labelled(self.market.case, self.labels, stacked([figures]), self.market.price)

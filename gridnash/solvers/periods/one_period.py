@@ -12,6 +12,7 @@ from gridnash._common.clock import TimeLimit, clock, real_time
 from gridnash.errors import SolverError
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.uncoupled import SeparatePeriods
+from gridnash.models.market.labelling import unlabelled
 from gridnash.models.market.period_data import naming_period
 from gridnash.solvers.choice import find_solver
 from gridnash.solvers.proof.certificate import certify
@@ -179,7 +180,7 @@ def _from_result(game: MarketGame, task: Task, result: Result) -> Solved:
         [np.array(list(result.deviations[player].values())) for player in game.players],
         notes=(),
     )
-    figures = game.settlement.unlabelled(result.outcome)
+    figures = unlabelled(result.outcome, game.settlement.labels)
     for name, end in (("lowest_prices", "min"), ("highest_prices", "max")):
         figures[name] = figures["prices"] if spread is None else spread[end].to_numpy()
     notes = [note for note in result.notes if note not in result.outcome.notes]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridnash.models.games.over_time.uncoupled import SeparatePeriods
-from gridnash.models.market.outcome_over_time import in_periods
+from gridnash.models.market.notes import in_periods
 from gridnash.models.market.settlement import stacked
 from gridnash.solvers.periods.one_period import Solved
 from gridnash.solvers.periods.plan import Plan

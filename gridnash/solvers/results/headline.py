@@ -9,7 +9,7 @@ from gridnash._common.arrays import Floats
 from gridnash._common.number_text import rounded
 from gridnash.errors import listing
 from gridnash.models.games.base import Game
-from gridnash.models.market.outcome_over_time import in_periods
+from gridnash.models.market.notes import in_periods
 from gridnash.solvers.proof.verdict import PROVED, Certificate
 
 _MOST_NAMED = 3  # the variables of a move that a sentence has room for

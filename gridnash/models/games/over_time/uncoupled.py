@@ -22,8 +22,8 @@ from gridnash.models.games.over_time.base import GameOverTime
 from gridnash.models.games.supply_function import SupplyFunction
 from gridnash.models.market.clearing import RANGE
 from gridnash.models.market.kkt import FORMS
+from gridnash.models.market.labelling import labelled
 from gridnash.models.market.outcome import Outcome
-from gridnash.models.market.outcome_over_time import outcome_over_time
 from gridnash.models.market.period_data import PeriodData, naming_period
 from gridnash.models.market.settlement import Ledger, Settlement, expected_figures, stacked
 
@@ -139,7 +139,7 @@ class Uncoupled(GameOverTime):
         case = self.case
         if first.market.model is not self._data.first.model:  # a user's game may have changed its case, names and all
             case = first.case.replace(periods=case.periods)
-        return outcome_over_time(case, figures, first.settlement.labels["constraint_prices"])
+        return labelled(case, first.settlement.labels, figures, first.market.price)
 
     def forget(self) -> None:
         for game in self._kept.values():

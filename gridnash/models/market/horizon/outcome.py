@@ -7,8 +7,8 @@ from gridnash.cases.case import Case
 from gridnash.cases.periods import over_periods
 from gridnash.models.market.horizon.coupling import Coupling
 from gridnash.models.market.horizon.stores import Stores, net_of_stores
+from gridnash.models.market.labelling import labelled, labels_of
 from gridnash.models.market.outcome import Outcome
-from gridnash.models.market.outcome_over_time import outcome_over_time
 from gridnash.models.market.period_data import PeriodData
 from gridnash.models.market.settlement import Ledger, Solution
 
@@ -25,7 +25,10 @@ def horizon_outcome(
     figures["energy"] = _energy(
         case, net_of_stores(solution.produced, stores)[:, len(case.generators) :], coupling, own
     )
-    return outcome_over_time(case, figures, horizon_prices=coupling.policy_prices(multipliers))
+    policy_prices = coupling.policy_prices(multipliers)
+    # That emitters pay for the emission limit needs no note.
+    figures["paid_off_price"] &= any(price for name, price in policy_prices.items() if name != "emission_limit")
+    return labelled(case, labels_of(case), figures, periods.first.price, policy_prices)
 
 
 def _energy(case: Case, net_output: Floats, coupling: Coupling, own: Floats) -> Floats:
