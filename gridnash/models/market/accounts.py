@@ -8,45 +8,11 @@ import numpy as np
 from gridnash._common.arrays import Flags, Floats
 from gridnash.engine import Point, PriceSet
 from gridnash.errors import NoDispatch
-from gridnash.models.market.clearing import MAXIMUM, MINIMUM, PRICE_LINE
+from gridnash.models.market.clearing import PRICE_LINE
 from gridnash.models.market.market import Market
+from gridnash.models.market.profit import committed_output, fixed_income, rights_held, undelivered_value, variable_cost
 
 _TIE_BREAK = 1e-5  # the weight of high prices, beside the firms' profit, in the choice among clearing prices
-
-
-def rights_held(market: Market) -> list[tuple[str, int, float]]:
-    """Transmission rights as (firm, row of the program, MW on which it is paid that row's multiplier).
-
-    A right on a line pays the difference in price between its ends, and one on a link that difference after losses.
-    A right on a flowgate pays its shadow price.
-    """
-    case = market.case
-    program = market.program
-    model = market.model
-    if (rights := case.rights).empty:
-        return []
-    price = program.rows_of(model.balance)
-    limit = program.rows_of(model.line_limit)
-    ends = {line.Index: (line.from_bus, line.to_bus, 1.0) for line in case.lines.itertuples()}
-    ends |= {link.Index: (link.from_bus, link.to_bus, link.efficiency) for link in case.links.itertuples()}
-    held = []
-    for right in rights.itertuples():
-        if right.line in ends:
-            source, sink, efficiency = ends[right.line]
-            held += [(right.firm, price.get(sink), efficiency * right.mw), (right.firm, price.get(source), -right.mw)]
-        else:
-            held.append((right.firm, limit.get(right.line), -right.mw))
-    return [(firm, row, mw) for firm, row, mw in held if row is not None]
-
-
-def committed_output(offers: Floats) -> Floats:
-    """The quantity that stands behind each offer in a game of quantities: a sale, or else a store's purchase."""
-    return np.where(offers[..., MAXIMUM] > 0, offers[..., MAXIMUM], offers[..., MINIMUM])
-
-
-def undelivered_value(megawatts: Floats, floor: Floats | float, cap: Floats | float) -> Floats:
-    """A committed sale that the market cannot take fetches the floor. A purchase that it cannot meet costs the cap."""
-    return megawatts * np.where(megawatts > 0, floor, cap)
 
 
 def _by_name(buses: int) -> Floats:
@@ -96,7 +62,7 @@ class Accounts:
         """Take in the costs and contracts, which may change from one period to the next."""
         self._read_costs(market)
         data = market.data
-        self.constant = (data.contract_mw * data.contract_price - data.fixed_cost)[self.units] @ self._ownership
+        self.constant = fixed_income(data)[self.units] @ self._ownership
         self.positions = self._positions(data.contract_mw[self.units])
         self.exposures = np.zeros((len(self.firms), market.network.rows))
         for f, position in enumerate(self.positions):
@@ -138,7 +104,7 @@ class Accounts:
         """Each unit's sales less its variable cost."""
         produced = self.production(offers, dispatch)
         sales = prices * dispatch + undelivered_value(produced - dispatch, self._floors, self._caps)
-        return sales - produced * (self._intercept + self._slope / 2 * produced)
+        return sales - variable_cost(self._intercept, self._slope, produced)
 
     def profits(self, offers: Floats) -> Floats:
         """Each firm's profit at the clearing prices most favourable to it, for each of a stack of offers.

@@ -15,6 +15,7 @@ from gridnash.models.market.clearing import MINIMUM, PRICE_LINE, RANGE, clearing
 from gridnash.models.market.kkt import KKT
 from gridnash.models.market.market import Market
 from gridnash.models.market.matrices import extract
+from gridnash.models.market.profit import variable_cost
 
 _ADDED = ("form", "price_unit", "kkt", "price", "bid", "markup", "revenue", "cost", "hedges", "profit", "objective")
 
@@ -68,7 +69,7 @@ def add_profit(m: Any, kkt: KKT, accounts: Accounts, firm: str, *, spills: bool)
 
     intercept, slope = market.costs[:, PRICE_LINE].T.tolist()
     m.revenue = pyo.Expression(expr=kkt.revenue(owned) + undelivered)
-    m.cost = pyo.Expression(expr=sum(intercept[j] * p + slope[j] / 2 * p**2 for j, p in output.items()))
+    m.cost = pyo.Expression(expr=sum(variable_cost(intercept[j], slope[j], p) for j, p in output.items()))
     m.hedges = pyo.Expression(expr=sum(mw * kkt.multipliers[row] for row, mw in accounts.positions[f].items()))
     m.profit = pyo.Expression(expr=m.revenue - m.cost + m.hedges + float(accounts.constant[f]))
     m.objective = pyo.Objective(expr=m.profit / m.price_unit, sense=pyo.maximize)

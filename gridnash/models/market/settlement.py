@@ -9,11 +9,12 @@ import pandas as pd
 
 from gridnash._common.arrays import Flags, Floats
 from gridnash.engine import TIGHT, TRUSTED, Point, PriceSet, UnsharedPoint
-from gridnash.models.market.accounts import Accounts, committed_output, rights_held, undelivered_value
+from gridnash.models.market.accounts import Accounts
 from gridnash.models.market.clearing import INTERCEPT, SLOPE, MarketData
 from gridnash.models.market.labelling import labelled, labels_of
 from gridnash.models.market.market import Market
 from gridnash.models.market.outcome import Outcome
+from gridnash.models.market.profit import committed_output, fixed_income, rights_held, undelivered_value, variable_cost
 
 
 class Solution(NamedTuple):
@@ -78,7 +79,7 @@ class Ledger:
         demand = load + (self._demand @ x.T).T
         spilled = produced - dispatch
 
-        unit_costs = produced * (data.costs[..., INTERCEPT] + data.costs[..., SLOPE] / 2 * produced)
+        unit_costs = variable_cost(data.costs[..., INTERCEPT], data.costs[..., SLOPE], produced)
         cost = unit_costs.sum(axis=-1) + _dot(data.link_cost, x[..., self._links])
         willingness = np.where(np.isnan(data.fixed_mw), data.price_intercept, self._price_cap * (load >= 0))
         benefit = _dot(demand, willingness - np.nan_to_num(data.price_slope) / 2 * demand)
@@ -93,7 +94,7 @@ class Ledger:
         rent = social - producer - consumer - spill_payment
         off_price = abs((paid - unit_prices) * dispatch).sum(axis=-1)
 
-        profits = (margins + data.contract_mw * (data.contract_price - unit_prices) - data.fixed_cost) @ self._ownership
+        profits = (margins + fixed_income(data) - data.contract_mw * unit_prices) @ self._ownership
         for firm, row, mw in self._rights:
             profits[..., firm] += mw * y[..., row]
         traded = dispatch.sum(axis=-1) + demand.sum(axis=-1)

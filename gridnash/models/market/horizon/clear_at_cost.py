@@ -10,7 +10,6 @@ from gridnash.cases.case import Case
 from gridnash.cases.periods import binding_ramps
 from gridnash.engine import TIGHT, TRUSTED
 from gridnash.errors import InputError, SolverError, listing
-from gridnash.models.market.accounts import rights_held
 from gridnash.models.market.clearing import Constraints
 from gridnash.models.market.horizon.coupling import Coupling
 from gridnash.models.market.horizon.model import add_policies, horizon_model
@@ -19,6 +18,7 @@ from gridnash.models.market.horizon.outcome import horizon_outcome
 from gridnash.models.market.horizon.stores import with_stores_as_units
 from gridnash.models.market.outcome import Outcome
 from gridnash.models.market.period_data import PeriodData, naming_period
+from gridnash.models.market.profit import rights_held
 from gridnash.models.market.settlement import Solution
 
 _PRIORITY = 3.0  # in sharing ties, an offer whose pull is lower by more than 1 is filled first
