@@ -30,10 +30,16 @@ class Engine:
         """Double the room for binding rows."""
         self.restart(self.basis.side, 2 * self.basis.rows.size)
 
-    def settle(self) -> int:
-        """Solve the problem as it now stands, and return a status of `pivoting`."""
+    def settle(self, budget: float = np.inf) -> int:
+        """Solve the problem as it now stands, and return a status of `pivoting`.
+
+        Once it has done a `budget` of multiplications it makes no more room for binding rows, and ends with NO_ROOM.
+        """
         side = self.basis.side.copy()
         while (status := settle(self.tape, self.basis, self.problem)) == NO_ROOM:
+            budget -= self.basis.multiplications.item()
+            if budget < 0:
+                break
             self.restart(side, 2 * self.basis.rows.size)
         count_work(self.basis)
         return status

@@ -17,8 +17,6 @@ from gridnash.models.market.settlement import Ledger, Settlement, stacked
 
 # With more variables than this, pivoting from the merit order is far faster than HiGHS, and is used alone.
 _MOST_FOR_HIGHS = {"quadratic": 800, "linear": 5000}
-_MANY_EQUAL, _MANY_LIMITS = 1500, 10_000  # offers and lines: beyond both, an interior-point method is used
-_OF_FORMAT_2 = ("unit", "ramp", "ramp_down", "emission_rate")
 
 
 @plain_interrupts()
@@ -68,27 +66,10 @@ def clear(case: Case, *, constraints: Constraints | None = None) -> Outcome:
 
 
 def _clear_one_period(case: Case, constraints: Constraints | None) -> Outcome:
-    if constraints is None and _is_vastly_degenerate(case):
-        from gridnash.models.market.horizon.clear_at_cost import clear_coupled
-
-        outcome = clear_coupled(case.replace(periods=["the only one"]))
-        assert outcome.by_period is not None
-        return replace(outcome, by_period=None, notes=outcome.by_period.notes.iloc[0])
     market = Market(case, constraints)
     if len(market.program.variables) <= _MOST_FOR_HIGHS["quadratic" if market.program.curvature.any() else "linear"]:
         market.start_from_highs(market.costs)
     return at_cost(market).outcome(market.costs)
-
-
-def _is_vastly_degenerate(case: Case) -> bool:
-    """Thousands of limits may bind for nothing where so many offers are equal. Pivoting then does not end."""
-    units = case.generators
-    lines = case.lines
-    if len(units) < _MANY_EQUAL or np.isfinite(lines.limit).sum() < _MANY_LIMITS:
-        return False
-    if case.format_version == 1 and ("reverse_limit" in lines or units.columns.isin(_OF_FORMAT_2).any()):
-        return False  # these are the user's own columns, which periods would give a meaning
-    return bool(units.cost_intercept[units.cost_slope == 0].value_counts().max() >= _MANY_EQUAL)
 
 
 def _clear_in_turn(case: Case) -> Outcome:

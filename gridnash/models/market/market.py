@@ -13,7 +13,7 @@ import numpy as np
 from gridnash._common import work
 from gridnash._common.arrays import Floats, Ints
 from gridnash._common.highs import Optimum
-from gridnash._common.quadratic import QuadraticProgram, by_highs, exactly_by_highs
+from gridnash._common.quadratic import QuadraticProgram, by_highs, exactly_by_highs, solve_quadratic
 from gridnash.cases.case import Case
 from gridnash.cases.periods import require_one_period
 from gridnash.engine import (
@@ -43,8 +43,10 @@ from gridnash.models.market.clearing import Constraints, MarketData, clearing_mo
 from gridnash.models.market.infeasibility import describe_conflict
 from gridnash.models.market.matrices import Program, extract
 from gridnash.models.market.scale import scale_of
+from gridnash.models.market.sparse_ties import pro_rata, share_ties
 
 _BATCH_COEFFICIENTS = 200_000  # of all the clearings in one compiled call, during which Ctrl-C waits
+_PIVOT_BUDGET = 3e9  # multiplications, or two seconds: about what the interior-point method takes on a large grid
 CARRIES = np.inf  # the preference, in sharing ties, of a link
 _AT_HAND: ContextVar["Market | None"] = ContextVar("market at hand", default=None)
 
@@ -167,8 +169,14 @@ class Market:
         """The exact solution at these offers, with ties shared pro rata, and one of its price vectors.
 
         Should the sharing fail, the solution is kept as it was found, and is an `UnsharedPoint`.
+        Where hundreds of limits bind, pivoting from no basis may not end, and gives way to an interior-point method.
         """
-        settled = self._settle(offers)
+        status = self._pivot(offers, _PIVOT_BUDGET)
+        if status == NO_ROOM:
+            if (point := self._clear_sparsely()) is not None:
+                return point
+            status = self._pivot(offers)
+        settled = status == DONE
         point = self._engine.point() if settled else self._point_by(exactly_by_highs, self._problem)
         if point is not None and (not settled or may_trade_places(self._engine.basis, self._problem)):
             if (shared := self.share_ties(point, self._preference)) is not None:
@@ -281,32 +289,51 @@ class Market:
         done = share(self.network.tape, *shared, preference)
         return shared if done and self.kkt_residual(shared) <= TRUSTED else None
 
+    def _clear_sparsely(self) -> Point | None:
+        """What `clear` gives for the offers that are posted, by the interior-point method. None if that failed."""
+        program = self._sparse(self._problem)
+        if (optimum := solve_quadratic(program)) is None:
+            return None
+        rule = pro_rata(program.upper - program.lower, program.lower, self._preference)
+        if (x := share_ties(program, optimum, *rule)) is not None:
+            shared = self._reduced(self._problem, optimum._replace(x=x))
+            if self.kkt_residual(shared) <= TRUSTED:
+                return shared
+        point = UnsharedPoint(*self._reduced(self._problem, optimum))
+        return point if self.kkt_residual(point) <= TRUSTED else None
+
     def _settle(self, offers: Floats) -> bool:
-        """Solve from the last basis, or else afresh. Raises if no dispatch is feasible."""
+        return self._pivot(offers) == DONE
+
+    def _pivot(self, offers: Floats, budget: float = np.inf) -> int:
+        """Solve from the last basis, or else afresh within the `budget`. Raises if no dispatch is feasible."""
         engine = self._engine
         post_offers(self._problem, engine.basis.side, offers, self.offer_scale)
         if not self._cold and engine.settle() == DONE:
-            return True
+            return DONE
         engine.restart(merit_order_sides(engine.tape, self._problem, self.islands, self.link_columns))
-        if (status := engine.settle()) != DONE:
+        if (status := engine.settle(budget)) not in (DONE, NO_ROOM):
             engine.restart(plain_sides(self._problem))
-            status = engine.settle()
+            status = engine.settle(budget)
         self._cold = status != DONE
         nothing = np.zeros_like(self._problem.cost)
         if status == RAY and self._point_by(by_highs, self._problem._replace(cost=nothing, curvature=nothing)) is None:
             raise NoDispatch(self._conflict(offers))
-        return status == DONE
+        return status
 
     def _conflict(self, offers: Floats) -> str:
         return describe_conflict(self.case, self.model, self.program, offers, self._engine.basis.dual)
 
     def _point_by(self, solver: Callable[[QuadraticProgram], Optimum | None], problem: Problem) -> Point | None:
-        """The answer of a sparse solver, which is given the network's states too."""
+        optimum = solver(self._sparse(problem))
+        return None if optimum is None else self._reduced(problem, optimum)
+
+    def _sparse(self, problem: Problem) -> QuadraticProgram:
+        """The problem as sparse solvers take it: with the network's states, and in the units of a Point."""
         program = self._program_of(problem)
-        n = self.network.decisions
         mw = self.megawatts
         price = self.price
-        scaled = QuadraticProgram(
+        return QuadraticProgram(
             program.cost / price,
             program.curvature * mw / price,
             program.lower / mw,
@@ -315,11 +342,13 @@ class Market:
             program.row_lower / mw,
             program.row_upper / mw,
         )
-        optimum = solver(scaled)
-        if optimum is None:
-            return None
+
+    def _reduced(self, problem: Problem, optimum: Optimum) -> Point:
+        """A sparse solver's answer as a Point."""
+        n = self.network.decisions
         problem = Problem(*(part.copy() for part in problem))
-        x, y = optimum.x[:n], optimum.multipliers[program.states :] / self.network.row_scale
+        x = optimum.x[:n]
+        y = optimum.multipliers[self.program.states :] / self.network.row_scale
         reduced = problem.cost + problem.curvature * x - self.network.dual(y)[0]
         return Point(problem, np.concatenate([x, self.network.activity(x)]), np.concatenate([reduced, y]))
 

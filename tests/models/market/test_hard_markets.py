@@ -7,6 +7,7 @@ from pytest import approx
 from support.markets import market, named, random_market
 
 import gridnash as gn
+from gridnash.engine import FAILED
 
 
 @pytest.fixture
@@ -129,7 +130,7 @@ def test_a_firms_own_blocks_do_not_tie_with_each_other():
 def test_the_fallback_is_as_exact_as_pivoting(seed, monkeypatch):
     case = random_market(seed)
     pivoted = gn.clear(case)
-    monkeypatch.setattr("gridnash.models.market.market.Market._settle", lambda market, offers: False)
+    monkeypatch.setattr("gridnash.models.market.market.Market._pivot", lambda *_: FAILED)
     outcome = gn.clear(case)
     assert outcome.prices.to_dict() == approx(pivoted.prices.to_dict(), rel=1e-10)
     assert outcome.kkt_residual < 1e-11

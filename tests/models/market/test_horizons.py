@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from support import DATA
 from support.horizons import HorizonOracle, arbitrage, coupled_market, over, reservoir_market
 from support.markets import market
 from support.pypsa_dispatch import network_of, optimized
@@ -130,14 +129,3 @@ def test_a_constraint_written_for_one_period_is_told_how_to_name_the_period():
 
     with pytest.raises(gn.InputError, match=r"m.dispatch\['Coal', 'h1'\]"):
         gn.clear(two_plants([50, 100]), constraints=cap)
-
-
-def test_a_grid_with_too_many_ties_for_pivoting_clears_as_one_program(monkeypatch):
-    case = gn.load(DATA / "faults" / "many_ties")
-    pivoted = gn.clear(case)
-    monkeypatch.setattr("gridnash.models.market.clear_at_cost._MANY_EQUAL", 2)
-    monkeypatch.setattr("gridnash.models.market.clear_at_cost._MANY_LIMITS", 1)
-    monkeypatch.setattr("gridnash.models.market.clear_at_cost.Market", None)
-    outcome = gn.clear(case)
-    assert outcome.cost == pytest.approx(pivoted.cost) and outcome.to_dict().keys() == pivoted.to_dict().keys()
-    assert outcome.dispatch.to_dict() == pytest.approx(pivoted.dispatch.to_dict(), abs=1e-5)

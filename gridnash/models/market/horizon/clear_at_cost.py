@@ -13,17 +13,16 @@ from gridnash.errors import InputError, SolverError, listing
 from gridnash.models.market.clearing import Constraints
 from gridnash.models.market.horizon.coupling import Coupling
 from gridnash.models.market.horizon.model import add_policies, horizon_model
-from gridnash.models.market.horizon.optimal_face import ClearingPrices, share_ties
+from gridnash.models.market.horizon.optimal_face import ClearingPrices
 from gridnash.models.market.horizon.outcome import horizon_outcome
 from gridnash.models.market.horizon.stores import with_stores_as_units
 from gridnash.models.market.outcome import Outcome
 from gridnash.models.market.period_data import PeriodData, naming_period
 from gridnash.models.market.profit import rights_held
 from gridnash.models.market.settlement import Solution
+from gridnash.models.market.sparse_ties import pro_rata, share_ties
 
-_PRIORITY = 3.0  # in sharing ties, an offer whose pull is lower by more than 1 is filled first
-_SIZES = (1e-6, 1e6)  # of a tied block, in units of the market's typical MW
-_CARRYING = 1e-7  # the weight on a link's flow in sharing ties: enough to stop flow in circles
+_STORE_PREFERENCE = 1.5  # in sharing ties, an offer whose preference is lower by more than 1 is filled first
 _TIE_BREAK = 1e-5  # the weight of high prices, beside the strategic firms' profit, in the choice among prices
 
 
@@ -143,17 +142,12 @@ class Horizon:
         lower, upper = periods.lower / self.megawatts, periods.upper / self.megawatts
         charge = slice(self.coupling.units - len(self.case.storage), self.coupling.units)
         discharge = slice(len(self.case.generators), charge.start)
-        weight = 1 / np.clip(upper - lower, *_SIZES)
-        unused = np.where(np.isfinite(lower), lower, 0.0)
-        weight[:, first.network.decisions :] = 0.0
-        weight[:, first.link_columns] = _CARRYING
-        unused[:, charge] = unused[:, first.link_columns] = 0.0
-
-        families = [v.parent_component() for v in first.program.variables]
-        priority = np.array([1.0 * (f is first.model.shed) - 1.0 * (f is first.model.purchase) for f in families])
-        priority[discharge] = 0.5
-        priority[charge] = -0.5
-        pull = _PRIORITY * priority - weight * unused
+        idle = lower.copy()
+        idle[:, charge] = 0.0
+        preference = first._preference.copy()
+        preference[discharge] = _STORE_PREFERENCE
+        preference[charge] = -_STORE_PREFERENCE
+        weight, pull = pro_rata(upper - lower, idle, preference)
         own = np.zeros(len(self.coupling.own))
         return np.append(weight * self._weight, own), np.append(pull * self._weight, own)
 

@@ -1,6 +1,6 @@
-"""Choosing among the dispatches, and among the prices, that clear a horizon equally well.
+"""Choosing among the prices that clear a horizon equally well.
 
-The rules are those of one period, in `engine/ties.py` and `Accounts.priced`. Here they are sparse programs.
+The rule is that of one period, in `Accounts.priced`. Here it is a sparse program.
 """
 
 import numpy as np
@@ -10,27 +10,9 @@ from gridnash._common.arrays import Flags, Floats, Ints
 from gridnash._common.highs import Optimum, minimize
 from gridnash._common.quadratic import QuadraticProgram, solve_quadratic
 from gridnash.engine import TIGHT
+from gridnash.models.market.sparse_ties import ROUNDING
 
-_TIED = 1e-9  # a smaller multiplier is rounding
 _MOVED = 1e-7
-
-
-def share_ties(program: QuadraticProgram, point: Optimum, weight: Floats, pull: Floats) -> Floats | None:
-    """The optimum with the least `pull·x + weight·x²/2`. None if it could not be found."""
-    tied = (program.curvature == 0) & (abs(program.reduced_costs(point)) <= _TIED)
-    activity = program.matrix @ point.x
-    held = abs(point.multipliers) > _TIED
-    face = QuadraticProgram(
-        pull,
-        weight,
-        np.where(tied, program.lower, point.x),
-        np.where(tied, program.upper, point.x),
-        program.matrix,
-        np.where(held, activity, program.row_lower),
-        np.where(held, activity, program.row_upper),
-    )
-    shared = solve_quadratic(face)
-    return None if shared is None else shared.x
 
 
 class ClearingPrices:
@@ -85,7 +67,7 @@ def _undetermined(equations: sparse.csc_array) -> Flags:
     point = np.random.default_rng(0).uniform(1, 2, columns)
     free = np.full(columns, np.inf)
     nearest = solve_quadratic(QuadraticProgram(-point, np.ones(columns), -free, free, matrix, *np.zeros((2, rows))))
-    return np.ones(columns, dtype=bool) if nearest is None else abs(nearest.x) > _TIED
+    return np.ones(columns, dtype=bool) if nearest is None else abs(nearest.x) > ROUNDING
 
 
 def _room(value: Floats, multiplier: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
