@@ -139,7 +139,7 @@ def test_many_binding_lines():
 
 def test_highs_answers_if_pivoting_fails(monkeypatch):
     case = market([("A", 1, 10, 0, 100), ("B", 2, 30, 0, 100)], [("D", 2, 80)], [("L", 1, 2, 1, 50)])
-    monkeypatch.setattr(market_module.Engine, "settle", lambda self: FAILED)
+    monkeypatch.setattr(market_module.Engine, "settle", lambda *_: FAILED)
     assert gn.clear(case).prices.tolist() == approx([10, 30])
     response = gn.best_response(gn.Cournot(case), "B", {"A": 40, "B": 10})
     assert response.solver == "portfolio"  # which needs no pivoting for its bound
