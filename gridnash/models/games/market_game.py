@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cached_property
 from inspect import signature
 from math import inf
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,8 @@ from gridnash.models.market.settlement import Settlement, expected_figures
 
 _FEW_BIDS = 6  # of one firm
 _VAST_BID = 1e9  # stands for an infinite one
+
+Kind = TypeVar("Kind", bound="MarketGame")
 
 
 class MarketGame(Game):
@@ -85,7 +87,8 @@ class MarketGame(Game):
 
     def __init__(self, case: Case, *, constraints: Constraints | None = None) -> None:
         self.case = require_case(case)
-        self.market = Market(case, constraints)
+        ready = vars(self).pop("_ready_market", None)  # from `on_market`
+        self.market: Market = ready.for_case(case, constraints) if ready else Market(case, constraints)
         generators = at_true_cost(case)
         if not hasattr(self, "name"):
             self.name = type(self).__name__.lower()
@@ -102,7 +105,7 @@ class MarketGame(Game):
         self.players = {firm: np.unique(self.variable_of[units]) for firm, units in self.units_of.items()}
         self.lower, self.upper = (np.full(len(names), bound, dtype=float) for bound in self.bid_range(self.bidders))
         # Clearing once at cost also reports an impossible dispatch before any search begins.
-        self.competitive_dispatch = self.market.clear(self.market.costs).value[self.columns] * self.market.megawatts
+        _ = self.competitive_dispatch
         self.typical_revenue = self.market.megawatts * self.market.price
 
         self.offer_base = self._offers_at(0.0)
@@ -112,6 +115,11 @@ class MarketGame(Game):
         self.accounts = Accounts(self.market, list(self.players), self._fixed)
 
     __new__.__wrapped__ = __init__  # type: ignore[attr-defined]  # so that a class shows the arguments that it takes
+
+    @cached_property
+    def competitive_dispatch(self) -> Floats:
+        """Each bidder's MW if all offer their costs."""
+        return self.market.clear(self.market.costs).value[self.columns] * self.market.megawatts
 
     def _bidders(self, strategic: pd.DataFrame) -> pd.DataFrame:
         """The units whose bids make up a profile."""
@@ -472,6 +480,14 @@ class MarketGame(Game):
     def settlement(self) -> Settlement:
         """Turns offers into the market's outcome."""
         return Settlement(self.market, self._fixed)
+
+
+def on_market(market: Market, kind: type[Kind], *args: Any, **options: Any) -> Kind:
+    """`kind(market.case, *args, **options)`, which finds its market ready made unless it changes the case."""
+    game = kind.__new__(kind, market.case, *args, **options)
+    game._ready_market = market
+    game.__init__(market.case, *args, **options)
+    return game
 
 
 def firm_mpec(

@@ -1,8 +1,6 @@
 """A case's clearing model, prepared to be solved for any offers, many times over."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -48,7 +46,6 @@ from gridnash.models.market.sparse_ties import pro_rata, share_ties
 _BATCH_COEFFICIENTS = 200_000  # of all the clearings in one compiled call, during which Ctrl-C waits
 _PIVOT_BUDGET = 3e9  # multiplications, or two seconds: about what the interior-point method takes on a large grid
 CARRIES = np.inf  # the preference, in sharing ties, of a link
-_AT_HAND: ContextVar["Market | None"] = ContextVar("market at hand", default=None)
 
 
 class Market:
@@ -62,10 +59,6 @@ class Market:
 
     def __init__(self, case: Case, constraints: Constraints | None = None) -> None:
         require_one_period(case, "this computation")
-        if constraints is None and (at_hand := _AT_HAND.get()) is not None and _clear_alike(at_hand.case, case):
-            vars(self).update(vars(at_hand), case=case)
-            self._load(self.data, self._sides())
-            return
         data = market_data(case)
         self._set_up(case, constraints, clearing_model(case, data.costs, constraints, data), data)
 
@@ -89,14 +82,14 @@ class Market:
         market._load(data, self._sides())
         return market
 
-    @contextmanager
-    def at_hand(self) -> Iterator[None]:
-        """For a while, let `Market(case)` be a copy of this one if the case clears alike, and so build no model."""
-        token = _AT_HAND.set(self)
-        try:
-            yield
-        finally:
-            _AT_HAND.reset(token)
+    def for_case(self, case: Case, constraints: Constraints | None = None) -> "Market":
+        """`Market(case, constraints)`. If that clears as this one does, it is a copy, and no model is built."""
+        if constraints is not None or self.constraints is not None or not _clear_alike(self.case, case):
+            return Market(case, constraints)
+        market = copy(self)
+        market.case = case
+        market._load(self.data, self._sides())
+        return market
 
     @cached_property
     def case(self) -> Case:

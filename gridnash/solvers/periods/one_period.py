@@ -106,17 +106,10 @@ class Job:
     def _unsearched(self, task: Task) -> Solved:
         """No gain has been looked for, and none is ruled out."""
         first = self.game.first
-        name = self.game.periods[task.t]
-        cleared = None
-        if self.game.offers_alike and not (self.method is None and np.isnan(task.stated).any()):
-            with naming_period(name):
-                cleared = self.game.cleared_at(task.t, task.stated)
-        if cleared is None:
-            game = self.game.new_game(task.t)
-            with naming_period(name):
-                profile = self._start(game, task)
-                cleared = profile, game.settlement.figures(game.offers(profile))
-        (profile, figures) = cleared
+        game = self.game.game_to_clear(task.t)
+        with naming_period(self.game.periods[task.t]):
+            profile = self._start(game, task)
+            figures = game.settlement.figures(game.offers(profile))
         none = np.zeros(len(first.players))
         payoffs = figures["profits"][first.settlement.labels["profits"].get_indexer(list(first.players))]
         allowed = allowed_regret(first, payoffs, self.tolerance)

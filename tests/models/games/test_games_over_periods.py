@@ -52,3 +52,28 @@ def test_coupled_periods_are_refused_by_name():
         gn.SupplyFunction(case, same_bids=True)
     with pytest.raises(gn.InputError, match="cournot cannot take same_bids"):
         gn.Cournot(day(), same_bids=True)
+
+
+@pytest.mark.parametrize("name", ["cournot", "cournot-blind", "monopoly", "conjectured", "sfe-k", "markup"])
+def test_a_period_that_is_only_cleared_has_the_figures_of_its_own_game(name):
+    varying = {"generators__p_max": {"G1": [300, 90, 200]}} if name in ("cournot", "cournot-blind") else {}
+    case = day(generators__cost_intercept={"G1": [10, 10, 10]}, **varying)
+    game = make_game(name, case, **OPTIONS.get(name, {}))
+    for t, period in enumerate(case.periods.index):
+        alone = make_game(name, case.in_period(period), **OPTIONS.get(name, {}))
+        quick = game.game_to_clear(t)
+        profile = random_profile(alone, t)
+        assert quick.upper == pytest.approx(alone.upper)
+        figures = quick.settlement.figures(quick.offers(profile))
+        assert figures["profits"].sum() == pytest.approx(alone.outcome(profile).profits.sum())
+        assert figures["prices"] == pytest.approx(alone.outcome(profile).prices.to_numpy())
+
+
+def test_an_own_subclass_builds_no_model_for_each_period():
+    class Capped(gn.Cournot):
+        def bid_range(self, units):
+            return 0, units.contract_mw + 50
+
+    games = list(Capped(day(lines__limit={"T": [20, 40, 60]})).games())
+    assert [game.upper.tolist() for game in games] == [[50, 50], [50, 90], [50, 70]]
+    assert len({id(game.market.model) for game in games}) == 1

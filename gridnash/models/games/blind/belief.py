@@ -122,7 +122,7 @@ class BelievedGame(Cournot):
         self.accounts = real.accounts.believing(market, -sold / market.megawatts, income)
 
 
-def own_attributes(game: Cournot) -> dict[str, object]:
+def own_attributes(game: object) -> dict[str, object]:
     """What a game was set up with, without what it has derived from that since."""
     return {
         name: value

@@ -10,13 +10,12 @@ from gridnash._common.arrays import Floats
 from gridnash.cases.case import Case
 from gridnash.engine import Engine, Problem
 from gridnash.errors import InputError, NoDispatch, unknown
-from gridnash.models.games.blind.belief import BelievedGame, Cleared, cleared, own_attributes
+from gridnash.models.games.blind.belief import BelievedGame, Cleared, cleared
 from gridnash.models.games.blind.connected_markets import ConnectedMarkets
 from gridnash.models.games.blind.prices import PriceChoice
 from gridnash.models.games.cournot import Cournot
-from gridnash.models.games.market_game import MarketGame
-from gridnash.models.market.clearing import MAXIMUM, MINIMUM, Constraints
-from gridnash.models.market.market import Market
+from gridnash.models.games.market_game import MarketGame, on_market
+from gridnash.models.market.clearing import Constraints
 from gridnash.models.market.outcome import Outcome
 from gridnash.models.market.settlement import Settlement
 
@@ -67,7 +66,6 @@ class CournotBlind(Cournot):
         self.congestion_check = require_congestion_check(congestion_check)
         super().__init__(case, constraints=constraints)
         self._connections: dict[bytes, ConnectedMarkets] = {}  # by the links that can move; all periods share it
-        self._beliefs: dict[bytes, _Belief] = {}
 
     def payoffs(self, profiles: Floats) -> Floats:
         return np.array([self._present_profits(profile) for profile in profiles])
@@ -105,11 +103,6 @@ class CournotBlind(Cournot):
         self._beliefs.clear()
 
     @cached_property
-    def competitive_dispatch(self) -> Floats:
-        """The game of one period among many finds this only if it is asked to."""
-        return self.market.clear(self.market.costs).value[self.columns] * self.market.megawatts
-
-    @cached_property
     def settlement(self) -> Settlement:
         """Turns offers into the market's outcome."""
         return Settlement(self.market, self._fixed, choose_prices=self._price_choice.priced)
@@ -130,6 +123,10 @@ class CournotBlind(Cournot):
                 del self._beliefs[next(iter(self._beliefs))]
             self._beliefs[key] = _Belief(cleared(self._price_choice, self.offers(profile)))
         return self._beliefs[key]
+
+    @cached_property
+    def _beliefs(self) -> dict[bytes, _Belief]:
+        return {}
 
     @cached_property
     def _truth(self) -> BelievedGame:
@@ -157,20 +154,7 @@ class CournotBlind(Cournot):
 
     def seeing_congestion(self) -> Cournot:
         """The game among firms that do see congestion."""
-        with self.market.at_hand():
-            return Cournot(self.case, constraints=self.market.constraints)
-
-    def _in_market(self, market: Market) -> "CournotBlind":
-        """The game of another period, made without any table. Its `case` and `bidders` serve only for their names."""
-        game = object.__new__(type(self))
-        vars(game).update(own_attributes(self))
-        game.market = market
-        game.accounts = self.accounts.in_market(market)
-        game._beliefs = {}
-        game.lower, game.upper = (market.costs[self.columns, end] for end in (MINIMUM, MAXIMUM))
-        game.typical_revenue = market.megawatts * market.price
-        game.settlement.ledger = self.settlement.ledger
-        return game
+        return on_market(self.market, Cournot, constraints=self.market.constraints)
 
 
 def price_cautions(outcome: Outcome) -> list[str]:

@@ -11,6 +11,7 @@ from gridnash.errors import InputError
 from gridnash.models.games.blind.game import BELIEF, CournotBlind, price_cautions, require_congestion_check
 from gridnash.models.games.blind.prices import PriceChoice
 from gridnash.models.games.cournot import Cournot
+from gridnash.models.games.market_game import on_market
 from gridnash.models.games.over_time.schedules import Schedules
 from gridnash.models.games.over_time.stages import CournotWithStores
 from gridnash.models.games.over_time.uncoupled import Recipe, SeparatePeriods
@@ -39,11 +40,9 @@ class BlindPeriods(SeparatePeriods):
 
     def new_game(self, t: int) -> CournotBlind:
         with naming_period(self._data.periods[t]):
-            if self._kept:
-                return self.first._in_market(self._data.market(t, self._origin))
-            market = self._data.market(t)
-            with market.at_hand():
-                return CournotBlind(market.case, **self._recipe.options)
+            if not self._kept:
+                return on_market(self._data.market(t), CournotBlind, **self._recipe.options)
+            return self._moved_to(self._data.market(t, self._origin), CournotBlind)
 
     @cached_property
     def _origin(self) -> Market:
@@ -61,10 +60,7 @@ class BlindPeriods(SeparatePeriods):
     def seeing_congestion(self, t: int) -> Cournot:
         """The game of period number `t` among firms that do see congestion."""
         market = self._data.market(t)
-        if not self._data.has_own_rows(t):
-            return Cournot(market.case)
-        with market.at_hand():
-            return Cournot(market.case)
+        return on_market(market, Cournot) if self._data.has_own_rows(t) else Cournot(market.case)
 
 
 class BlindWithStores(CournotWithStores, CournotBlind):

@@ -14,7 +14,7 @@ from gridnash.cases.case import Case
 from gridnash.cases.periods import binding_ramps, over_periods, plants
 from gridnash.errors import InputError, unknown
 from gridnash.models.games.base import Game, Strategies, by_name
-from gridnash.models.games.market_game import firm_mpec
+from gridnash.models.games.market_game import firm_mpec, on_market
 from gridnash.models.games.over_time.base import GameOverTime
 from gridnash.models.games.over_time.own_limits import OwnLimits
 from gridnash.models.games.over_time.stages import CournotWithStores, Stage
@@ -95,9 +95,7 @@ class Schedules(GameOverTime):
         return self._stage(game, self.hours[t], np.full(len(game.columns), t), np.ones(len(game.columns)))
 
     def _game_of(self, t: int) -> CournotWithStores:
-        market = self._periods.market(t)
-        with market.at_hand():
-            return self.stage_game(market.case)
+        return on_market(self._periods.market(t), self.stage_game)
 
     @cached_property
     def whole(self) -> Stage:

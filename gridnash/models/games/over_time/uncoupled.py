@@ -13,9 +13,10 @@ from gridnash.cases.case import Case
 from gridnash.cases.periods import over_periods
 from gridnash.errors import InputError, unknown
 from gridnash.models.games.base import Family
+from gridnash.models.games.blind.belief import own_attributes
 from gridnash.models.games.conjectured import Conjectured
 from gridnash.models.games.cournot import Cournot
-from gridnash.models.games.market_game import MarketGame, firm_mpec
+from gridnash.models.games.market_game import Kind, MarketGame, firm_mpec, on_market
 from gridnash.models.games.markup import Markup
 from gridnash.models.games.monopoly import Monopoly
 from gridnash.models.games.over_time.base import GameOverTime
@@ -23,9 +24,10 @@ from gridnash.models.games.supply_function import SupplyFunction
 from gridnash.models.market.clearing import RANGE
 from gridnash.models.market.kkt import FORMS
 from gridnash.models.market.labelling import labelled
+from gridnash.models.market.market import Market
 from gridnash.models.market.outcome import Outcome
 from gridnash.models.market.period_data import PeriodData, naming_period
-from gridnash.models.market.settlement import Ledger, Settlement, expected_figures, stacked
+from gridnash.models.market.settlement import Ledger, expected_figures, stacked
 
 _MOST_KEPT = 400  # of the periods' games; those of a longer horizon are set up again whenever they are needed
 
@@ -33,7 +35,7 @@ _MOST_KEPT = 400  # of the periods' games; those of a longer horizon are set up 
 class Recipe(NamedTuple):
     """A game's class and its arguments besides the case. Calling it with a one-period case gives that game."""
 
-    kind: type
+    kind: type[MarketGame]
     args: tuple[Any, ...]
     options: dict[str, Any]
 
@@ -84,8 +86,7 @@ class Uncoupled(GameOverTime):
             market.forget()
             if not self._data.has_own_rows(t):
                 return self._recipe(market.case)
-            with market.at_hand():
-                game = self._recipe(market.case)
+            game = on_market(market, self._recipe.kind, *self._recipe.args, **self._recipe.options)
         if game.case is market.case and game.market.model is market.model:
             game.settlement.ledger = self._ledger
         return game
@@ -203,9 +204,15 @@ class SeparatePeriods(Uncoupled):
         low, high = np.hstack([game.search_range() for game in self.games()])
         return low, high
 
+    def game_to_clear(self, t: int) -> MarketGame:
+        """A game that has the offers and the outcomes of period number `t`, at the least cost. Do not search it."""
+        if not self.offers_alike:
+            return self.new_game(t)
+        return self._moved_to(self._data.market(t), Cournot if self.first.fixed_output else type(self.first))
+
     @cached_property
     def offers_alike(self) -> bool:
-        """Whether a bid is sure to stand for the same offer in every period, so that `cleared_at` applies."""
+        """Whether a bid is sure to stand for the same offer in every period."""
         first = self.first
         if first.market.model is not self._data.first.model:
             return False
@@ -215,26 +222,20 @@ class SeparatePeriods(Uncoupled):
             return bool((terms == terms[0]).all())
         return type(first) in (Cournot, Monopoly, Conjectured)
 
-    def cleared_at(self, t: int, stated: Floats) -> tuple[Floats, dict[str, Any]] | None:
-        """A period's profile and figures without setting up its game, or None if a strategy is out of range.
-
-        Strategies that are NaN are those of perfect competition.
-        """
+    def _moved_to(self, market: Market, kind: type[Kind]) -> Kind:
+        """The first game in another market, made without any table. Its `case` and `bidders` serve only for names."""
         first = self.first
-        market = self._data.market(t)
-        lower = first.lower
-        upper = first.upper
-        at_cost = first.bids_at_cost
+        game = object.__new__(kind)
+        vars(game).update(own_attributes(first))
+        game.market = market
+        game.accounts = first.accounts.in_market(market)
+        game.typical_revenue = market.megawatts * market.price
         if first.fixed_output:
-            lower, upper = market.costs[first.columns, RANGE].T
-            at_cost = (market.clear(market.costs).value[first.columns] * market.megawatts).clip(lower, upper)
-        profile = np.where(np.isnan(stated), at_cost, stated)
-        offers = market.costs.copy()
-        if ((profile < lower) | (profile > upper)).any():
-            return None
-        offers[first.columns] = first.offers(profile)[first.columns]
-        solution = Settlement(market, first._fixed).solution(offers)
-        return profile, first.settlement.ledger.figures(market.data, solution)
+            game.lower, game.upper = market.costs[first.columns, RANGE].T
+        else:
+            game.bids_at_cost = first.bids_at_cost
+        game.settlement.ledger = first.settlement.ledger
+        return game
 
     def stated(self, strategies: Any) -> Floats:
         """A user's strategies with a row for each period, and NaN for those left out. Their ranges are not checked."""
