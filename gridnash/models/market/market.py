@@ -1,8 +1,6 @@
 """A case's clearing model, prepared to be solved for any offers, many times over."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -12,7 +10,8 @@ import numpy as np
 
 from gridnash._common import work
 from gridnash._common.arrays import Floats, Ints
-from gridnash._common.highs import minimize
+from gridnash._common.highs import Optimum
+from gridnash._common.quadratic import QuadraticProgram, by_highs, exactly_by_highs, solve_quadratic
 from gridnash.cases.case import Case
 from gridnash.cases.periods import require_one_period
 from gridnash.engine import (
@@ -43,10 +42,11 @@ from gridnash.models.market.infeasibility import describe_conflict
 from gridnash.models.market.matrices import Program, extract
 from gridnash.models.market.radial_areas import Paths, RadialAreas, radial_areas
 from gridnash.models.market.scale import scale_of
+from gridnash.models.market.sparse_ties import pro_rata, share_ties
 
 _BATCH_COEFFICIENTS = 200_000  # of all the clearings in one compiled call, during which Ctrl-C waits
+_PIVOT_BUDGET = 3e9  # multiplications, or two seconds: about what the interior-point method takes on a large grid
 CARRIES = np.inf  # the preference, in sharing ties, of a link
-_AT_HAND: ContextVar["Market | None"] = ContextVar("market at hand", default=None)
 
 
 class Market:
@@ -60,10 +60,6 @@ class Market:
 
     def __init__(self, case: Case, constraints: Constraints | None = None) -> None:
         require_one_period(case, "this computation")
-        if constraints is None and (at_hand := _AT_HAND.get()) is not None and _clear_alike(at_hand.case, case):
-            vars(self).update(vars(at_hand), case=case)
-            self._load(self.data, self._sides())
-            return
         data = market_data(case)
         self._set_up(case, constraints, clearing_model(case, data.costs, constraints, data), data)
 
@@ -87,14 +83,14 @@ class Market:
         market._load(data, self._sides())
         return market
 
-    @contextmanager
-    def at_hand(self) -> Iterator[None]:
-        """For a while, let `Market(case)` be a copy of this one if the case clears alike, and so build no model."""
-        token = _AT_HAND.set(self)
-        try:
-            yield
-        finally:
-            _AT_HAND.reset(token)
+    def for_case(self, case: Case, constraints: Constraints | None = None) -> "Market":
+        """`Market(case, constraints)`. If that clears as this one does, it is a copy, and no model is built."""
+        if constraints is not None or self.constraints is not None or not _clear_alike(self.case, case):
+            return Market(case, constraints)
+        market = copy(self)
+        market.case = case
+        market._load(self.data, self._sides())
+        return market
 
     @cached_property
     def case(self) -> Case:
@@ -160,7 +156,7 @@ class Market:
     def start_from_highs(self, offers: Floats) -> None:
         """Solve with HiGHS, and if it finds an optimum make its active set the next start."""
         post_offers(self._problem, self._engine.basis.side, offers, self.offer_scale)
-        if (point := self._highs_point(self._problem)) is not None:
+        if (point := self._point_by(by_highs, self._problem)) is not None:
             self._engine.restart(sides_near(point))
             self._cold = False
 
@@ -168,9 +164,15 @@ class Market:
         """The exact solution at these offers, with ties shared pro rata, and one of its price vectors.
 
         Should the sharing fail, the solution is kept as it was found, and is an `UnsharedPoint`.
+        Where hundreds of limits bind, pivoting from no basis may not end, and gives way to an interior-point method.
         """
-        settled = self._settle(offers)
-        point = self._engine.point() if settled else self._highs_point(self._problem)
+        status = self._pivot(offers, _PIVOT_BUDGET)
+        if status == NO_ROOM:
+            if (point := self._clear_sparsely()) is not None:
+                return point
+            status = self._pivot(offers)
+        settled = status == DONE
+        point = self._engine.point() if settled else self._point_by(exactly_by_highs, self._problem)
         if point is not None and (not settled or may_trade_places(self._engine.basis, self._problem)):
             if (shared := self.share_ties(point, self._preference)) is not None:
                 return shared
@@ -291,38 +293,67 @@ class Market:
         done = share(self.network.tape, *shared, preference)
         return shared if done and self.kkt_residual(shared) <= TRUSTED else None
 
+    def _clear_sparsely(self) -> Point | None:
+        """What `clear` gives for the offers that are posted, by the interior-point method. None if that failed."""
+        program = self._sparse(self._problem)
+        if (optimum := solve_quadratic(program)) is None:
+            return None
+        rule = pro_rata(program.upper - program.lower, program.lower, self._preference)
+        if (x := share_ties(program, optimum, *rule)) is not None:
+            shared = self._reduced(self._problem, optimum._replace(x=x))
+            if self.kkt_residual(shared) <= TRUSTED:
+                return shared
+        point = UnsharedPoint(*self._reduced(self._problem, optimum))
+        return point if self.kkt_residual(point) <= TRUSTED else None
+
     def _settle(self, offers: Floats) -> bool:
-        """Solve from the last basis, or else afresh. Raises if no dispatch is feasible."""
+        return self._pivot(offers) == DONE
+
+    def _pivot(self, offers: Floats, budget: float = np.inf) -> int:
+        """Solve from the last basis, or else afresh within the `budget`. Raises if no dispatch is feasible."""
         engine = self._engine
         post_offers(self._problem, engine.basis.side, offers, self.offer_scale)
         if not self._cold and engine.settle() == DONE:
-            return True
+            return DONE
         engine.restart(merit_order_sides(engine.tape, self._problem, self.islands, self.link_columns))
-        if (status := engine.settle()) != DONE:
+        if (status := engine.settle(budget)) not in (DONE, NO_ROOM):
             engine.restart(plain_sides(self._problem))
-            status = engine.settle()
+            status = engine.settle(budget)
         self._cold = status != DONE
         nothing = np.zeros_like(self._problem.cost)
-        if status == RAY and self._highs_point(self._problem._replace(cost=nothing, curvature=nothing)) is None:
+        if status == RAY and self._point_by(by_highs, self._problem._replace(cost=nothing, curvature=nothing)) is None:
             work.BUILDING.count()  # the message takes about as long as a small model
             raise NoDispatch(self._conflict(offers))
-        return status == DONE
+        return status
 
     def _conflict(self, offers: Floats) -> str:
         return describe_conflict(self.case, self.model, self.program, offers, self._engine.basis.dual)
 
-    def _highs_point(self, problem: Problem) -> Point | None:
+    def _point_by(self, solver: Callable[[QuadraticProgram], Optimum | None], problem: Problem) -> Point | None:
+        optimum = solver(self._sparse(problem))
+        return None if optimum is None else self._reduced(problem, optimum)
+
+    def _sparse(self, problem: Problem) -> QuadraticProgram:
+        """The problem as sparse solvers take it: with the network's states, and in the units of a Point."""
         program = self._program_of(problem)
-        n = self.network.decisions
         mw = self.megawatts
         price = self.price
-        bounds = (program.lower / mw, program.upper / mw)
-        row_bounds = (program.row_lower / mw, program.row_upper / mw)
-        optimum = minimize(program.cost / price, bounds, program.matrix, row_bounds, program.curvature * mw / price)
-        if optimum is None:
-            return None
+        return QuadraticProgram(
+            program.cost / price,
+            program.curvature * mw / price,
+            program.lower / mw,
+            program.upper / mw,
+            program.matrix,
+            program.row_lower / mw,
+            program.row_upper / mw,
+        )
+
+    def _reduced(self, problem: Problem, optimum: Optimum) -> Point:
+        """A sparse solver's answer as a Point."""
+        n = self.network.decisions
         problem = Problem(*(part.copy() for part in problem))
-        x, y = optimum.x[:n], optimum.multipliers[program.states :] / self.network.row_scale
+        x = optimum.x[:n]
+        y = optimum.multipliers[self.program.states :] / self.network.row_scale
         reduced = problem.cost + problem.curvature * x - self.network.dual(y)[0]
         return Point(problem, np.concatenate([x, self.network.activity(x)]), np.concatenate([reduced, y]))
 

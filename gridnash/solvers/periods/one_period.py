@@ -12,6 +12,7 @@ from gridnash._common.clock import TimeLimit, clock, real_time
 from gridnash.errors import SolverError
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.games.over_time.uncoupled import SeparatePeriods
+from gridnash.models.market.labelling import unlabelled
 from gridnash.models.market.period_data import naming_period
 from gridnash.solvers.choice import find_solver
 from gridnash.solvers.proof.certificate import certify
@@ -105,17 +106,10 @@ class Job:
     def _unsearched(self, task: Task) -> Solved:
         """No gain has been looked for, and none is ruled out."""
         first = self.game.first
-        name = self.game.periods[task.t]
-        cleared = None
-        if self.game.offers_alike and not (self.method is None and np.isnan(task.stated).any()):
-            with naming_period(name):
-                cleared = self.game.cleared_at(task.t, task.stated)
-        if cleared is None:
-            game = self.game.new_game(task.t)
-            with naming_period(name):
-                profile = self._start(game, task)
-                cleared = profile, game.settlement.figures(game.offers(profile))
-        (profile, figures) = cleared
+        game = self.game.game_to_clear(task.t)
+        with naming_period(self.game.periods[task.t]):
+            profile = self._start(game, task)
+            figures = game.settlement.figures(game.offers(profile))
         none = np.zeros(len(first.players))
         payoffs = figures["profits"][first.settlement.labels["profits"].get_indexer(list(first.players))]
         allowed = allowed_regret(first, payoffs, self.tolerance)
@@ -179,7 +173,7 @@ def _from_result(game: MarketGame, task: Task, result: Result) -> Solved:
         [np.array(list(result.deviations[player].values())) for player in game.players],
         notes=(),
     )
-    figures = game.settlement.unlabelled(result.outcome)
+    figures = unlabelled(result.outcome, game.settlement.labels)
     for name, end in (("lowest_prices", "min"), ("highest_prices", "max")):
         figures[name] = figures["prices"] if spread is None else spread[end].to_numpy()
     notes = [note for note in result.notes if note not in result.outcome.notes]

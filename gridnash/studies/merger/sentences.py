@@ -67,6 +67,8 @@ def warnings(study: Study) -> Iterator[str]:
         yield "The totals below include periods that the search did not reach, and so do not show the merger's effect."
     if study.verdict not in PROVED:
         yield from _regrets(study)
+    if any(result.cut_short for result in study.solved.values()):
+        yield "The time limit cut a search short. A longer one may give another result."
     if study.price_change_range:
         yield _other_equilibria(study)
     elif found := _found_by_solve(study):

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from support import DATA
 from support.horizons import HorizonOracle, arbitrage, coupled_market, over, reservoir_market
 from support.markets import market
 from support.pypsa_dispatch import network_of, optimized
+from support.verdicts.awkward_markets import awkward_market
 
 import gridnash as gn
 
@@ -19,6 +19,22 @@ def test_welfare_and_unique_prices_are_those_of_an_independent_clearing(seed):
     assert outcome.surplus["social"] == pytest.approx(welfare, rel=1e-8)
     unique = outcome.by_period.prices_unique.to_numpy()
     assert outcome.by_period.prices.to_numpy()[unique] == pytest.approx(prices[unique], abs=1e-5)
+
+
+def test_a_horizon_on_which_the_interior_point_method_stalls_clears():
+    case = awkward_market(522)
+    outcome = gn.clear(case)
+    assert outcome.surplus["social"] == pytest.approx(HorizonOracle(case).clear()[2], rel=1e-8)
+    assert outcome.kkt_residual < 1e-12
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_fallback_is_as_exact_as_the_interior_point_method(seed, monkeypatch):
+    case = coupled_market(seed)
+    monkeypatch.setattr("gridnash.models.market.horizon.clear_at_cost.solve_quadratic", lambda program: None)
+    outcome = gn.clear(case)
+    assert outcome.surplus["social"] == pytest.approx(HorizonOracle(case).clear()[2], rel=1e-8)
+    assert outcome.kkt_residual < 1e-11
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -113,14 +129,3 @@ def test_a_constraint_written_for_one_period_is_told_how_to_name_the_period():
 
     with pytest.raises(gn.InputError, match=r"m.dispatch\['Coal', 'h1'\]"):
         gn.clear(two_plants([50, 100]), constraints=cap)
-
-
-def test_a_grid_with_too_many_ties_for_pivoting_clears_as_one_program(monkeypatch):
-    case = gn.load(DATA / "faults" / "many_ties")
-    pivoted = gn.clear(case)
-    monkeypatch.setattr("gridnash.models.market.clear_at_cost._MANY_EQUAL", 2)
-    monkeypatch.setattr("gridnash.models.market.clear_at_cost._MANY_LIMITS", 1)
-    monkeypatch.setattr("gridnash.models.market.clear_at_cost.Market", None)
-    outcome = gn.clear(case)
-    assert outcome.cost == pytest.approx(pivoted.cost) and outcome.to_dict().keys() == pivoted.to_dict().keys()
-    assert outcome.dispatch.to_dict() == pytest.approx(pivoted.dispatch.to_dict(), abs=1e-5)
