@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from math import inf
 from typing import Any, NamedTuple, Protocol
@@ -20,8 +20,8 @@ from gridnash.solvers.proof.solvers import attempt_response, default_solver
 from gridnash.solvers.proof.verdict import PROVED, Certificate
 from gridnash.solvers.results.result import Result, pure_result
 
-_LEADING = 5
-_MOMENT = 0.5  # seconds
+_LEADING = 5  # the best profiles that are kept, to show how far their prices differ
+_MOMENT = 0.5  # the seconds that a certificate has even at the limit, or after Ctrl-C
 
 
 class Judged(NamedTuple):
@@ -144,13 +144,15 @@ class Search:
         None
         """
         held = (1 - share) * self.work_left if 0 < self.work_left < inf else 0.0
-        self.deadline, self._held_back = self.deadline - held, self._held_back + held
+        self.deadline -= held
+        self._held_back += held
         try:
             yield
         finally:
             self.cut_short |= self.work_left <= 0
             if not self.interrupted:
-                self.deadline, self._held_back = self.deadline + held, self._held_back - held
+                self.deadline += held
+                self._held_back -= held
 
     @contextmanager
     def using(self, solver: Solver) -> Iterator[None]:
@@ -190,19 +192,24 @@ class Search:
         for profile in profiles:
             if self.best and self.work_left + self._held_back + self.reserve < self.best.certificate.seconds / 4:
                 break
-            try:
-                certificate = certify(self.game, profile, self.judge, self.tolerance, self.seconds_to_judge)
-            except NoDispatch:
-                continue
-            except SolverError as fault:
-                if self.best is None:
-                    raise
-                self.note(f"One profile could not be certified: {fault}.")
-                continue
-            result = partial(pure_result, self.game, profile, certificate, self.tolerance)
-            self._keep(Judged(profile, certificate, result, is_pure=True))
-            if certificate.verdict == "nash" or clock() >= self.deadline + self.reserve:
+            certificate = self._certify(profile, self.seconds_to_judge)
+            if certificate and (certificate.verdict == "nash" or clock() >= self.deadline + self.reserve):
                 break
+
+    def _certify(self, profile: Floats, seconds: float) -> Certificate | None:
+        """Certify one profile and keep it. None if it leaves no dispatch, or the solver fails on it."""
+        try:
+            certificate = certify(self.game, profile, self.judge, self.tolerance, seconds)
+        except NoDispatch:
+            return None
+        except SolverError as fault:
+            if self.best is None:
+                raise
+            self.note(f"One profile could not be certified: {fault}.")
+            return None
+        result = partial(pure_result, self.game, profile, certificate, self.tolerance)
+        self._keep(Judged(profile, certificate, result, is_pure=True))
+        return certificate
 
     def keep(self, profile: Floats, certificate: Certificate, result: Callable[[], Result]) -> None:
         """Keep what has been certified if it is the best so far, or among the leading few. `submit` does this itself.
@@ -327,6 +334,16 @@ def timed_search(
     reserve = max(seconds, 0.0) * certificate_share
     judge = respond if is_global_name(solver) else default_solver
     return Search(game, respond, start, rng, tolerance, clock() + seconds - reserve, judge=judge, reserve=reserve)
+
+
+def off_the_record(search: Search, seconds: float) -> Search:
+    """A copy for a side search, which has at most so many seconds and adds nothing to the history."""
+    return replace(search, deadline=min(clock() + seconds, search.deadline), progress=None, history=[])
+
+
+def submit_within(search: Search, profile: Floats, seconds: float) -> None:
+    """As `Search.submit`, which would give a certificate whose bounds do not close all the time there is."""
+    search._certify(profile, seconds)
 
 
 def attempt(method: Callable[[Search], Findings | None], search: Search) -> Findings:

@@ -6,24 +6,25 @@ dropped where it would add much to the time of the solve.
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gridnash._common.arrays import Floats
-from gridnash._common.clock import clock
 from gridnash._common.number_text import rounded
-from gridnash.errors import InputError, SolverError
+from gridnash.errors import InputError, NoDispatch, SolverError
 from gridnash.models.games.base import MARKET_FORMS
 from gridnash.solvers.proof.certificate import certify
+from gridnash.solvers.proof.response import Response
 from gridnash.solvers.proof.solvers import attempt_response
 from gridnash.solvers.proof.verdict import allowed_regret
 from gridnash.solvers.results.result import Result
-from gridnash.solvers.search.base import Search
+from gridnash.solvers.search.base import Search, off_the_record
+from gridnash.solvers.search.diagonalization import rounds
 
-_ROUNDS = 16
-_ROUNDS_FROM_ONE_START = 10
+_ROUNDS = 16  # from all the starts together
+_ROUNDS_FROM_ONE_START = 10  # so that one which goes round leaves some for the next
 _TIME_SHARE = 1 / 3  # of the time that the search took
 _UNNOTICED = 0.2  # seconds that may be taken all the same, where the firms have few variables in all
 _FEW_VARIABLES = 12
@@ -38,11 +39,12 @@ def with_other_equilibrium(search: Search, result: Result, seconds_taken: float)
     if result.verdict != "nash" or best is None or game.form not in MARKET_FORMS or search.interrupted:
         return result
     seconds = max(_TIME_SHARE * seconds_taken, _UNNOTICED if len(game.variables) <= _FEW_VARIABLES else 0.0)
-    starts = _FurtherStarts(search, clock() + seconds, best.certificate.seconds)
-    with suppress(InputError, SolverError):  # a modeler's constraints may leave no dispatch at a start
-        for profile in starts.resting_profiles(best.profile):
+    side = off_the_record(search, seconds)
+    with suppress(InputError, SolverError):
+        for profile in _resting_profiles(side, best.profile, round_seconds=best.certificate.seconds):
             price = game.settlement.figures(game.offers(profile))["average_price"]
-            if abs(price - result.average_price) > _OTHER_PRICE * game.market.price and starts.is_equilibrium(profile):
+            is_other = abs(price - result.average_price) > _OTHER_PRICE * game.market.price
+            if is_other and certify(game, profile, side.judge, side.tolerance, side.work_left).verdict == "nash":
                 search.note(another_equilibrium(price))
                 return replace(result, other_average_price=float(price))
     return result
@@ -56,51 +58,27 @@ def another_equilibrium(price: float) -> str:
     )
 
 
-@dataclass(frozen=True)
-class _FurtherStarts:
-    """Best responses off the search's record. A round of them takes about `round_seconds`, as does a certificate."""
+def _resting_profiles(side: Search, known: Floats, round_seconds: float) -> Iterator[Floats]:
+    """Where iteration comes to rest from each start, unless it returns to the `known` equilibrium."""
+    game = side.game
 
-    search: Search
-    deadline: float
-    round_seconds: float
+    def respond(player: str, profile: Floats) -> Response:
+        return attempt_response(side.solver, game, player, profile, side.work_left)
 
-    def resting_profiles(self, known: Floats) -> Iterator[Floats]:
-        """Where iteration comes to rest from each start, unless it returns to the `known` equilibrium."""
-        search = self.search
-        rounds = 0
-        (low, high) = self.search.game.search_range()
-        forward = [player for _, player in search.turns]
-        for start, order in ((search.start, forward[::-1]), (high, forward), (low, forward), (high, forward[::-1])):
-            profile = start.copy()
+    low, high = game.search_range()
+    forward = side.turns
+    backward = side.turns[::-1]
+    played = 0
+    for start, order in ((side.start, backward), (high, forward), (low, forward), (high, backward)):
+        play = rounds(side, start, order, respond)
+        with suppress(NoDispatch):  # a modeler's constraints may leave none at a start
             for _ in range(_ROUNDS_FROM_ONE_START):
-                rounds += 1
-                if rounds > _ROUNDS or self._seconds_left() < 2 * self.round_seconds:
+                played += 1
+                if played > _ROUNDS or side.work_left < 2 * round_seconds:  # for a round and a certificate
                     return
-                at_rest = self._round(profile, order)
-                if np.allclose(profile, known, rtol=_RETURNED, atol=0):
+                latest = next(play)
+                if np.allclose(latest.profile, known, rtol=_RETURNED, atol=0):
                     break
-                if at_rest:
-                    yield profile
+                if np.all(latest.gains <= allowed_regret(game, latest.payoffs, side.tolerance)):
+                    yield latest.profile
                     break
-
-    def is_equilibrium(self, profile: Floats) -> bool:
-        search = self.search
-        return certify(search.game, profile, search.judge, search.tolerance, self._seconds_left()).verdict == "nash"
-
-    def _round(self, profile: Floats, order: list[str]) -> bool:
-        """Move each player in `profile` to its best response. True if none gained enough to matter."""
-        search = self.search
-        game = self.search.game
-        (payoffs, gains) = np.zeros((2, len(order)))
-        for turn, player in enumerate(order):
-            if (seconds := self._seconds_left()) <= 0:
-                return False
-            own = game.players[player]
-            response = attempt_response(search.solver, game, player, profile, seconds)
-            payoffs[turn] = game.deviation_payoffs(player, profile[own][None], profile)[0]
-            gains[turn] = response.profit - payoffs[turn]
-            profile[own] = np.clip(response.strategy, game.lower[own], game.upper[own])
-        return bool(np.all(gains <= allowed_regret(game, payoffs, search.tolerance)))
-
-    def _seconds_left(self) -> float:
-        return min(self.deadline - clock(), self.search.work_left)

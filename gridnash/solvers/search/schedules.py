@@ -1,22 +1,18 @@
 """The search over coupled periods: diagonalization with local responses, then global ones, then ever more damping."""
 
-from functools import partial
-
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
-from gridnash.solvers.proof.certificate import certify
 from gridnash.solvers.proof.gains.rough_responses import nearest_peak, rough_response
 from gridnash.solvers.proof.response import Solver
 from gridnash.solvers.proof.solvers import default_solver
-from gridnash.solvers.results.result import pure_result
-from gridnash.solvers.search.base import Search
+from gridnash.solvers.search.base import Search, submit_within
 from gridnash.solvers.search.diagonalization import Diagonalization
 
-_ROUNDS = 60
-_PATIENCE = 4
+_ROUNDS = 60  # of one pass, which its patience or its time nearly always ends sooner
+_PATIENCE = 4  # rounds without a new least gain, after which the firms are taken to be going round
 _SEARCH_SHARE = 0.4  # of the time left, for one pass
 _WORTH_A_PASS = 16  # rounds: with time for fewer, all of it goes to the certificate
-_DAMPINGS = (0.0, 0.5, 0.7, 0.85)
+_DAMPINGS = (0.0, 0.5, 0.7, 0.85)  # of the passes with global responses; each takes about half the step of the last
 
 
 def search_schedules(search: Search) -> None:
@@ -26,10 +22,10 @@ def search_schedules(search: Search) -> None:
     passes: list[tuple[Solver, float]] = [(nearest_peak, 0.0)] if own_responses else []
     passes += [(rough_response if own_responses else search.solver, damping) for damping in _DAMPINGS]
     for solver, damping in passes:
-        judging = search.best.certificate.seconds if search.best else 0.0
+        certificate_seconds = search.best.certificate.seconds if search.best else 0.0
         if search.concluded:
             break
-        if search.work_left <= 2 * judging:
+        if search.work_left <= 2 * certificate_seconds:
             search.cut_short = True
             break
         rounds = len(search.history)
@@ -41,7 +37,11 @@ def search_schedules(search: Search) -> None:
         if search.work_left < _WORTH_A_PASS * round_seconds:
             search.submit([start])
         elif iterated.settled or solver is not nearest_peak:
-            _judge(search, iterated.profiles[:2], search.work_left / 2)
+            candidates = iterated.profiles[:2]  # the last, and the one of least gain
+            seconds = search.work_left / 2 / len(candidates)
+            for profile in candidates:
+                if not search.concluded:
+                    submit_within(search, profile, seconds)
         if search.best and not search.concluded and search.best.certificate.verdict == "local-trap":
             start = _out_of_the_trap(search)
     best = search.best.certificate if search.best else None
@@ -59,12 +59,3 @@ def _out_of_the_trap(search: Search) -> Floats:
     firm = int(certificate.regret.argmax())
     profile[list(search.game.players.values())[firm]] = certificate.deviations[firm]
     return profile
-
-
-def _judge(search: Search, profiles: list[Floats], seconds: float) -> None:
-    """As `search.submit`, which would give a certificate that does not close all the time there is."""
-    game = search.game
-    for profile in profiles:
-        if not search.concluded:
-            certificate = certify(game, profile, search.judge, search.tolerance, seconds / len(profiles))
-            search.keep(profile, certificate, partial(pure_result, game, profile, certificate, search.tolerance))

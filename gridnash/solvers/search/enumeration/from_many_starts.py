@@ -1,7 +1,6 @@
 """Equilibria and traps of any game, from many seeded starts. Nothing proves that these are all."""
 
 from contextlib import suppress
-from dataclasses import replace
 from math import inf, isclose
 from typing import Any
 
@@ -12,7 +11,7 @@ from gridnash._common.clock import clock
 from gridnash.errors import NoDispatch
 from gridnash.models.games.base import MARKET_FORMS, Game
 from gridnash.solvers.proof.response import Response, Solver
-from gridnash.solvers.search.base import Search
+from gridnash.solvers.search.base import Search, off_the_record
 from gridnash.solvers.search.diagonalization import Diagonalization, Iteration
 from gridnash.solvers.search.enumeration.listing import SMALL_MOVE, Entry, Listing
 
@@ -29,7 +28,7 @@ def list_from_starts(listing: Listing) -> int:
     Returns the number of starts.
     """
     search = listing.search
-    game = listing.search.game
+    game = search.game
     low, high = game.search_range()
     start = search.start
     count = 0
@@ -57,8 +56,9 @@ def add_closest(listing: Listing) -> None:
 
 def _iterate(search: Search, solver: Solver, start: Floats) -> Iteration:
     """Diagonalize, off the record, and leave most of the time for other starts and for the certificate."""
-    run = replace(search, solver=solver, deadline=clock() + search.work_left / 4, progress=None, history=[])
-    return Diagonalization(max_rounds=_ROUNDS).iterate(run, start)
+    side = off_the_record(search, search.work_left / 4)
+    with side.using(solver):
+        return Diagonalization(max_rounds=_ROUNDS).iterate(side, start)
 
 
 def _add_if_new(listing: Listing, profile: Floats, settled: bool) -> bool:
@@ -80,7 +80,7 @@ def _add_if_new(listing: Listing, profile: Floats, settled: bool) -> bool:
 def _on_plateau(game: Game, entry: Entry) -> bool:
     """Whether a player who could gain is indifferent nearby, as is a unit that has bid itself out of the market."""
     certificate = entry.certificate
-    (low, high) = game.search_range()
+    low, high = game.search_range()
     for p, (player, own) in enumerate(game.players.items()):
         moves = np.vstack([sign * SMALL_MOVE * np.diag((high - low)[own]) for sign in (-1, 1)])
         nearby = np.clip(entry.profile[own] + moves, game.lower[own], game.upper[own])
@@ -106,7 +106,7 @@ def _is_higher(payoff: float, other: float) -> bool:
 def climb(game: Game, player: str, profile: Floats, seconds: float = inf) -> Response:
     """A local best response: go uphill along each of the player's variables in turn, never across a valley."""
     own = game.players[player]
-    (low, high) = game.search_range()
+    low, high = game.search_range()
     strategy = profile[own].copy()
     middle = len(_STRIDES) // 2
     profit = -inf
