@@ -1,5 +1,7 @@
 """The sets of buses whose prices a firm expects to move together."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -37,6 +39,7 @@ class ConnectedMarkets:
         self.matrix = sparse.csr_array((self.sign[self.traders], places), shape=(self.count, len(self.traders)))
         self.network = Network(self.matrix, np.zeros(0), np.ones(self.count))
         self.first = self.traders[abs(self.matrix).argmax(axis=1)]
+        self.prepared: dict[Any, Any] = {}  # as `Game.prepared`, but shared by all the periods with these markets
 
     def contracts(self, accounts: Accounts) -> Floats:
         """The MW that each firm (a row) has sold forward in each market."""

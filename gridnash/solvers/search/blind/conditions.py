@@ -8,7 +8,6 @@ outputs and prices at once of Hobbs's (2001) model. All is in the market's scale
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +16,6 @@ from gridnash._common.arrays import Floats, Ints
 from gridnash._common.quadratic import QuadraticProgram, solve_quadratic
 from gridnash.engine import DONE, FREE, LOWER, TIGHT, Engine, Network, Problem, Tape, plain_sides
 from gridnash.errors import SolverError
-from gridnash.models.games.blind.connected_markets import ConnectedMarkets
 from gridnash.models.games.blind.game import CournotBlind
 from gridnash.models.games.blind.over_time import BlindSchedules
 from gridnash.models.market.horizon.clear_at_cost import Horizon
@@ -95,10 +93,10 @@ class OnePeriod(Conditions):
         self._game = game
         markets = game._markets
         at_cost = game._at_cost
-        if markets not in _PREPARED:
+        if OnePeriod not in markets.prepared:
             roles = _roles(game, len(markets.of))
-            _PREPARED[markets] = roles, _extended_tape(game, roles), roles.chosen.toarray().T
-        roles, tape, self._chosen = _PREPARED[markets]
+            markets.prepared[OnePeriod] = roles, _extended_tape(game, roles), roles.chosen.toarray().T
+        roles, tape, self._chosen = markets.prepared[OnePeriod]
         hedges = -markets.contracts(game.accounts) / game.market.megawatts
         super().__init__(roles, at_cost, hedges, np.ones(markets.count))
         self._decisions = n = len(markets.of)
@@ -193,9 +191,6 @@ class AllPeriods(Conditions):
         return optimum.x[: len(clearing.cost)]
 
 
-_PREPARED: WeakKeyDictionary[ConnectedMarkets, tuple[Roles, Tape, Floats]] = WeakKeyDictionary()
-
-
 def _roles(game: CournotBlind, width: int) -> Roles:
     """Of one period's variables, of which there are `width`."""
     markets = game._markets
@@ -230,7 +225,7 @@ def _extended_tape(game: CournotBlind, roles: Roles) -> Tape:
     """The network, with a row that equates each further decision to a firm's strategic output."""
     program = game.market.program
     network = game.market.network
-    (count, n) = roles.chosen.shape
+    count, n = roles.chosen.shape
     no_states = sparse.csr_array((count, program.states))
     own_rows = sparse.hstack([roles.chosen, -sparse.eye_array(count), no_states])
     no_outputs = sparse.csr_array((program.matrix.shape[0], count))

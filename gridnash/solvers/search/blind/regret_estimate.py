@@ -5,13 +5,11 @@ one table of offers serves all firms and all solutions of a period.
 """
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from gridnash._common.arrays import Flags, Floats, Ints
 from gridnash._common.compiled import kernel
-from gridnash.models.games.blind.connected_markets import ConnectedMarkets
 from gridnash.models.games.blind.game import CournotBlind
 from gridnash.solvers.proof.portfolio.curves import Curves
 from gridnash.solvers.proof.portfolio.one_price import best_sale
@@ -34,10 +32,9 @@ class RegretEstimator:
     def __init__(self, game: CournotBlind, market: int) -> None:
         markets = game._markets
         problem = game._at_cost
-        layouts = _LAYOUTS.setdefault(game._markets, {})
-        if market not in layouts:
-            layouts[market] = _layout(game, market)
-        self._layout = layout = layouts[market]
+        if (_Layout, market) not in markets.prepared:
+            markets.prepared[_Layout, market] = _layout(game, market)
+        self._layout = layout = markets.prepared[_Layout, market]
         ends = layout.sign * problem.lower[layout.decision], layout.sign * problem.upper[layout.decision]
         slope = problem.curvature[layout.decision]
         self._blocks = Blocks(layout.first, 0 * slope, slope, np.minimum(*ends), np.maximum(*ends), layout.owned)
@@ -86,9 +83,6 @@ def _estimate(layout: _Layout, blocks: Blocks, exposure: Floats, value: Floats, 
             found[1, firm] = max(earnings - found[0, firm], 0.0)
             found[2, firm] = best_output - output
     return found
-
-
-_LAYOUTS: WeakKeyDictionary[ConnectedMarkets, dict[int, _Layout]] = WeakKeyDictionary()
 
 
 def _layout(game: CournotBlind, market: int) -> _Layout:
