@@ -7,8 +7,8 @@ from gridnash.solvers.proof.solvers import default_solver
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization
 
-_ROUNDS = 200
-_GENERATIONS = 20
+_ROUNDS = 200  # enough to shrink an error a millionfold, if each round takes 7% off it
+_GENERATIONS = 20  # two of co-evolution's checks
 _CLOSE = 1e-3  # as a share of profit: with less regret, evolving a few genes for many bids will not do better
 
 

@@ -20,10 +20,11 @@ from gridnash.solvers.search.blind.slopes import MOST_SOLVES, Bracket
 _SCAN = 8  # equal steps from the smooth slope down to zero
 _ROUGH = 1 / 20  # of such a step: a bracket is narrowed further only if its regret is promising
 _PROMISING = 4e-3  # as a share of earnings
-_RUNS, _ADJUSTMENTS = 6, 8  # the most runs, and the adjustments in each
+_RUNS = 6  # the most, in which each firm's slope is adjusted by itself
+_ADJUSTMENTS = 8  # in each run
 _HEADWAY = 0.4  # a run that leaves more than this share of the regret is the last
-_LONGER = 1.2
-_SHORTER = 0.5
+_LONGER = 1.2  # a firm's step grows by this factor while its direction holds
+_SHORTER = 0.5  # and shrinks by this one when it turns
 
 
 class _Finished(Exception):
@@ -51,7 +52,9 @@ class SlopeSearch:
     def run(self) -> None:
         """Search the connected markets one after another."""
         for market in np.unique(self._market_of).tolist():
-            self._market, self._least, self._best = market, inf, self._slopes[:, market].copy()
+            self._market = market
+            self._least = inf
+            self._best = self._slopes[:, market].copy()
             self._estimator = RegretEstimator(self._game, market)
             with suppress(_Finished):
                 self._search(float(self._smooth[market]))
@@ -118,7 +121,9 @@ class SlopeSearch:
         earnings, gains, moves = self._estimator.at(conditions.value, conditions.net_cost)
         money = sum(map(abs, earnings)) + 1e-6
         if (regret := sum(gains) / money) < self._least:
-            self._least, self._best, self._value = regret, self._slopes[:, self._market].copy(), conditions.value
+            self._least = regret
+            self._best = self._slopes[:, self._market].copy()
+            self._value = conditions.value
         if regret <= self._negligible or not self._in_time():
             raise _Finished
         return regret, {f: moves[f] for f, gain in enumerate(gains) if gain > self._negligible * money / len(gains)}

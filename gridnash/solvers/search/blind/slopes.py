@@ -50,7 +50,12 @@ class Bracket:
     def agrees(self, true: float) -> bool:
         """Whether the search is over, given the true slope at the solution for `slope`. If not, `slope` moves on."""
         slope = self.slope
-        low, high = self._low, self._high = (slope, self._high) if true > slope else (self._low, slope)
+        if true > slope:
+            self._low = slope
+        else:
+            self._high = slope
+        low = self._low
+        high = self._high
         if abs(true - slope) <= _PRECISION * slope or self.width <= _NARROW:
             return True
         if max(low, 0.0) < true < high:

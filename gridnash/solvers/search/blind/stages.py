@@ -16,7 +16,7 @@ from gridnash.solvers.search.diagonalization import Diagonalization
 from gridnash.solvers.search.stages import diagonalize, has_portfolios, iterate_portfolios, schedules
 
 _ROUNDS = 200
-_PATIENCE = 6
+_PATIENCE = 6  # rounds without a new least gain; damping shortens the steps, and so is given more
 _STEPS = 8  # in which a period's slope comes down to zero, in the program of a whole horizon
 _THOROUGH = 4  # times the steps that are taken in one of many periods
 

@@ -18,6 +18,7 @@ from gridnash.solvers.search.enumeration.uniqueness import require_settled_hedge
 __all__ = ["enumerate_equilibria", "exact_equilibrium_exists", "is_enumerable"]
 
 _STARTS_SHARE = 0.3  # of the time, kept for the starts in case the regimes cannot be finished
+# The largest enumeration that `auto` makes unasked. The regimes multiply with each firm.
 _CHEAP_FIRMS = 6
 _CHEAP_STEPS = 2000
 
@@ -25,11 +26,11 @@ _CHEAP_STEPS = 2000
 def enumerate_equilibria(search: Search, judge: Solver) -> Result:
     """The best certified profile, with the lists of `equilibria` and `traps`, and whether they are `complete`."""
     listing = Listing(search, judge)
-    doubt = _fill(listing)
+    why_incomplete = _fill(listing)
     if not listing.entries:
         add_closest(listing)
     search.cut_short |= search.work_left <= 0
-    return listing.result(doubt)
+    return listing.result(why_incomplete)
 
 
 def exact_equilibrium_exists(search: Search) -> bool | None:
@@ -60,8 +61,8 @@ def is_enumerable(game: Game) -> bool:
 
 def _fill(listing: Listing) -> str | None:
     """List all that can be found. Returns why that may not be everything, or None if it is."""
-    doubt = _list_regimes(listing)
-    return doubt and f"{doubt}; starts tried instead: {list_from_starts(listing)}"
+    why_incomplete = _list_regimes(listing)
+    return why_incomplete and f"{why_incomplete}; starts tried instead: {list_from_starts(listing)}"
 
 
 def _list_regimes(listing: Listing) -> str | None:

@@ -42,7 +42,7 @@ def list_all(by_regime: RegimeProfits, listing: Listing, check: Callable[[], Non
     """Add each connected set of equilibria, and of traps. Raises Unresolved unless that is proved to be all."""
     passed: list[Part] = []
     refuted: list[Part] = []
-    doubt = None
+    unresolved = None
     try:
         for candidate in local_equilibria(by_regime, check):
             _require_true_profits(by_regime, candidate)
@@ -50,15 +50,15 @@ def list_all(by_regime: RegimeProfits, listing: Listing, check: Callable[[], Non
             passed = passed + equilibria
             refuted = refuted + traps
     except Unresolved as reason:
-        doubt = reason
+        unresolved = reason
     proved = [
         _add(listing, points * by_regime.game.market.megawatts, "nash")
         for points in _joined(passed, by_regime.resolution)
     ]
     for points in _joined(refuted, by_regime.resolution):
         _add(listing, points * by_regime.game.market.megawatts, "local-trap")
-    if doubt or not all(proved):
-        raise doubt or Unresolved(
+    if unresolved or not all(proved):
+        raise unresolved or Unresolved(
             "the certificate did not confirm a profile that the regimes show to be an equilibrium"
         )
 

@@ -48,8 +48,8 @@ class Listing:
 
     def near(self, profile: Floats) -> list[Entry]:
         """The entries that differ from this profile by no more than a small move."""
-        reach = SMALL_MOVE * self._width
-        return [e for e in self.entries if np.all((e.low - reach <= profile) & (profile <= e.high + reach))]
+        margin = SMALL_MOVE * self._width
+        return [e for e in self.entries if np.all((e.low - margin <= profile) & (profile <= e.high + margin))]
 
     def exact_equilibrium_exists(self, complete: bool) -> bool | None:
         """True if one is listed, and false if a complete list has none even within tolerance."""
@@ -57,8 +57,8 @@ class Listing:
             return True
         return False if complete and all(entry.certificate.verdict != "nash" for entry in self.entries) else None
 
-    def result(self, doubt: str | None) -> Result:
-        """The best entry's result with the lists. `doubt` is why they may be incomplete, if they may."""
+    def result(self, why_incomplete: str | None) -> Result:
+        """The best entry's result with the lists. They are complete if `why_incomplete` is None."""
         proved = [e for e in self.entries if e.certificate.verdict == "nash"]
         best = proved[0] if proved else min(self.entries, key=lambda e: e.certificate.rank)
         equilibria, traps = (
@@ -69,8 +69,8 @@ class Listing:
         unproven = sum(e.certificate.verdict == "unproven" for e in self.entries)
         trapped = _count(traps, "local trap", "local traps")
         found = f"{_count(equilibria, 'pure equilibrium', 'pure equilibria')} and {trapped}"
-        if doubt is not None:
-            self.search.note(f"The list may be incomplete: {doubt}.")
+        if why_incomplete is not None:
+            self.search.note(f"The list may be incomplete: {why_incomplete}.")
             others = f", besides {unproven} unproven (see the history)" if unproven else ""
             opening = f"The search found {found}{others}; the list may be incomplete."
         elif equilibria:
@@ -82,8 +82,8 @@ class Listing:
             summary=f"{opening} {result.summary}",
             equilibria=equilibria,
             traps=traps,
-            complete=doubt is None,
-            pure_equilibrium_exists=self.exact_equilibrium_exists(complete=doubt is None),
+            complete=why_incomplete is None,
+            pure_equilibrium_exists=self.exact_equilibrium_exists(complete=why_incomplete is None),
             notes=tuple(dict.fromkeys([*result.notes, *self.search.notes])),
         )
 

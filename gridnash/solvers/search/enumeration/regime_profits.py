@@ -99,9 +99,9 @@ class RegimeProfits:
         walls = np.concatenate([self.walls, np.tile(self.bounds, (len(self.walls), 1, 1))], axis=1)
         heights = (walls @ point)[..., None]
         rates = walls[..., :-1]
-        reach = -heights / np.where(abs(rates) > _LEVEL, rates, 1.0)
-        downs = np.where(rates > _LEVEL, reach, -np.inf)
-        ups = np.where(rates < -_LEVEL, reach, np.inf)
+        step_to_wall = -heights / np.where(abs(rates) > _LEVEL, rates, 1.0)
+        downs = np.where(rates > _LEVEL, step_to_wall, -np.inf)
+        ups = np.where(rates < -_LEVEL, step_to_wall, np.inf)
         down, up = downs.max(axis=1), ups.min(axis=1)
         met = (down <= up + NEAR) & ~((abs(rates) <= _LEVEL) & (heights < -NEAR)).any(axis=1)
 

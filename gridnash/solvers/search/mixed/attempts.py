@@ -31,26 +31,41 @@ from gridnash.solvers.search.mixed.regret_estimate import RegretEstimate
 
 
 class _Effort(NamedTuple):
-    """Work is counted and never timed, so that a seed always gives the same result."""
+    """What one attempt may spend. Sizes are numbers of profiles, each of which an expected payoff must clear."""
 
     fictitious_rounds: int
-    descent_size: int  # sizes are numbers of profiles
+    descent_size: int
     oracle_rounds: int
     oracle_size: int
 
 
+class _ExchangeEffort(NamedTuple):
+    """The most profiles in a mixture, and the work to spend on it, in expected payoffs against one profile."""
+
+    size: int
+    work: int
+
+
+# Each attempt has about twice the rounds of the last, so that those which fail cost no more than the one that succeeds.
 _EFFORTS = (
-    _Effort(200, 24, 8, 1000),
-    _Effort(500, 64, 20, 4000),
-    _Effort(1200, 96, 40, 8000),
-    _Effort(2500, 128, 60, 16_000),
+    _Effort(fictitious_rounds=200, descent_size=24, oracle_rounds=8, oracle_size=1000),
+    _Effort(fictitious_rounds=500, descent_size=64, oracle_rounds=20, oracle_size=4000),
+    _Effort(fictitious_rounds=1200, descent_size=96, oracle_rounds=40, oracle_size=8000),
+    _Effort(fictitious_rounds=2500, descent_size=128, oracle_rounds=60, oracle_size=16_000),
 )
-# For the exchange method: the rounds of fictitious play before each start, and then most profiles and work by stage.
-_OPENINGS = (60, 200, 250, 250)
-_OPENING_SIZE = 12
-_OPENING_WORK = 1500
-_STAGES = ((36, 3000), (100, 8000), (200, 16_000), (400, 30_000), (800, 40_000))
-_FINE_GRID, _USUAL_MARKUP = 2000, 0.3  # its points, and how far from 1 they begin to thin out
+# The exchange method ends in a local minimum, so it has several small openings, each after more fictitious play.
+_ROUNDS_BEFORE_OPENINGS = (60, 200, 250, 250)
+_OPENING = _ExchangeEffort(size=12, work=1500)
+# The best of them then grows. Its size about doubles, so that a time limit finds a certified mixture not far behind.
+_GROWTH = (
+    _ExchangeEffort(size=36, work=3000),
+    _ExchangeEffort(size=100, work=8000),
+    _ExchangeEffort(size=200, work=16_000),
+    _ExchangeEffort(size=400, work=30_000),
+    _ExchangeEffort(size=800, work=40_000),
+)
+_FINE_GRID = 2000  # points, for fictitious play among markups
+_USUAL_MARKUP = 0.3  # how far from a multiple of 1 those begin to thin out
 _LARGEST_SUPPORT = 1500  # profiles
 _CLOSE = 1e-4  # with total regret under this share, an attempt that fails to halve it is the last
 _STALLED = 0.98  # so is a stage of the exchange method that leaves more than this share of it
@@ -81,7 +96,8 @@ class _Attempts:
         self.steps = 0
         self.best: RegretEstimate | None = None
         self.submitted: RegretEstimate | None = None
-        self.proof_size, self.proof_seconds = 1, 0.0  # of the latest certificate, with its result
+        self.proof_size = 1  # of the mixture that was last certified
+        self.proof_seconds = 0.0  # that its certificate and result took
         self.evaluator = Evaluator(self.game, self._seconds_left)
 
     def run(self) -> None:
@@ -98,9 +114,8 @@ class _Attempts:
             rough = play.play(effort.fictitious_rounds) if play else Mixture.pure(self.game, start)
             if self._refine(rough, effort.descent_size):
                 return
-            seed = self._follow(
-                [RegretEstimate(evaluator, rough.compressed(effort.oracle_size // 16, evaluator.widths))]
-            )
+            small = rough.compressed(effort.oracle_size // 16, evaluator.widths)  # which leaves the oracle room to add
+            seed = self._follow([RegretEstimate(evaluator, small)])
             rounds = islice(double_oracle(evaluator, seed, effort.oracle_size, rng), effort.oracle_rounds)
             found = self._follow(takewhile(lambda estimate: estimate.mixture.size <= _LARGEST_SUPPORT, rounds), seed)
             if found is not seed and self._refine(found.mixture, effort.descent_size):
@@ -116,23 +131,23 @@ class _Attempts:
         evaluator = self.evaluator
         grids = [_fine_grid(low, high) for low, high in zip(evaluator.low, evaluator.high, strict=True)]
         play = FictitiousPlay(evaluator, search.best_profile, grids)
-        for rounds in _OPENINGS:
+        for rounds in _ROUNDS_BEFORE_OPENINGS:
             rough = play.play(rounds)
             method = Exchange(evaluator, rough, search.rng)
-            start = RegretEstimate(evaluator, rough.compressed(_OPENING_SIZE, 1 + rough.mean))
-            if self._exchange(method, self._follow([start]), _OPENING_SIZE, _OPENING_WORK):
+            start = RegretEstimate(evaluator, rough.compressed(_OPENING.size, 1 + rough.mean))
+            if self._exchange(method, self._follow([start]), _OPENING):
                 return
-        for size, work in _STAGES:
+        for effort in _GROWTH:
             before = self.best
             assert before is not None
-            if self._exchange(method, before, size, work):
+            if self._exchange(method, before, effort):
                 return
             if self.best and self.best.share > before.share * (0.5 if before.share < _CLOSE else _STALLED):
                 return
 
-    def _exchange(self, method: Exchange, start: RegretEstimate, size: int, work: float) -> bool:
+    def _exchange(self, method: Exchange, start: RegretEstimate, effort: _ExchangeEffort) -> bool:
         """Improve a mixture, and have the best so far certified. True if that concludes the search."""
-        for estimate in chain([start], method.improve(start, size, work)):
+        for estimate in chain([start], method.improve(start, effort.size, effort.work)):
             if self._within_tolerance(self._follow([estimate])):
                 self.best = estimate
                 break
@@ -167,9 +182,8 @@ class _Attempts:
         starts: list[RegretEstimate] = []
         mixture = rough.compressed(size, self.evaluator.widths)
         while not starts or starts[-1].mixture.size > 1:
-            starts.append(
-                self._follow([RegretEstimate(self.evaluator, mixture, self.best.share if self.best else 1.0)])
-            )
+            expected_share = self.best.share if self.best else 1.0
+            starts.append(self._follow([RegretEstimate(self.evaluator, mixture, expected_share)]))
             mixture = mixture.compressed(max(mixture.size // 2, 1), self.evaluator.widths)
         least = max(min(estimate.share for estimate in starts), self.search.tolerance)
         start = next(estimate for estimate in reversed(starts) if estimate.share <= _SIMPLICITY * least)

@@ -12,7 +12,8 @@ from gridnash.solvers.search.finite_games.logit_path import solve_tensor_game
 from gridnash.solvers.search.mixed.regret_estimate import PlayerRegret, RegretEstimate
 
 _WORTH_ADDING = 0.1  # a player's gain, as a share of the largest
-_MOST_ADDED, _MOST_KEPT = 4, 60  # strategies of one player
+_MOST_ADDED = 4  # strategies of one player, in a round
+_MOST_KEPT = 60  # with so many, an unused one makes way for each that is added
 _UNUSED = 1e-4  # a smaller probability counts as none
 _TOLERANCE = 1e-7  # of the finite game, which only stands in for the true one
 
@@ -27,11 +28,14 @@ class _Pool:
 
     def add(self, point: Floats) -> None:
         self.points = np.vstack([self.points, point])
-        self.weights, self.idle = np.append(self.weights, 0.0), np.append(self.idle, 0.0)
+        self.weights = np.append(self.weights, 0.0)
+        self.idle = np.append(self.idle, 0.0)
 
     def drop_stalest(self) -> None:
         kept = np.arange(len(self.idle)) != self.idle.argmax()
-        self.points, self.weights, self.idle = self.points[kept], self.weights[kept], self.idle[kept]
+        self.points = self.points[kept]
+        self.weights = self.weights[kept]
+        self.idle = self.idle[kept]
 
 
 def double_oracle(
@@ -47,7 +51,8 @@ def double_oracle(
         start = [pool.weights for pool in pools]
         solution = solve_tensor_game(payoffs, rng, start, tolerance=_TOLERANCE, check=evaluator.check_time)
         for p, (pool, weights) in enumerate(zip(pools, solution, strict=True)):
-            pool.weights, pool.idle = weights, np.where(weights > _UNUSED, 0.0, pool.idle + 1)
+            pool.weights = weights
+            pool.idle = np.where(weights > _UNUSED, 0.0, pool.idle + 1)
             mixture = mixture.playing(p, pool.points, weights * (weights > _UNUSED))
         yield (estimate := RegretEstimate(evaluator, mixture, estimate.share))
 

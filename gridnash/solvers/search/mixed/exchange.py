@@ -21,10 +21,11 @@ _TRUSTS = (0.15, 0.03, 0.0)  # how far the other players' probabilities may move
 _WORTHWHILE = 1e-3  # the share of total regret that a step must promise to save
 _UNUSED = 1e-6  # a smaller probability counts as none
 _CONTENDING = 3.0  # a peak matters if it is no further below a player's payoff than this times the total regret
-_MOST_PEAKS, _NEW_PEAKS = 40, 8  # of one player: at first, and added for each new strategy or failed trial
-_DRAWS = 12
-_FIRST_SAVING = 0.05
-_LEARNING = 0.3
+_MOST_PEAKS = 40  # of one player, with which a linear program begins
+_NEW_PEAKS = 8  # added to those for each new strategy or failed trial
+_DRAWS = 12  # strategies near those in use, and as many from the rough mixture, among which new ones are picked
+_FIRST_SAVING = 0.05  # the share of regret that a player's step is expected to save, before it has made any
+_LEARNING = 0.3  # the weight of its latest step in that expectation
 _STEP_WORK = 40  # what a step's programs cost; work is counted in expected payoffs against one profile
 
 
@@ -174,8 +175,8 @@ class _RegretModel:
     def _solve(self, trust: float, barred: Flags, free: set[int]) -> tuple[float, Floats]:
         """The least regret without the `barred` strategies. The mover, and the `free` players, have no trust region."""
         players = len(self._given)
-        reach = np.where(np.isin(self._owner, [self._mover, *free]), 1.0, trust)
-        bounds = np.column_stack([np.maximum(self._weights - reach, 0.0), self._weights + reach]) * ~barred[:, None]
+        radius = np.where(np.isin(self._owner, [self._mover, *free]), 1.0, trust)
+        bounds = np.column_stack([np.maximum(self._weights - radius, 0.0), self._weights + radius]) * ~barred[:, None]
         bounds = np.vstack([bounds, np.tile([-np.inf, np.inf], (players, 1))])
         sums = np.hstack([self._owner == np.arange(players)[:, None], np.zeros((players, players))])
         rows = np.vstack([*self._rows, sums])

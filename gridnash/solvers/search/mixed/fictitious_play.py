@@ -10,8 +10,8 @@ from gridnash._common.arrays import Floats
 from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator
 from gridnash.solvers.proof.mixed.mixture import Mixture
 
-_GRID = 129
-_MOST_REFINED = 24
+_GRID = 129  # points to begin with: a range halved seven times
+_MOST_REFINED = 24  # points of one player beside which the grid is halved at a time
 _FORGETTING = 3  # a round's weight is its number to the power of one less than this
 _RARE = 2e-3  # a strategy that is played less often is left out
 

@@ -28,10 +28,13 @@ from gridnash.solvers.proof.mixed.mixture import Mixture
 from gridnash.solvers.search.mixed.regret_estimate import PlayerRegret, RegretEstimate
 
 # The trust region, and when to stop.
-_FIRST_RADIUS, _LARGEST_RADIUS, _SMALLEST_RADIUS = 0.002, 0.02, 1e-9  # as shares of a strategy's range
-_TRANSFER_RATIO = 10.0
+_FIRST_RADIUS = 0.002  # radii are shares of a strategy's range
+_LARGEST_RADIUS = 0.02
+_SMALLEST_RADIUS = 1e-9
+_TRANSFER_RATIO = 10.0  # a probability may change by this many radii
 _EXACT = 1e-14  # total regret as a share of total payoff
-_PATIENCE, _PROGRESS = 5, 0.6  # descent ends unless this many steps bring regret down to this share
+_PATIENCE = 5  # descent ends unless this many steps...
+_PROGRESS = 0.6  # ...bring regret down to this share
 
 # The model. Lengths are shares of the radius.
 _DIFFERENCE = 0.25
@@ -75,7 +78,7 @@ class _PlayerModel:
     """A player's strategies in use and then some new ones, each with the peak of its payoff in the trust region."""
 
     expected: ExpectedPayoff
-    reach: Floats  # of the trust region, in each variable's own unit
+    radii: Floats  # the trust region's radius, in each variable's own unit
     points: Floats
     weights: Floats
     payoffs: Floats
@@ -94,7 +97,7 @@ class _PlayerModel:
     @property
     def moves(self) -> int:
         """How many of the player's entries in a step are moves."""
-        return self.used * len(self.reach)
+        return self.used * len(self.radii)
 
     @property
     def payoff(self) -> float:
@@ -127,33 +130,33 @@ def _player_model(player: PlayerRegret, radius: float, total_regret: float) -> _
     points = expected.mixture.points[expected.p]
     weights = expected.mixture.weights[expected.p]
     used = len(points)
-    reach = radius * expected.width
+    radii = radius * expected.width
     for peak in player.peaks[player.heights > player.payoff - _CONTENDING * total_regret]:
-        if len(points) < used + _MOST_NEW and (abs(points - peak) > reach).any(axis=1).all():
+        if len(points) < used + _MOST_NEW and (abs(points - peak) > radii).any(axis=1).all():
             points = np.vstack([points, peak])
     weights = np.append(weights, np.zeros(len(points) - used))
     peaks, heights = expected.climb(points, radius, _PEAK_PRECISION * radius)
 
     # The first sample for each strategy in use is that strategy itself.
-    around = np.vstack([0 * reach, *(offset * np.diag(reach) for offset in _SAMPLED_OFFSETS)])
+    around = np.vstack([0 * radii, *(offset * np.diag(radii) for offset in _SAMPLED_OFFSETS)])
     samples = np.concatenate([points[:used, None], peaks[:used, None] + around], axis=1)
     samples = samples.clip(expected.lower, expected.upper)
-    losses = heights[:used, None] - expected.payoffs(samples.reshape(-1, len(reach))).reshape(used, -1)
+    losses = heights[:used, None] - expected.payoffs(samples.reshape(-1, len(radii))).reshape(used, -1)
     payoffs = np.append(heights[:used] - losses[:, 0], heights[used:])
     offsets = samples - peaks[:used, None]
-    return _PlayerModel(expected, reach, points, weights, payoffs, peaks, heights, offsets, losses.clip(0))
+    return _PlayerModel(expected, radii, points, weights, payoffs, peaks, heights, offsets, losses.clip(0))
 
 
 def _differences(model: _PlayerModel, radius: float, rng: np.random.Generator) -> list[tuple[Mixture, float]]:
     """For each of the player's entries in a step: the mixture a short way along it, and how far that is."""
     expected = model.expected
     differences: list[tuple[Mixture, float]] = []
-    for k, v in np.ndindex(model.used, len(model.reach)):
+    for k, v in np.ndindex(model.used, len(model.radii)):
         points = model.points.copy()
-        both_ways = rng.permutation([1, -1]) * _DIFFERENCE * model.reach[v]
+        both_ways = rng.permutation([1, -1]) * _DIFFERENCE * model.radii[v]
         either, other = np.clip(points[k, v] + both_ways, expected.lower[v], expected.upper[v])
         points[k, v] = either if either != points[k, v] else other
-        length = float((points - model.points)[k, v] / model.reach[v])
+        length = float((points - model.points)[k, v] / model.radii[v])
         differences.append((expected.mixture.playing(expected.p, points, model.weights), length))
     transfer = _DIFFERENCE * _TRANSFER_RATIO * radius
     length = _DIFFERENCE * (len(model.points) > 1)
@@ -210,10 +213,10 @@ class _StepProgram:
         models = self._models
         entries = len(self._is_new)
         moves = block_diag(*(np.eye(m.moves, m.moves + len(m.points)) for m in models))
-        peak_moves = [(np.array(m.peak_derivatives)[:, : m.used] / m.reach).reshape(entries, -1).T for m in models]
-        offsets = block_diag(*((offsets / m.reach).T for m in models for offsets in m.offsets))
+        peak_moves = [(np.array(m.peak_derivatives)[:, : m.used] / m.radii).reshape(entries, -1).T for m in models]
+        offsets = block_diag(*((offsets / m.radii).T for m in models for offsets in m.offsets))
         placed = np.hstack([moves - np.vstack(peak_moves), -offsets])
-        to_peaks = np.concatenate([((m.peaks - m.points)[: m.used] / m.reach).ravel() for m in models])
+        to_peaks = np.concatenate([((m.peaks - m.points)[: m.used] / m.radii).ravel() for m in models])
 
         transfer_sums = block_diag(*(m.by_entry(0.0, 1.0) for m in models))
         lambda_sums = block_diag(*(np.ones_like(row) for m in models for row in m.losses))
@@ -242,7 +245,8 @@ class _StepProgram:
         forward = slice(entries)
         back = slice(entries, 2 * entries)
         best = slice(-len(self._models), None)
-        lower, upper = np.zeros(len(cost)), np.full(len(cost), np.inf)
+        lower = np.zeros(len(cost))
+        upper = np.full(len(cost), np.inf)
         upper[forward] = longest * ~barred
         upper[back] = np.minimum(self._longest_back, longest)
         lower[best] = -np.inf
@@ -263,7 +267,7 @@ class _StepProgram:
             used = model.used
             moves, transfers, rest = np.split(rest, [model.moves, model.moves + len(model.points)])
             points = model.peaks + np.tensordot(d, model.peak_derivatives, 1)
-            points[:used] = model.points[:used] + moves.reshape(used, -1) * model.reach
+            points[:used] = model.points[:used] + moves.reshape(used, -1) * model.radii
             points = points.clip(expected.lower, expected.upper)
             weights = model.weights + self._longest_transfer * transfers
             mixture = mixture.playing(expected.p, points, weights * (weights > _NEGLIGIBLE))

@@ -7,7 +7,7 @@ this is diagonalization with ever more damping.
 
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,12 +23,27 @@ from gridnash.solvers.results.mixed import mixed_result
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization
 
-# The most profiles, and the rounds. Work is counted and never timed, so that a run that ends by itself repeats exactly.
-_PURE = (1, 15)
-_MIXED = ((2, 40), (4, 40), (6, 40), (8, 60))
-_CHECK_INTERVAL = 5
+
+class _Effort(NamedTuple):
+    """The most profiles in the mixture, against each of which a response must be worked out; and the rounds."""
+
+    size: int
+    rounds: int
+
+
+_PURE = _Effort(size=1, rounds=15)
+# Each goes on from the last. Sizes stay small, since a firm's problem holds a copy of the market for each profile.
+_MIXED = (
+    _Effort(size=2, rounds=40),
+    _Effort(size=4, rounds=40),
+    _Effort(size=6, rounds=40),
+    _Effort(size=8, rounds=60),
+)
+_CHECK_INTERVAL = 5  # rounds between certificates, which cost more than rough responses
 _CLOSE = 3e-4  # with total regret under this share, a larger support that fails to halve it is the last
-_SHARE, _WORK = 0.5, 3e7  # how roughly a firm responds: see FirmProblem.search
+# Responses are rougher than `rough_response`, since each enters the mixture with only a small weight.
+_UNEXPLORED_SHARE = 0.5  # of the gain found
+_RESPONSE_WORK = 3e7  # multiplications, for each profile faced
 
 
 def average(search: Search, *, mixing: bool) -> None:
@@ -37,15 +52,15 @@ def average(search: Search, *, mixing: bool) -> None:
     start = Mixture.pure(game, search.best_profile)
     with suppress(NotApplicable, OutOfTime):
         with search.limited_to(0.3 if mixing else 1.0):
-            mixture = _play(search, game, start, *_PURE)
+            mixture = _play(search, game, start, _PURE)
             if not search.concluded:
                 _settle(search, mixture.mean)
-        for size, rounds in _MIXED if mixing else ():
+        for effort in _MIXED if mixing else ():
             before = search.least_regret
             if search.concluded or search.work_left <= 0:
                 break
-            with search.limited_to(0.5 if size < _MIXED[-1][0] else 1.0):
-                mixture = _play(search, game, mixture, size, rounds)
+            with search.limited_to(1.0 if effort is _MIXED[-1] else 0.5):
+                mixture = _play(search, game, mixture, effort)
             if before / 2 < search.least_regret < _CLOSE:
                 break
 
@@ -58,9 +73,9 @@ def _settle(search: Search, start: Floats) -> None:
         search.submit(iteration.profiles)
 
 
-def _play(search: Search, game: MarketGame, mixture: Mixture, size: int, rounds: int) -> Mixture:
+def _play(search: Search, game: MarketGame, mixture: Mixture, effort: _Effort) -> Mixture:
     megawatts = np.ones(len(game.variables))  # a MW counts the same from any unit
-    for step in range(1, rounds + 1):
+    for step in range(1, effort.rounds + 1):
         weight = 3 / (step + 5)
         gain = 0.0
         for p, firm in search.turns:
@@ -69,9 +84,9 @@ def _play(search: Search, game: MarketGame, mixture: Mixture, size: int, rounds:
             strategy, gained = _respond(search, game, mixture, p, firm)
             points = np.vstack([mixture.points[p], strategy])
             weights = np.append(mixture.weights[p] * (1 - weight), weight)
-            mixture = mixture.playing(p, points, weights).compressed(size, megawatts)
-            gain = gain + gained
-        search.record("mixed" if size > 1 else "averaging", step, mixture.mean, gain)
+            mixture = mixture.playing(p, points, weights).compressed(effort.size, megawatts)
+            gain += gained
+        search.record("mixed" if effort.size > 1 else "averaging", step, mixture.mean, gain)
         if step % _CHECK_INTERVAL == 0:
             _submit(search, game, mixture)
             if search.concluded:
@@ -83,7 +98,7 @@ def _respond(search: Search, game: MarketGame, mixture: Mixture, p: int, firm: s
     """A rough best response to the mixture, and what it gains over the firm's likeliest strategy."""
     profiles, chances = mixture.faced_by(p)
     problem = FirmProblem(game, firm, profiles, chances)
-    problem.search(search.deadline, _WORK * len(profiles), _SHARE)
+    problem.search(search.deadline, _RESPONSE_WORK * len(profiles), _UNEXPLORED_SHARE)
     response = problem.response()
     return response.strategy, max(response.profit - problem.payoff(profiles[0, game.players[firm]]), 0.0)
 

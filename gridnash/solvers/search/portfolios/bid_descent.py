@@ -37,7 +37,8 @@ _STEPS = (25, 40, 80, 160)  # for each style, in each pass
 _GIVEN_UP_AT = 2.0  # a profile is given up at this multiple of its parent's regret
 _RETRY_PENALTY = 1.3  # each try from a profile makes it count as this much worse
 _SAME = 0.01  # regrets that differ by less, as a share of their total, mark the same state of play
-_PATIENCE, _PROGRESS = 12, 0.95  # it starts afresh after so many steps that fail to bring regret down to this share
+_PATIENCE = 12  # it starts afresh after so many steps...
+_PROGRESS = 0.95  # ...that fail to bring regret down to this share
 _WORTH_PROVING = 0.35  # of the least regret that has been certified
 
 
@@ -99,7 +100,8 @@ class _Descent:
         self._visited: list[_Visited] = []  # since the last fresh start
         self._best: _Visited | None = None
         self._submitted: _Visited | None = None
-        self._steps = self._stale = 0
+        self._steps = 0
+        self._stale = 0  # steps since regret last fell clearly
 
     @property
     def share(self) -> float:
@@ -145,7 +147,9 @@ class _Descent:
         rng = self._search.rng
         owns = list(self._game.players.values())
         truthful = self._game.bids_at_cost
-        parent.tries, profile, chances = parent.tries + 1, parent.profile.copy(), parent.gains + 1e-300
+        parent.tries += 1
+        profile = parent.profile.copy()
+        chances = parent.gains + 1e-300
         p = chances.argmax() if parent.tries == 1 else rng.choice(len(owns), p=chances / chances.sum())
         kind = _Move.RESPONSE if parent.tries == 1 else rng.integers(len(_Move))
         own = owns[p]

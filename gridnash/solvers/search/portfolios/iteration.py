@@ -14,9 +14,8 @@ from gridnash.solvers.proof.response import NotApplicable
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization
 
-_ROUNDS_WITHOUT_NETWORK = 100
-_LOCAL_ROUNDS = 60
-_GLOBAL_ROUNDS = 60
+_ROUNDS_WITHOUT_NETWORK = 100  # these are cheap, since they clear no network
+_ROUNDS = 60  # with local responses, and again with global ones
 _PATIENCE = 4  # rounds without a new least gain, after which the players are taken to be going round
 
 
@@ -27,13 +26,13 @@ def iterate(search: Search) -> None:
     if game.fixed_output:
         start = start_without_network(search, game)
         with search.using(nearest_peak), search.limited_to(0.5):
-            iteration = Diagonalization(max_rounds=_LOCAL_ROUNDS).iterate(search, start, _PATIENCE)
+            iteration = Diagonalization(max_rounds=_ROUNDS).iterate(search, start, _PATIENCE)
         start = iteration.profiles[0]
         if iteration.settled:
             search.submit(iteration.profiles)
     if not search.concluded:
         with search.using(rough_response):
-            iteration = Diagonalization(max_rounds=_GLOBAL_ROUNDS).iterate(search, start, _PATIENCE)
+            iteration = Diagonalization(max_rounds=_ROUNDS).iterate(search, start, _PATIENCE)
         search.submit(iteration.profiles[1:2] or iteration.profiles)
     search.footnote(f"Diagonalization {iteration.ending}.")
 
