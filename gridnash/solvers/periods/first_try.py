@@ -9,8 +9,6 @@ from itertools import cycle, islice
 from math import isclose
 from typing import Any
 
-import numpy as np
-
 from gridnash._common.arrays import Floats
 from gridnash.errors import SolverError
 from gridnash.models.games.market_game import MarketGame
@@ -23,8 +21,9 @@ from gridnash.solvers.search.base import Findings, Search
 from gridnash.solvers.search.portfolios.iteration import start_without_network
 from gridnash.solvers.search.stages import has_portfolios
 
+# A period that needs more than these is better served by the whole of `auto`.
 _LOCAL_ROUNDS = 25
-_JUMPS = 8
+_JUMPS = 8  # moves to a higher peak, after each of which all climb again
 _NO_GAIN = 3e-9  # as a share of a firm's profit
 _SAME_GAIN = 1e-3  # as a share: where a jump gains what an earlier one did, the firms are going round
 _NO_MOVE = 1e-8  # as a share of a typical unit's MW
@@ -71,14 +70,7 @@ class _Turns:
         """Take turns at local responses. False if the firms do not come to rest."""
         search = self._search
         count = len(self._game.players)
-        rounds = []
-        for turn, firm in enumerate(islice(self._turns, _LOCAL_ROUNDS * count)):
-            if turn % count == 0:
-                rounds.append(self._profile.copy())
-                if len(rounds) >= 3 and (limit := _limit_of(*rounds[-3:])) is not None:
-                    self._profile = limit.clip(self._game.lower, self._game.upper)
-                    self._problems = {}
-                    rounds = []
+        for firm in islice(self._turns, _LOCAL_ROUNDS * count):
             if search.work_left <= 0:
                 break
             problem = kept_problem(self._game, firm, self._profile, gap_for(search.tolerance))
@@ -101,16 +93,3 @@ class _Turns:
         self._profile[own] = strategy
         self._problems = {}
         return True
-
-
-def _limit_of(first: Floats, second: Floats, third: Floats) -> Floats | None:
-    """Where rounds lead if each step is the same share of the one before (Aitken's extrapolation); else None.
-
-    That is soon so while the same limits bind, since responses are then linear.
-    """
-    earlier = second - first
-    later = third - second
-    share = earlier @ later / (earlier @ earlier) if earlier.any() else 0.0
-    if 0 < share < 0.9 and np.linalg.norm(later - share * earlier) <= 0.05 * np.linalg.norm(later):
-        return third + later * share / (1 - share)
-    return None

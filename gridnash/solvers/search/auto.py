@@ -16,7 +16,6 @@ from gridnash.solvers.search.stages import (
     has_portfolios,
     iterate_portfolios,
     mix,
-    persevere,
     reduce_regret,
 )
 
@@ -28,7 +27,7 @@ class Stage(NamedTuple):
     share: float
 
 
-_LAST_RESORTS = (Stage(evolve, 0.25), Stage(mix, 1.0), Stage(persevere, 1.0))
+_LAST_RESORTS = (Stage(evolve, 0.25), Stage(mix, 1.0))
 
 PLANS: dict[str, Sequence[Stage]] = {
     "general": (Stage(diagonalize, 0.6), Stage(damp, 0.3), Stage(go_through_regimes, 0.4), *_LAST_RESORTS),

@@ -84,14 +84,6 @@ def mix(search: Search) -> None:
     search_mixtures(search)
 
 
-def persevere(search: Search) -> None:
-    """Where mixing is ruled out, its time goes to a longer co-evolution."""
-    from gridnash.solvers.search.coevolution import Coevolution
-
-    if against_mixing(search.game) and search.pure_equilibrium_exists is not False:
-        search.submit(Coevolution(generations=5 * _GENERATIONS)(search).profiles)
-
-
 def schedules(search: Search) -> None:
     from gridnash.solvers.search.schedules import search_schedules
 
