@@ -7,8 +7,8 @@ from gridnash.solvers.proof.solvers import default_solver
 from gridnash.solvers.search.base import Search
 from gridnash.solvers.search.diagonalization import Diagonalization
 
-_ROUNDS = 200
-_GENERATIONS = 20
+_ROUNDS = 200  # enough to shrink an error a millionfold, if each round takes 7% off it
+_GENERATIONS = 20  # two of co-evolution's checks
 _CLOSE = 1e-3  # as a share of profit: with less regret, evolving a few genes for many bids will not do better
 
 
@@ -82,14 +82,6 @@ def mix(search: Search) -> None:
     from gridnash.solvers.search.mixed.attempts import search_mixtures
 
     search_mixtures(search)
-
-
-def persevere(search: Search) -> None:
-    """Where mixing is ruled out, its time goes to a longer co-evolution."""
-    from gridnash.solvers.search.coevolution import Coevolution
-
-    if against_mixing(search.game) and search.pure_equilibrium_exists is not False:
-        search.submit(Coevolution(generations=5 * _GENERATIONS)(search).profiles)
 
 
 def schedules(search: Search) -> None:
