@@ -14,6 +14,8 @@ from support.oracle import Oracle
 
 import gridnash as gn
 from gridnash.solvers.proof.markup import markup_response
+from gridnash.solvers.proof.markup.firm import MarkupFirm
+from gridnash.solvers.proof.markup.pieces import values_at
 from gridnash.solvers.proof.mixed.certificate import certify_mixture
 from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator
 from gridnash.solvers.proof.mixed.mixture import Mixture
@@ -254,6 +256,35 @@ def test_a_firm_is_credited_with_the_top_of_a_step_in_price():
     """A's 50 MW just meet the load, so that any price from its offer to B's 30 clears the market."""
     game = gn.Markup(market([("A", 1, 10, 0, 50, {"bid_max": 2}), ("B", 1, 30, 0, 50)], [("D", 1, 50)]))
     assert markup_response(game, "A", np.ones(2)).bound == approx(1000, rel=1e-9)
+
+
+@pytest.mark.parametrize("sliver", [2.5e-6, 7.5e-6, 2e-5])
+def test_a_second_step_just_beyond_the_first_does_not_lower_the_bound(sliver):
+    """A is credited with 30 for its 50 MW, however little B offers at that price before C's 30.001."""
+    units = [("A", 1, 10, 0, 50, {"bid_max": 2}), ("B", 1, 30, 0, sliver), ("C", 1, 30.001, 0, 50)]
+    game = gn.Markup(market(units, [("D", 1, 50)]))
+    pieces = MarkupFirm(game, "A").curve(np.ones(3), lambda: None)
+    assert values_at(pieces, np.linspace(0, 2, 9), 0.0).min() >= 1000 - 1e-9
+    assert 1000 - 1e-9 <= markup_response(game, "A", np.ones(3)).bound <= 1000.05 + 1e-9
+
+
+def test_a_tiny_firm_is_credited_with_the_top_of_a_step_too():
+    """A's 10 kW and B's 100 MW just meet the load, so that any price up to C's 30 clears the market."""
+    units = [("A", 1, 10, 0, 0.01, {"bid_max": 1.5}), ("B", 1, 20, 0, 100), ("C", 1, 30, 0, 100)]
+    game = gn.Markup(market(units, [("D", 1, 100.01)]))
+    assert markup_response(game, "A", np.ones(3)).bound == approx(0.01 * 20, rel=1e-9)
+
+
+def test_a_minimum_output_on_a_slope_does_not_loosen_the_bound_at_large_multiples():
+    """At any multiple A's 50 MW just meet the load, at a cost of 10 × 50 + 0.1 × 50² / 2 and a price of up to 30."""
+    units = [("A1", 1, 10, 0.1, 50, {"firm": "A", "p_min": 50}), ("B", 1, 30, 0, 50)]
+    game = gn.Markup(market(units, [("D", 1, 50)]))
+    assert markup_response(game, "A", np.ones(2)).bound == approx(1500 - 625, rel=1e-6)
+
+
+def test_bertrands_rivals_are_proved_to_bid_their_cost():
+    game = gn.Markup(market([(name, 1, 10, 0, 200) for name in "AB"], [("D", 1, 100, 1)]))
+    assert gn.verify(game, {"A": 1, "B": 1}).verdict == "nash"
 
 
 @pytest.mark.parametrize("slope", [0.0, 0.1])

@@ -1,7 +1,6 @@
 """The exact best response in the markup game: the highest point of the firm's profit curve."""
 
 from collections.abc import Callable
-from functools import partial
 from math import inf
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.models.games.markup import Markup
-from gridnash.solvers.proof.markup.firm import WITHHELD, MarkupFirm, ProfitCurve
+from gridnash.solvers.proof.markup.firm import MarkupFirm
 from gridnash.solvers.proof.markup.pieces import ERROR, START, VALUE, tops, values_at
 from gridnash.solvers.proof.markup.tracing import BOUNDLESS
 from gridnash.solvers.proof.response import Response
@@ -37,7 +36,7 @@ def markup_response(game: Markup, firm: str, profile: Floats, seconds: float = i
             raise _OutOfTime
 
     try:
-        return best_multiple(own, partial(own.curve, profile, check=check), payoffs)
+        return best_multiple(own, own.curve(profile, check), payoffs)
     except _OutOfTime:
         multiples = np.clip(profile[own.variable] * np.geomspace(0.5, 2, _SCAN + 1), own.lowest, own.highest)
         profits = payoffs(multiples)
@@ -45,11 +44,8 @@ def markup_response(game: Markup, firm: str, profile: Floats, seconds: float = i
         return Response(multiples[[profits.argmax()]], float(profits.max()), None, "markup", note)
 
 
-def best_multiple(
-    firm: MarkupFirm, curve: Callable[[float], ProfitCurve], payoffs: Callable[[Floats], Floats]
-) -> Response:
-    """The best response, given the firm's curve by the share withheld, and what the game pays for any multiples."""
-    pieces, perturbed = curve(WITHHELD)
+def best_multiple(firm: MarkupFirm, pieces: Floats, payoffs: Callable[[Floats], Floats]) -> Response:
+    """The best response, given the pieces of the firm's curve, and what the game pays for any multiples."""
     places, heights = tops(pieces)
     if firm.highest < firm.game.upper[firm.variable] and _rises_without_end(pieces):
         far = np.array([2 * firm.game.search_range()[1][firm.variable]])
@@ -58,10 +54,7 @@ def best_multiple(
         profits = payoffs(multiples)
         return Response(multiples[[profits.argmax()]], float(profits.max()), None, "markup", note)
 
-    bound = _supremum(pieces)
-    if perturbed:  # extrapolate to a share of nothing, unless twice the share meets another limit
-        shift = bound - _supremum(curve(2 * WITHHELD).pieces)
-        bound += shift if abs(shift) < 1e3 * WITHHELD * abs(heights).max() else 0.0
+    bound = float((heights + pieces[:-1, ERROR]).max())
 
     # Among equally good multiples take the nearest to cost, since one on the edge of a plateau invites cycles.
     cost = np.array([firm.nearest_cost])
@@ -74,10 +67,6 @@ def best_multiple(
         multiple = cost[0]
         profit = at_end
     return Response(np.array([multiple]), profit, max(bound, profit), "markup")
-
-
-def _supremum(pieces: Floats) -> float:
-    return float((tops(pieces)[1] + pieces[:-1, ERROR]).max())
 
 
 def _rises_without_end(pieces: Floats) -> bool:

@@ -1,7 +1,21 @@
-"""A firm in the markup game, and its profit curve against given rivals."""
+"""A firm in the markup game, and a curve that its profit against given rivals exceeds at no multiple k.
+
+Profit has two parts. The *markup* is (k − 1) times the true cost of the firm's output, and depends on dispatch alone.
+The *surplus* is what its units are paid beyond their offers, with what its contracts and rights pay, and depends on
+prices alone. Where prices are unique, one walk along k gives both, and the curve is the profit itself.
+
+Where they are not, the curve must hold for the prices that are best for the firm. Let V(ε) be the market's least cost,
+as offered, when the firm is shrunk by the share ε: its units, contracts and rights alike. V is convex, and its slopes
+at ε are the surpluses that the whole firm would get at the prices which clear that market. Slopes of a convex function
+only rise, so the surplus at *any* clearing prices for one ε > 0 is at least that at *all* clearing prices for ε = 0.
+The curve is therefore the markup in the true market plus the surplus in the shrunk one, from a walk in each.
+
+That holds for every ε, which only decides how close the bound is: too high by ε·V″, which is nothing among flat
+offers and about ε of profit otherwise, or by a whole step in price if one lies within ε of the firm's size. The
+numerical slack is the engine's. It cannot see a limit that the shrinking passes by less than 1e-10 of a typical unit.
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +28,7 @@ from gridnash.engine import (
     TIED,
     Basis,
     Engine,
+    Problem,
     count_work,
     new_path,
     pivot_limit,
@@ -21,20 +36,19 @@ from gridnash.engine import (
 )
 from gridnash.models.games.markup import Markup
 from gridnash.models.market.clearing import PRICE_LINE
-from gridnash.solvers.proof.markup.pieces import BEND, SLOPE, START, VALUE
-from gridnash.solvers.proof.markup.tracing import BOUNDLESS, DEGENERATE, Portfolio, walk
+from gridnash.solvers.proof.markup.pieces import BEND, SLOPE, START, VALUE, weighted_sum
+from gridnash.solvers.proof.markup.tracing import BOUNDLESS, DEGENERATE, Parts, Portfolio, walk
 from gridnash.solvers.proof.response import NotApplicable
 
-WITHHELD = 1e-7  # the share of its position that a firm withholds, so that the prices best for it become the only ones
+_SHRINKAGE = 1e-7  # ε, for a firm of at least a typical unit's size
+_SMALLEST_FIRM = 1e-4  # in typical units: down to this size, ε grows so that the MW withheld stay the same
 _ALL_BUT_FREE = 1e-6  # a multiple
 _MOST_CALLS = 200  # of `walk`, in one direction
+_NO_TREND = 1e-9  # a smaller slope of the last piece is rounding
 
 
-class ProfitCurve(NamedTuple):
-    """Profit in $/h by multiple, as `pieces.py` describes. It is `perturbed` if some share had to be withheld."""
-
-    pieces: Floats
-    perturbed: bool
+class _PricesNotUnique(Exception):
+    pass
 
 
 class MarkupFirm:
@@ -63,8 +77,8 @@ class MarkupFirm:
         flat = abs(intercept[bids & (slope == 0) & (intercept != 0)])
         self.tie_width = min(2 * TIED / flat.min(), 1e-6) if len(flat) else 0.0
 
-    def curve(self, profile: Floats, withheld: float, check: Callable[[], None]) -> ProfitCurve:
-        """Profit at the clearing prices best for the firm, from its lowest multiple to its highest.
+    def curve(self, profile: Floats, check: Callable[[], None]) -> Floats:
+        """Profit in $/h at the prices best for the firm, from its lowest multiple to its highest: see `pieces.py`.
 
         `check` is called now and then, and may raise to stop.
         """
@@ -74,7 +88,7 @@ class MarkupFirm:
         at_anchor[self.variable] = self.nearest_cost
         if self.lowest == self.highest:
             (profit,) = self.game.deviation_payoffs(self.name, np.array([[self.lowest]]), profile)
-            return ProfitCurve(np.array([[self.lowest, profit, 0.0, 0.0, 0.0]] * 2), False)
+            return np.array([[self.lowest, profit, 0.0, 0.0, 0.0]] * 2)
         offers = self.game.offers(at_anchor)
         engine = self._engine
         self._engine = None
@@ -86,34 +100,47 @@ class MarkupFirm:
                 raise NotApplicable("its market did not clear by pivoting")
         if np.any(engine.problem.curvature[firm.columns[firm.bids & (firm.slope > 0)]] == 0):
             raise NotApplicable("a unit's slope is too small to tell from none")
-        pieces = self._trace(engine, True, check)
+        try:
+            pieces = self._trace(engine, firm, Parts(markup=1.0, surplus=1.0), check)
+        except _PricesNotUnique:
+            markup = self._trace(engine, firm, Parts(markup=1.0, surplus=0.0), check)
+            pieces = weighted_sum([markup, self._most_surplus(engine, check)], np.ones(2))
         self._engine = engine
-        if pieces is not None:
-            return ProfitCurve(pieces, False)
+        if self.highest >= BOUNDLESS > 1e3 * pieces[-2, START]:  # over so long a piece, rounding would pass for a trend
+            pieces[-2, BEND] = 0.0
+            pieces[-2, SLOPE] *= abs(pieces[-2, SLOPE]) > _NO_TREND
+        pieces[:, VALUE:] *= self._money
+        pieces[:, VALUE] += self._constant
+        return pieces
 
-        # The market's cost of doing without this share is the most that any clearing prices pay for it.
-        problem = engine.problem._replace(lower=engine.problem.lower.copy(), upper=engine.problem.upper.copy())
+    def _most_surplus(self, engine: Engine, check: Callable[[], None]) -> Floats:
+        """The whole firm's surplus at the prices of the market in which it is shrunk."""
+        firm = self._portfolio
+        problem = Problem._make(part.copy() for part in engine.problem)
+        size = abs(np.concatenate([problem.lower[firm.columns], problem.upper[firm.columns], firm.exposure])).max()
+        withheld = _SHRINKAGE / np.clip(size, _SMALLEST_FIRM, 1.0)
+        kept = 1 - withheld
+        problem.curvature[firm.columns] /= kept
         for bound in (problem.lower, problem.upper):
-            bound[firm.columns] *= 1 - withheld
+            bound[firm.columns] *= kept
             bound[problem.cost.size :] += withheld * firm.exposure
-        engine = Engine(engine.tape, problem, engine.basis.side)
-        if engine.settle() != DONE:
+        shrunk_market = Engine(engine.tape, problem, engine.basis.side)
+        if shrunk_market.settle() != DONE:
             raise NotApplicable("the prices that it is paid have no limit")
-        pieces = self._trace(engine, False, check)
-        assert pieces is not None
-        return ProfitCurve(pieces, True)
+        shrunk_firm = firm._replace(slope=firm.slope / kept, exposure=firm.exposure * kept)
+        return self._trace(shrunk_market, shrunk_firm, Parts(markup=0.0, surplus=1 / kept), check)
 
-    def _trace(self, engine: Engine, wary: bool, check: Callable[[], None]) -> Floats | None:
-        """The pieces on both sides of the engine's solution. None if `wary`, and prices may not be unique somewhere."""
+    def _trace(self, engine: Engine, firm: Portfolio, parts: Parts, check: Callable[[], None]) -> Floats:
+        """The pieces on both sides of the engine's solution, in the market's scaled money."""
         sides = []
         for end in (self.lowest, self.highest):
-            status, met = self._walk(engine, self.nearest_cost, end, wary, check)
+            status, met = self._walk(engine, firm, parts, end, check)
             if status == NO_ROOM:
                 engine.make_room()
                 if engine.settle() == DONE:
-                    return self._trace(engine, wary, check)
+                    return self._trace(engine, firm, parts, check)
             if status == DEGENERATE:
-                return None
+                raise _PricesNotUnique
             if status != DONE:
                 raise NotApplicable("its profit curve failed the KKT check")
             sides.append(met)
@@ -122,23 +149,19 @@ class MarkupFirm:
             raise NotApplicable("its range is too narrow for a curve")
         pieces[0, START] = self.lowest
         pieces[-1, START] = self.highest
-        if self.highest >= BOUNDLESS > 1e3 * pieces[-2, START]:  # over so long a piece, rounding would pass for a trend
-            pieces[-2, BEND] = 0.0
-            pieces[-2, SLOPE] *= abs(pieces[-2, SLOPE]) > (1e-9 if wary else 100 * WITHHELD)
-        pieces[:, VALUE:] *= self._money
-        pieces[:, VALUE] += self._constant
         return pieces
 
     def _walk(
-        self, engine: Engine, multiple: float, end: float, wary: bool, check: Callable[[], None]
+        self, engine: Engine, firm: Portfolio, parts: Parts, end: float, check: Callable[[], None]
     ) -> tuple[int, Floats]:
+        multiple = self.nearest_cost
         if multiple == end:
             return DONE, np.empty((0, 5))
         basis = Basis._make(part.copy() for part in engine.basis)
         path = new_path(engine.problem)
         met = []
         for _ in range(_MOST_CALLS):
-            status, multiple, pieces = walk(engine.tape, basis, path, self._portfolio, multiple, end, wary)
+            status, multiple, pieces = walk(engine.tape, basis, path, firm, parts, multiple, end)
             count_work(basis)
             met.append(pieces)
             if status != MOVING or path.last[2] > 10 * pivot_limit(basis.side.size):

@@ -63,14 +63,22 @@ class Portfolio(NamedTuple):
     exposure: Floats  # weighs the rows' duals into what contracts and rights pay
 
 
+class Parts(NamedTuple):
+    """The weights with which a walk adds up the two parts of profit, which `firm.py` defines."""
+
+    markup: float
+    surplus: float
+
+
 @kernel
 def walk(
-    tape: Tape, basis: Basis, path: Path, firm: Portfolio, multiple: float, end: float, wary: bool
+    tape: Tape, basis: Basis, path: Path, firm: Portfolio, parts: Parts, multiple: float, end: float
 ) -> tuple[int, float, Floats]:
     """Go on from `multiple` towards `end`. Returns a status, the multiple reached, and the pieces in the order met.
 
-    The status is MOVING if there is more to do. If `wary`, the walk stops where prices may not be unique.
+    The status is MOVING if there is more to do. A walk for both `parts` stops where prices may not be unique.
     """
+    needs_unique_prices = parts.markup != 0 and parts.surplus != 0
     direction = 1.0 if end > multiple else -1.0
     sloped = False
     for u in range(firm.columns.size):
@@ -86,7 +94,8 @@ def walk(
     for _ in range(_STEPS_PER_CALL):
         remaining = direction * (end - multiple)
         done = remaining <= 1e-15 * multiple or (sloped and direction < 0 and multiple < _NOISE)
-        if wary and (pivoted or done) and reached_without_binding(basis, path, -1 if done else path.last[0]):
+        just_freed = -1 if done else path.last[0]
+        if needs_unique_prices and (pivoted or done) and reached_without_binding(basis, path, just_freed):
             return DEGENERATE, multiple, pieces[:0]
         if done:
             return DONE, end, pieces[:count]
@@ -96,22 +105,22 @@ def walk(
             duals[0, i] = basis.dual[i]
         if at_limit or not sloped:
             order = 1
-            reach = min(remaining, _SHORT_STEP * multiple) if sloped else remaining
-            status, moved = advance(tape, basis, path, reach, -1)
+            longest = min(remaining, _SHORT_STEP * multiple) if sloped else remaining
+            status, moved = advance(tape, basis, path, longest, -1)
             at_limit = status == MOVING
             if moved > 0:
                 _first_order(basis, path, moved, values, duals)
         else:
             order = _ORDER
-            reach = _expand(tape, basis, path, firm, multiple, direction, values, duals)
-            status, moved = _long_step(tape, basis, path, min(remaining, reach), values, duals)
-            at_limit = moved < reach or reach == 0
+            longest = _expand(tape, basis, path, firm, multiple, direction, values, duals)
+            status, moved = _long_step(tape, basis, path, min(remaining, longest), values, duals)
+            at_limit = moved < longest or longest == 0
         if status not in (MOVING, DONE):
             return NO_ROOM if status == NO_ROOM else FAILED, multiple, pieces[:count]
         if multiple + moved < BOUNDLESS / 2 and kkt_violation(basis, path.lower, path.upper, 1.0) > TRUSTED:
             return FAILED, multiple, pieces[:count]
         if moved > 1e-12 * multiple:
-            profit = _profit(firm, multiple, direction, values, duals, order)
+            profit = _profit(firm, parts, multiple, direction, values, duals, order)
             pieces, count = _record(pieces, count, profit, multiple, direction, moved)
         multiple = multiple + direction * moved
         pivoted = status == MOVING
@@ -167,11 +176,13 @@ def _expand(
 
 
 @subroutine
-def _long_step(tape: Tape, basis: Basis, path: Path, reach: float, values: Floats, duals: Floats) -> tuple[int, float]:
-    """Follow the series as far as `reach`, or as it is certain to pass no limit. Returns what `advance` does."""
-    if reach == 0:
+def _long_step(
+    tape: Tape, basis: Basis, path: Path, longest: float, values: Floats, duals: Floats
+) -> tuple[int, float]:
+    """Follow the series as far as `longest`, or as it is certain to pass no limit. Returns what `advance` does."""
+    if longest == 0:
         return DONE, 0.0
-    step = reach
+    step = longest
     blocker = -1
     next_side = FREE
     passed = False
@@ -185,14 +196,16 @@ def _long_step(tape: Tape, basis: Basis, path: Path, reach: float, values: Float
                 slack = -bound * duals[0, i]
             else:
                 continue
-            safe = _safe_step(slack, -float(bound), series, i, reach)
+            safe = _safe_step(slack, -float(bound), series, i, longest)
             if safe < step:
                 step = safe
                 blocker = i
                 next_side = bound if basis.side[i] == FREE else FREE
                 passed = slack <= 0 and bound * series[1, i] * safe > _OVERSHOOT / 2
     if passed:  # too slowly for the short step to notice
-        path.last[0], path.last[1], path.last[2] = blocker, basis.side[blocker], path.last[2] + 1
+        path.last[0] = blocker
+        path.last[1] = basis.side[blocker]
+        path.last[2] += 1
         return MOVING if set_side(tape, basis, path.change.curvature, blocker, next_side) else NO_ROOM, 0.0
     power = 1.0
     for n in range(1, _ORDER + 1):
@@ -219,24 +232,32 @@ def _safe_step(slack: float, sign: float, series: Floats, i: int, longest: float
 
 
 @allocating
-def _profit(firm: Portfolio, multiple: float, direction: float, values: Floats, duals: Floats, order: int) -> Floats:
-    """The coefficients of profit, as a polynomial in the distance moved. A unit's price is its offer less its dual."""
+def _profit(
+    firm: Portfolio, parts: Parts, multiple: float, direction: float, values: Floats, duals: Floats, order: int
+) -> Floats:
+    """The coefficients of profit, as a polynomial in the distance moved. A unit's price is its offer less its dual.
+
+    At output x and marginal cost a + b·x, its markup is (k − 1)·(a·x + b·x²/2), and its surplus k·b·x²/2 − dual·x.
+    """
     profit = np.zeros(2 * order + 2)
     rows = values.shape[1] - firm.exposure.size
     for n in range(order + 1):
-        profit[n] = dot(firm.exposure, duals[n, rows:])
+        profit[n] = parts.surplus * dot(firm.exposure, duals[n, rows:])
     for u, j in enumerate(firm.columns):
-        k, rate = (multiple, direction) if firm.bids[u] else (1.0, 0.0)
+        k = multiple if firm.bids[u] else 1.0
+        k_rate = direction if firm.bids[u] else 0.0
+        on_square = (parts.markup * (k - 1) + parts.surplus * k) / 2
+        on_square_rate = (parts.markup + parts.surplus) * k_rate / 2
         for n in range(order + 1):
             output = values[n, j]
             if output == 0:
                 continue
-            profit[n] += (k - 1) * firm.intercept[u] * output
-            profit[n + 1] += rate * firm.intercept[u] * output
+            profit[n] += parts.markup * (k - 1) * firm.intercept[u] * output
+            profit[n + 1] += parts.markup * k_rate * firm.intercept[u] * output
             for m in range(order + 1):
                 rise = firm.slope[u] * values[m, j]
-                profit[n + m] += ((k - 0.5) * rise - duals[m, j]) * output
-                profit[n + m + 1] += rate * rise * output
+                profit[n + m] += (on_square * rise - parts.surplus * duals[m, j]) * output
+                profit[n + m + 1] += on_square_rate * rise * output
     return profit
 
 
@@ -258,15 +279,15 @@ def _record(
         third = third * moved + n * (n - 1) * (n - 2) * abs(profit[n])
     allowed = _PROFIT_ERROR * max(abs(profit[0]), abs(_polynomial(profit, moved)), 1e-2)
     truncated = third * moved**3 / 6 <= 1e-3 * allowed
-    parts = 1 if truncated else 1 + int(moved * (third / (124 * allowed)) ** (1 / 3))
-    if count + parts > len(pieces):
-        more = np.empty((2 * (count + parts), 5))
+    divisions = 1 if truncated else 1 + int(moved * (third / (124 * allowed)) ** (1 / 3))
+    if count + divisions > len(pieces):
+        more = np.empty((2 * (count + divisions), 5))
         for i in range(count):
             for column in range(5):
                 more[i, column] = pieces[i, column]
         pieces = more
-    length = moved / parts
-    for part in range(parts):
+    length = moved / divisions
+    for part in range(divisions):
         if truncated:
             value = profit[0]
             slope = profit[1]
@@ -290,4 +311,4 @@ def _record(
         row[SLOPE] = slope
         row[BEND] = bend
         row[ERROR] = error
-    return pieces, count + parts
+    return pieces, count + divisions

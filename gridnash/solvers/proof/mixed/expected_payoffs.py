@@ -6,7 +6,7 @@ instead, and a firm's in the markup game off profit curves. Those are quicker, a
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from gridnash._common.arrays import Floats
 from gridnash.models.games.base import Game
 from gridnash.solvers.proof.gains.payoff_only import multistart_response
 from gridnash.solvers.proof.markup import best_multiple
-from gridnash.solvers.proof.markup.firm import WITHHELD, MarkupFirm, ProfitCurve
+from gridnash.solvers.proof.markup.firm import MarkupFirm
 from gridnash.solvers.proof.markup.pieces import START, tops, values_at, weighted_sum
 from gridnash.solvers.proof.mixed.expected_residual_demand import Scenarios, best_bid, profits, terms_table
 from gridnash.solvers.proof.mixed.mixture import AgainstMixture, Mixture
@@ -255,35 +255,33 @@ class MarkupCurves:
         self._evaluator = evaluator
         self._p = p
         self._firms = [MarkupFirm(game, evaluator.players[p]) for game in games]
-        self._curves: dict[tuple[float, int, bytes], ProfitCurve] = {}
+        self._curves: dict[tuple[int, bytes], Floats] = {}
         self._pieces = 0
 
     def __call__(self, mixture: Mixture) -> ExpectedPayoff:
         firm = max(self._firms, key=lambda firm: firm.tie_width)
-        return _OnMarkupCurves(self._evaluator, self._p, mixture, firm, cache(partial(self._expected, mixture)))
+        return _OnMarkupCurves(self._evaluator, self._p, mixture, firm, self._expected(mixture))
 
-    def _expected(self, mixture: Mixture, withheld: float) -> ProfitCurve:
+    def _expected(self, mixture: Mixture) -> Floats:
         profiles, chances = mixture.scenarios(self._p)
         profiles[:, self._firms[0].variable] = 0.0
         plays = [(t, profile) for profile in profiles for t in range(len(self._firms))]
         work.GATHERING.count(len(plays))
-        curves = [self._curve(*play, WITHHELD) for play in plays]
-        if withheld != WITHHELD:
-            curves = [self._curve(*x, withheld) if c.perturbed else c for x, c in zip(plays, curves, strict=True)]
+        curves = [self._curve(*play) for play in plays]
         weights = np.outer(chances, self._hours).ravel()
-        work.READING_CURVES.count(len(curves) * sum(len(curve.pieces) for curve in curves))
-        return ProfitCurve(weighted_sum([c.pieces for c in curves], weights), any(c.perturbed for c in curves))
+        work.READING_CURVES.count(len(curves) * sum(map(len, curves)))
+        return weighted_sum(curves, weights)
 
-    def _curve(self, t: int, profile: Floats, withheld: float) -> ProfitCurve:
+    def _curve(self, t: int, profile: Floats) -> Floats:
         evaluator = self._evaluator
-        key = (withheld, t, profile.tobytes())
+        key = (t, profile.tobytes())
         if key not in self._curves:
             evaluator.check_time()
             if self._pieces * len(evaluator.players) > _MOST_PIECES:
                 self._curves = {}
                 self._pieces = 0
-            curve = self._firms[t].curve(profile, withheld, evaluator.check_time)
-            self._curves[key], self._pieces = curve, self._pieces + len(curve.pieces)
+            self._curves[key] = self._firms[t].curve(profile, evaluator.check_time)
+            self._pieces += len(self._curves[key])
         return self._curves[key]
 
 
@@ -292,13 +290,10 @@ class _OnMarkupCurves(ExpectedPayoff):
 
     proves = True
 
-    def __init__(
-        self, evaluator: Evaluator, p: int, mixture: Mixture, firm: MarkupFirm, curve: Callable[[float], ProfitCurve]
-    ) -> None:
+    def __init__(self, evaluator: Evaluator, p: int, mixture: Mixture, firm: MarkupFirm, pieces: Floats) -> None:
         super().__init__(evaluator, p, mixture)
         self._firm = firm
-        self._curve = curve
-        self._pieces = curve(WITHHELD).pieces
+        self._pieces = pieces
 
     def payoffs(self, strategies: Floats) -> Floats:
         """At a tie with a rival's offer this is the worse side, so that no search settles there."""
@@ -321,4 +316,4 @@ class _OnMarkupCurves(ExpectedPayoff):
 
     def respond(self, gap: float, share: float) -> Response:
         paid = super().payoffs
-        return best_multiple(self._firm, self._curve, lambda multiples: paid(multiples[:, None]))
+        return best_multiple(self._firm, self._pieces, lambda multiples: paid(multiples[:, None]))
