@@ -16,7 +16,9 @@ Where the solution is not unique
     `may_trade_places` says whether equal offers may be dispatched otherwise, and `share` shares them pro rata; if it
     cannot, the solution is an `UnsharedPoint`. A `PriceSet` holds all the prices that go with one dispatch.
 Residual demand
-    `trace` gives the `Curve` that one unit faces over a `Span`, as corners of `OUTPUT`, `PRICE` and `PAYMENT`.
+    `trace` gives the `Curve` that one unit faces over a `Span`, as corners of `OUTPUT`, `PRICE` and `PAYMENT`. `peak`
+    finds the most profit along such corners. Kernels with rules of their own build on its parts: `segment_between`,
+    a `Seller`'s `profit_parabola` and `sale_at`, and `parabola_peak`.
 Parts for other parametric methods
     `new_path` starts a `Path` of the data, and `advance` follows it by one pivot, `MOVING` until it ends or reaches
     `pivot_limit`. `solve_kkt`, `set_side`, `fill_schur`, `kkt_violation` and `reached_without_binding` work on a basis,
@@ -60,6 +62,7 @@ from gridnash.engine.pivoting import (
     pivot_limit,
 )
 from gridnash.engine.price_set import Point, PriceSet, UnsharedPoint
+from gridnash.engine.profit_peak import Segment, Seller, parabola_peak, peak, profit_parabola, sale_at, segment_between
 from gridnash.engine.residual_demand import OUTPUT, PAYMENT, PRICE, Curve, Span, trace
 from gridnash.engine.ties import share
 
@@ -90,6 +93,8 @@ __all__ = [
     "Point",
     "PriceSet",
     "Problem",
+    "Segment",
+    "Seller",
     "Span",
     "Tape",
     "UnsharedPoint",
@@ -103,12 +108,17 @@ __all__ = [
     "may_trade_places",
     "merit_order_sides",
     "new_path",
+    "parabola_peak",
+    "peak",
     "pivot_limit",
     "plain_sides",
     "post_offers",
+    "profit_parabola",
     "reached_without_binding",
     "run_backward",
     "run_forward",
+    "sale_at",
+    "segment_between",
     "set_side",
     "settle_many",
     "share",

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridnash._common.arrays import Floats, Ints
-from gridnash._common.compiled import kernel
-from gridnash.engine import TIGHT, Span
+from gridnash.engine import TIGHT, Span, peak
 from gridnash.errors import SolverError
 from gridnash.models.games.cournot import Cournot
 from gridnash.models.market.clearing import Offer
@@ -73,49 +72,19 @@ def best_output(game: Cournot, variable: int, profile: Floats, within: float = i
         exposure = exposure + market.network.activity(sales)
 
     a, b, least, most = market.costs[column].tolist()
-    floor, cap = game.case.price_floor / dollars, game.case.price_cap / dollars
+    floor = game.case.price_floor / dollars
+    cap = game.case.price_cap / dollars
     span = Span(least / mw, most / mw, floor, cap - floor, inf, 0.0, 0.0)
     if (curve := market.residual_demand(game.offers_seen_by(firm, profile), column, exposure, span)) is None:
         raise SolverError(f"the residual demand curve of {game.variables[variable]} failed the KKT check")
     corners = curve.corners * (mw, dollars, mw * dollars)
-    low, high = max(least, profile[variable] - within), min(most, profile[variable] + within)
+    low = max(least, profile[variable] - within)
+    high = min(most, profile[variable] + within)
     output, _, piece, inside = peak(corners[:-1], corners[1:], a, b, low, high)
     dq, dprice, dpayment = (corners[piece + 1] - corners[piece]).tolist()
     if not inside:
         return output, Offer(floor * dollars, 0.0, 0.0, output)
     return output, Offer(a - dpayment / dq, b + max(-dprice / dq, 0.0), least, most)
-
-
-@kernel
-def peak(starts: Floats, ends: Floats, a: float, b: float, least: float, most: float) -> tuple[float, float, int, bool]:
-    """The best point on straight pieces of (output, price, payment), for marginal cost `a + b × output`.
-
-    Returns its output, its profit, its piece, and whether it lies clear of that piece's ends.
-    """
-    best = (least, -np.inf, 0, False)
-    hair = 1e-12 * most
-    for i in range(len(starts)):
-        q = starts[i, 0]
-        price = starts[i, 1]
-        payment = starts[i, 2]
-        dq = ends[i, 0] - q
-        dprice = ends[i, 1] - price
-        dpayment = ends[i, 2] - payment
-        if min(q, q + dq) > most + hair or max(q, q + dq) < least - hair:
-            continue
-        first, last = 0.0, 1.0
-        if abs(dq) > hair:
-            to_least = (least - q) / dq
-            to_most = (most - q) / dq
-            first, last = max(min(to_least, to_most), 0.0), min(max(to_least, to_most), 1.0)
-        gradient = dprice * q + (price - a - b * q) * dq + dpayment
-        bend = b * dq * dq - 2 * dprice * dq
-        share = min(max(gradient / bend if bend > 0 else np.sign(gradient), first), last)
-        output = min(max(q + share * dq, least), most)
-        profit = (price + share * dprice - a - b / 2 * output) * output + payment + share * dpayment
-        if profit > best[1]:
-            best = (output, profit, i, abs(dq) > hair and 0 < share < 1)
-    return best
 
 
 def _meeting(conditions: Floats, game: Cournot, variables: Ints, profile: Floats, market: Market) -> Floats:

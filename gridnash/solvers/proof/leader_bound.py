@@ -12,8 +12,7 @@ import numpy as np
 
 from gridnash._common.arrays import Floats, Ints
 from gridnash._common.highs import minimize
-from gridnash.engine import TIGHT, Span
-from gridnash.models.games.follower_reaction import peak
+from gridnash.engine import TIGHT, Span, peak
 from gridnash.models.games.stackelberg import Anticipating
 from gridnash.solvers.proof.response import NotApplicable
 

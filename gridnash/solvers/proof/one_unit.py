@@ -11,12 +11,15 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.compiled import routine, subroutine
-from gridnash.engine import OUTPUT, PAYMENT, PRICE, TIGHT, Curve, Span
+from gridnash.engine import TIGHT, Curve, Segment, Seller, Span, profit_parabola, sale_at, segment_between
 from gridnash.models.games.market_game import MarketGame
 from gridnash.models.market.clearing import PRICE_LINE, RANGE
 from gridnash.solvers.proof.response import NotApplicable, Response
 
 _BOUNDLESS = 1e9  # stands for an infinite bid: a slope this steep withholds all but a billionth of the output
+_START = 0  # places in `best_point`'s list of candidates
+_END = 1
+_AT_BID_LIMIT = 5
 
 
 class Terms(NamedTuple):
@@ -123,7 +126,8 @@ def _markup(terms: Terms, output: float, price: float, bid: float) -> float:
 @subroutine
 def _reachable(terms: Terms, output: float, price: float) -> bool:
     """Whether some bid asks this price here. At capacity it may ask less, and at its minimum more."""
-    low, high = _markup(terms, output, price, terms.lowest_bid), _markup(terms, output, price, terms.highest_bid)
+    low = _markup(terms, output, price, terms.lowest_bid)
+    high = _markup(terms, output, price, terms.highest_bid)
     can_ask_enough = min(low, high) <= 1e-12 or output >= terms.most - TIGHT
     can_ask_as_little = max(low, high) >= -1e-12 or output <= terms.least + TIGHT
     return terms.sets_output or (can_ask_enough and can_ask_as_little)
@@ -135,52 +139,57 @@ def _root(at_start: float, at_end: float) -> float:
     return at_start / (at_start - at_end) if at_start != at_end else -1.0
 
 
+@subroutine
+def _meets_offer(segment: Segment, terms: Terms, bid: float) -> float:
+    """The share of the segment at which its price is what the unit asks with this bid."""
+    at_start = _markup(terms, segment.output, segment.price, bid)
+    at_end = _markup(terms, segment.output + segment.output_change, segment.price + segment.price_change, bid)
+    return _root(at_start, at_end)
+
+
 @routine
 def best_point(curve: Curve, terms: Terms) -> tuple[float, float, float, bool]:
-    """The reachable point of most profit: its output, price and profit, and whether profit goes on rising from it."""
+    """The reachable point of most profit: its output, price and profit, and whether profit goes on rising from it.
+
+    On each segment that is the top of profit's parabola, or an end of a stretch that the unit's bids can reach.
+    """
     corners = curve.corners
-    a = terms.cost_intercept
-    b = terms.cost_slope
+    seller = Seller(terms.cost_intercept, terms.cost_slope, terms.least, terms.most)
     best_output = 0.0
     best_price = 0.0
     best = -np.inf
     endless = False
     for i in range(len(corners) - 1):
-        q = corners[i, OUTPUT]
-        price = corners[i, PRICE]
-        payment = corners[i, PAYMENT]
-        dq = corners[i + 1, OUTPUT] - q
-        dprice = corners[i + 1, PRICE] - price
-        dpayment = corners[i + 1, PAYMENT] - payment
-        gradient = dprice * q + (price - a - b * q) * dq + dpayment
-        low, high = terms.lowest_bid, terms.highest_bid
+        segment = segment_between(corners, i, corners, i + 1)
+        gain, bend = profit_parabola(segment, seller)
+        last_output = segment.output + segment.output_change
         shares = (
-            0.0,
-            1.0,
-            _root(gradient, gradient + 2 * dprice * dq - b * dq * dq),
-            _root(q - terms.least, q + dq - terms.least),
-            _root(q - terms.most, q + dq - terms.most),
-            _root(_markup(terms, q, price, low), _markup(terms, q + dq, price + dprice, low)),
-            _root(_markup(terms, q, price, high), _markup(terms, q + dq, price + dprice, high)),
+            0.0,  # _START
+            1.0,  # _END
+            _root(gain, gain - 2 * bend),
+            _root(segment.output - terms.least, last_output - terms.least),
+            _root(segment.output - terms.most, last_output - terms.most),
+            _meets_offer(segment, terms, terms.lowest_bid),  # _AT_BID_LIMIT, as is the next
+            _meets_offer(segment, terms, terms.highest_bid),
         )
-        for kind in range(5 if terms.sets_output else 7):
-            share = shares[kind]
-            output = q + share * dq
-            paid = price + share * dprice
-            within = 0 <= share <= 1 and terms.least - 2 * TIGHT <= output <= terms.most + 2 * TIGHT
-            if not (within and (kind >= 5 or _reachable(terms, output, paid))):
+        for candidate in range(_AT_BID_LIMIT if terms.sets_output else len(shares)):
+            share = shares[candidate]
+            wanted = segment.output + share * segment.output_change
+            if not (0 <= share <= 1 and terms.least - 2 * TIGHT <= wanted <= terms.most + 2 * TIGHT):
                 continue
-            output = min(max(output, terms.least), terms.most)
-            profit = (paid - a - b / 2 * output) * output + payment + share * dpayment
-            far_end = (curve.rises_without_end and i == 0 and kind == 0) or (
-                curve.falls_without_end and i == len(corners) - 2 and kind == 1
-            )
-            if far_end and (gradient if kind == 1 else -gradient) <= 10 * TIGHT * abs(dprice):
-                continue  # profit is no higher out there than where the ray begins
-            endless |= far_end
+            output, price, profit = sale_at(segment, seller, share)
+            if candidate < _AT_BID_LIMIT and not _reachable(terms, wanted, price):
+                continue
+            top_of_ray = curve.rises_without_end and i == 0 and candidate == _START
+            foot_of_ray = curve.falls_without_end and i == len(corners) - 2 and candidate == _END
+            if top_of_ray or foot_of_ray:
+                outward_gain = gain if foot_of_ray else -gain
+                if outward_gain <= 10 * TIGHT * abs(segment.price_change):
+                    continue  # profit is no higher out there than where the ray begins
+                endless = True
             if profit > best:
                 best_output = output
-                best_price = paid
+                best_price = price
                 best = profit
     # Far out on a ray, the stand-in for an infinite bid must not pass for a real bound.
     endless |= (curve.rises_without_end or curve.falls_without_end) and abs(best_price) > _BOUNDLESS / 1e4

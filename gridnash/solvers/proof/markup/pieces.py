@@ -8,6 +8,7 @@ import numpy as np
 
 from gridnash._common.arrays import Floats, Ints
 from gridnash._common.compiled import kernel, subroutine
+from gridnash.engine import parabola_peak
 
 START, VALUE, SLOPE, BEND, ERROR = range(5)
 _FRESH_SUM = 1.05  # a running sum is begun again once the variable has grown by this factor
@@ -41,12 +42,7 @@ def tops(pieces: Floats) -> tuple[Floats, Floats]:
     heights = np.empty(len(pieces) - 1)
     for i in range(len(places)):
         length = pieces[i + 1, START] - pieces[i, START]
-        slope = pieces[i, SLOPE]
-        bend = pieces[i, BEND]
-        if slope > 0 and slope + 2 * bend * length < 0:
-            distance = -slope / (2 * bend)
-        else:
-            distance = length if slope + bend * length > 0 else 0.0
+        distance = parabola_peak(pieces[i, SLOPE], -pieces[i, BEND], 0.0, length)
         places[i] = pieces[i, START] + distance
         heights[i] = _value(pieces, i, distance)
     return places, heights

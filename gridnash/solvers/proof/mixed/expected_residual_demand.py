@@ -11,7 +11,7 @@ import numpy as np
 
 from gridnash._common.arrays import Floats, Ints
 from gridnash._common.compiled import kernel
-from gridnash.engine import OUTPUT, PAYMENT, PRICE, TIED, TIGHT
+from gridnash.engine import OUTPUT, PRICE, TIED, TIGHT, Seller, parabola_peak, profit_parabola, sale_at, segment_between
 from gridnash.solvers.proof.one_unit import Terms
 
 _MOST_INTERVALS = 100_000
@@ -54,23 +54,15 @@ def _crossing(corners: Floats, first: int, last: int, on_output: float, on_price
 @kernel
 def _best_between(corners: Floats, start: float, end: float, last: int, terms: Terms) -> float:
     """The most profit on the stretch of a curve between two places."""
-    a = terms.cost_intercept
-    b = terms.cost_slope
+    seller = Seller(terms.cost_intercept, terms.cost_slope, terms.least, terms.most)
+    end = max(start, end)
     best = -np.inf
-    for i in range(int(start), int(max(start, end)) + 1):
-        j = min(i + 1, last)
-        q = corners[i, OUTPUT]
-        price = corners[i, PRICE]
-        payment = corners[i, PAYMENT]
-        dq = corners[j, OUTPUT] - q
-        dprice = corners[j, PRICE] - price
-        dpayment = corners[j, PAYMENT] - payment
-        gradient = dprice * q + (price - a - b * q) * dq + dpayment
-        bend = b * dq * dq - 2 * dprice * dq
-        peak = gradient / bend if bend > 0 else 1.0 if gradient > bend / 2 else 0.0
-        share = max(min(peak, end - i, 1.0), start - i, 0.0)
-        output = min(max(q + share * dq, terms.least), terms.most)
-        best = max(best, (price + share * dprice - a - b / 2 * output) * output + payment + share * dpayment)
+    for i in range(int(start), int(end) + 1):
+        segment = segment_between(corners, i, corners, min(i + 1, last))
+        gain, bend = profit_parabola(segment, seller)
+        share = parabola_peak(gain, bend, max(start - i, 0.0), min(end - i, 1.0))
+        _, _, profit = sale_at(segment, seller, share)
+        best = max(best, profit)
     return best
 
 
@@ -89,7 +81,8 @@ def _profit_limit(scenarios: Scenarios, low: float, high: float) -> float:
         high_intercept = terms.base_intercept + high * terms.rate_intercept
         low_slope = terms.base_slope + low * terms.rate_slope
         high_slope = terms.base_slope + high * terms.rate_slope
-        full, idle = terms.most - TIGHT / 2, terms.least + TIGHT / 2
+        full = terms.most - TIGHT / 2
+        idle = terms.least + TIGHT / 2
         if terms.sets_output:
             start = _crossing(corners, first, last, 1.0, 0.0, low - TIGHT / 2)
             end = _crossing(corners, int(start), last, 1.0, 0.0, high + TIGHT / 2)

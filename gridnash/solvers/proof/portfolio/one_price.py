@@ -5,7 +5,7 @@ from math import isfinite
 import numpy as np
 
 from gridnash._common.compiled import routine
-from gridnash.engine import TIGHT
+from gridnash.engine import TIGHT, parabola_peak
 from gridnash.solvers.proof.portfolio.curves import Curves
 from gridnash.solvers.proof.portfolio.layout import Layout, Point
 from gridnash.solvers.proof.portfolio.pooling import Blocks
@@ -34,7 +34,8 @@ def best_at_one_price(layout: Layout, curves: Curves, blocks: Blocks) -> Point |
 def best_sale(curves: Curves, factor: float) -> tuple[float, float, float]:
     """The most that the firm can earn, and its output and price there. The earnings are infinite if they have no end.
 
-    The curves are the rest of the market, the firm's cost, and the balance, in which both have this `factor`.
+    The curves are the rest of the market, the firm's cost, and the balance, in which both have this `factor`. As the
+    price rises along the first, the firm sells less, and so moves down the second.
     """
     first, begin, end, price, quantity, price_rate, quantity_rate, value, gain, bend = curves
     row = first[_BALANCE]
@@ -54,25 +55,26 @@ def best_sale(curves: Curves, factor: float) -> tuple[float, float, float]:
                 continue
             least = quantity[j] + (begin[j] - price[j] - quantity[j]) * quantity_rate[j]
             most = quantity[j] + (end[j] - price[j] - quantity[j]) * quantity_rate[j]
-            back, ahead = begin[i] - here, end[i] - here
-            if (output - rate * back if rate else output) < least - TIGHT:
-                top = j - 1
+            back = begin[i] - here
+            ahead = end[i] - here
+            most_sold = output - rate * back if rate else output
+            least_sold = output - rate * ahead if rate else output
+            if most_sold < least - TIGHT:
+                top = j - 1  # the market's later pieces leave the firm still less
                 continue
-            if (output - rate * ahead if rate else output) > most + TIGHT:
+            if least_sold > most + TIGHT:
                 break
             if rate:
-                back, ahead = (
-                    min(max((output - most) / rate, back), ahead),
-                    max(min((output - least) / rate, ahead), back),
-                )
+                at_most = min(max((output - most) / rate, back), ahead)
+                ahead = max(min((output - least) / rate, ahead), back)
+                back = at_most
 
             # A step t along the market's piece is the step `offset − ratio × t` along the firm's.
             offset = (output - quantity[j]) / quantity_rate[j]
             ratio = rate / quantity_rate[j]
             slope = gain[i] + exposure * price_rate[i] - ratio * (gain[j] - 2 * bend[j] * offset)
             curvature = bend[i] + bend[j] * ratio * ratio
-            peak = slope / (2 * curvature) if curvature > 0 else np.inf if slope > 0 else -np.inf
-            step = min(max(peak, back), ahead)
+            step = parabola_peak(slope, curvature, back, ahead)
             if abs(step) == np.inf:
                 if abs(slope) > TIGHT:
                     return np.inf, 0.0, 0.0

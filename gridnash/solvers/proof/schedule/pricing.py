@@ -3,7 +3,7 @@
 from contextlib import suppress
 from functools import cached_property
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from gridnash.solvers.proof.portfolio.layout import Layout, layout_of
 from gridnash.solvers.proof.portfolio.one_price import best_at_one_price
 from gridnash.solvers.proof.portfolio.pooling import Blocks
 from gridnash.solvers.proof.portfolio.tree import GAP, Tree
-from gridnash.solvers.proof.schedule.pieces import Pieces
+from gridnash.solvers.proof.schedule.pieces import NetworkPieces, Pieces
 
 _CERTAIN = np.ones(1)
 
@@ -97,11 +97,11 @@ class StageProblem:
         profit = point.earnings * self.money + constant - bonus @ bids if layout.is_exact else self.profit(bids)
         return Priced(bids, profit, bound * self.money + constant, gap)
 
-    def pieces(self, bids: Floats, weight: float) -> Any:
+    def pieces(self, bids: Floats, weight: float) -> Pieces:
         """The pieces on which the market clears at these bids, to climb from. The stage's money has this weight."""
         curves, blocks = self._true_curves
         at = self._tree(self.layout, curves, blocks, bids, GAP).present
-        return Pieces(self.layout, curves, at, self.megawatts, weight)
+        return NetworkPieces(self.layout, curves, at, self.megawatts, weight)
 
     @cached_property
     def _true_curves(self) -> tuple[Curves, Blocks]:
@@ -110,7 +110,8 @@ class StageProblem:
     def _tree(self, layout: Layout, curves: Curves, blocks: Blocks, bids: Floats, gap: float) -> Tree:
         problem = self._engine.problem
         outputs = bids / self.megawatts
-        problem.lower[layout.units], problem.upper[layout.units] = np.minimum(outputs, 0.0), np.maximum(outputs, 0.0)
+        problem.lower[layout.units] = np.minimum(outputs, 0.0)
+        problem.upper[layout.units] = np.maximum(outputs, 0.0)
         return Tree(layout, curves, blocks, [self._engine], True, gap)
 
     @cached_property
