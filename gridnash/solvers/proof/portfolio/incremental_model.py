@@ -52,8 +52,10 @@ class Sensitivity(NamedTuple):
 
 
 @subroutine
-def build_chains(curves: Curves, within: Range, chosen: Ints, priced: Floats, reach: float, chains: Chains) -> None:
-    """Write the chosen curves, each within its range and no further than `reach` from its position nearest to 0."""
+def build_chains(
+    curves: Curves, within: Range, chosen: Ints, priced: Floats, longest_ray: float, chains: Chains
+) -> None:
+    """Write the chosen curves, each within its range and within `longest_ray` of its position nearest to 0."""
     j = 0
     for k, c in enumerate(chosen):
         i = curves.first[c]
@@ -64,24 +66,26 @@ def build_chains(curves: Curves, within: Range, chosen: Ints, priced: Floats, re
             chains.first[k + 1] = j
             continue
         nearest = min(max(0.0, within.low[c]), within.high[c])
-        low, high = max(within.low[c], nearest - reach), min(within.high[c], nearest + reach)
+        low = max(within.low[c], nearest - longest_ray)
+        high = min(within.high[c], nearest + longest_ray)
         price, chains.quantity[k], _ = point_at(curves, c, low)
         chains.price[k] = price * priced[k]
-        apart = True
+        starts_chain = True
         for i in range(curves.first[c], curves.first[c + 1]):
-            begin, end = max(curves.begin[i], low), min(curves.end[i], high)
+            begin = max(curves.begin[i], low)
+            end = min(curves.end[i], high)
             length = end - begin
             step = begin - curves.price[i] - curves.quantity[i]
             if length < 1e-13 or not (priced[k] or curves.quantity_rate[i]):
                 continue
             cut_short = begin > max(curves.begin[i], within.low[c]) or end < min(curves.end[i], within.high[c])
-            if apart or cut_short:
+            if starts_chain or cut_short:
                 chains.is_first[j] = True
                 chains.position[j] = begin
                 j += 1
             chains.is_first[j] = False
             chains.position[j] = end
-            apart = cut_short
+            starts_chain = cut_short
             chains.rise[j] = length * curves.price_rate[i] * priced[k]
             chains.run[j] = length * curves.quantity_rate[i]
             chains.gain[j] = length * (curves.gain[i] - 2 * curves.bend[i] * step)
@@ -138,15 +142,15 @@ def initial_weights(
 def points_from_weights(chains: Chains, weight: Floats, used: Floats, price: Floats, quantity: Floats) -> None:
     """From the corners' weights: the share of each piece that is used, and each curve's point."""
     for k in range(price.size):
-        p = chains.price[k]
-        s = chains.quantity[k]
+        curve_price = chains.price[k]
+        curve_quantity = chains.quantity[k]
         share = 0.0
         for j in range(chains.first[k + 1] - 1, chains.first[k] - 1, -1):
             used[j] = share = 0.0 if chains.is_first[j] else share + weight[j]
-            p = p + share * chains.rise[j]
-            s = s + share * chains.run[j]
-        price[k] = p
-        quantity[k] = s
+            curve_price += share * chains.rise[j]
+            curve_quantity += share * chains.run[j]
+        price[k] = curve_price
+        quantity[k] = curve_quantity
 
 
 @vectorized
@@ -157,7 +161,7 @@ def factorize(chains: Chains, weight: Floats, reduced_cost: Floats, out: Sensiti
     by_price = out.by_price
     by_quantity = out.by_quantity
     for k in range(out.price_price.size):
-        carried = rise = run = pp = ps = ss = 0.0
+        carried = rise = run = 0.0
         for j in range(chains.first[k], chains.first[k + 1]):
             out.barrier_term[j] = barrier_term = reduced_cost[j] / weight[j]
             if chains.is_first[j]:
@@ -174,17 +178,18 @@ def factorize(chains: Chains, weight: Floats, reduced_cost: Floats, out: Sensiti
             rise = coupling[j] * by_price[j]
             run = coupling[j] * by_quantity[j]
         rise = run = 0.0
+        price_price = price_quantity = quantity_quantity = 0.0
         for j in range(chains.first[k + 1] - 1, chains.first[k] - 1, -1):
             by_price[j] = rise = pivot[j] * by_price[j] + coupling[j] * rise
             by_quantity[j] = run = pivot[j] * by_quantity[j] + coupling[j] * run
-            pp = pp + chains.rise[j] * rise
-            ps = ps + chains.rise[j] * run
-            ss = ss + chains.run[j] * run
+            price_price += chains.rise[j] * rise
+            price_quantity += chains.rise[j] * run
+            quantity_quantity += chains.run[j] * run
         if not np.isnan(chains.line_gain[k]):
-            pp = VERTICAL
-        out.price_price[k] = pp
-        out.price_quantity[k] = ps
-        out.quantity_quantity[k] = ss
+            price_price = VERTICAL
+        out.price_price[k] = price_price
+        out.price_quantity[k] = price_quantity
+        out.quantity_quantity[k] = quantity_quantity
 
 
 @subroutine

@@ -6,8 +6,10 @@ column's price is what the rows' prices make it. With rivals who mix, each scena
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gridnash._common.arrays import Flags, Floats, Ints
-from gridnash._common.compiled import routine, subroutine
+from gridnash._common.compiled import allocating, routine, subroutine
 from gridnash.engine import Tape, run_backward, run_forward
 from gridnash.solvers.proof.portfolio.curves import Curves, point_at, position_of_output
 
@@ -30,6 +32,12 @@ class Links(NamedTuple):
 def set_zero(values: Floats) -> None:
     for i in range(values.size):
         values[i] = 0.0
+
+
+@allocating
+def zeros(size: int) -> Floats:
+    """`np.zeros`, which Numba would compile again wherever it stands."""
+    return np.zeros(size)
 
 
 @routine
@@ -80,7 +88,8 @@ def place(curves: Curves, links: Links, price: Floats, quantity: Floats, positio
     """Write the positions on the curves that are nearest to a point, and return the earnings there."""
     earnings = 0.0
     for c in range(position.size):
-        first, last = curves.first[c], curves.first[c + 1] - 1
+        first = curves.first[c]
+        last = curves.first[c + 1] - 1
         if c >= links.decision.size or links.priced[c]:
             position[c] = min(max(price[c] + quantity[c], curves.begin[first]), curves.end[last])
         else:

@@ -1,90 +1,124 @@
-"""Narrowing the curves' ranges: to what the linking constraints allow (bound propagation), or to single pieces."""
+"""Narrowing the curves' ranges, without losing any outcome that is better than the best one found.
+
+`propagate_prices` cuts what the linking constraints rule out, and `tighten_ranges` what cannot earn enough.
+"""
 
 import numpy as np
 
-from gridnash._common.arrays import Flags, Floats
+from gridnash._common.arrays import Floats
 from gridnash._common.compiled import routine, subroutine
-from gridnash.solvers.proof.portfolio.curves import Curves, Range, piece_at, point_at, position_of
-from gridnash.solvers.proof.portfolio.interior import Start
+from gridnash.solvers.proof.portfolio.curves import Curves, Range, point_at, position_of
+from gridnash.solvers.proof.portfolio.lagrangian import ZERO_SLOPE, lagrangian_on
 from gridnash.solvers.proof.portfolio.linking_constraints import set_zero
 
 _MARGIN = 1e-9  # for rounding in a price that is derived from others
-_AT_CORNER = 1e-7
+_LEAST_FACTOR = 1e-3  # dividing by a smaller one would magnify the rounding
 
 
 @routine
-def propagate_prices(curves: Curves, within: Range, factors: Floats, node: int, row: int, work: Floats) -> bool:
-    """Bound the nodes' prices by the rows', and an unbounded row's by a node's. False if no prices are left.
+def propagate_prices(
+    curves: Curves, within: Range, factors: Floats, first_node: int, first_row: int, work: Floats
+) -> bool:
+    """Interval arithmetic on `node's price = Σ factor × row's price`, in one scenario. False if no prices are left.
 
-    `factors` links the rows from number `row` on to the nodes from number `node` on.
+    `factors` links the curves from `first_row` on to those from `first_node` on. `work` is room for three vectors.
     """
     rows, nodes = factors.shape
-    least = work[0]
+    least = work[0]  # of each node's sum over the rows whose prices are bounded
     most = work[1]
-    unbounded = work[2]
-    for part in range(3):
-        set_zero(work[part])
+    unbounded_terms = work[2]  # how many other rows act on the node
+    set_zero(least)
+    set_zero(most)
+    set_zero(unbounded_terms)
     for r in range(rows):
-        low, high = _prices(curves, within, row + r)
+        low, high = _price_range(curves, within, first_row + r)
         if high - low == np.inf:
-            for c in range(nodes):
-                unbounded[c] += factors[r, c] != 0
+            for n in range(nodes):
+                unbounded_terms[n] += factors[r, n] != 0
         elif low or high:
-            for c in range(nodes):
-                least[c] += min(factors[r, c] * low, factors[r, c] * high)
-                most[c] += max(factors[r, c] * low, factors[r, c] * high)
-    for c in range(nodes):
-        if unbounded[c] == 0 and not _keep_prices(curves, within, node + c, least[c], most[c]):
+            for n in range(nodes):
+                least[n] += min(factors[r, n] * low, factors[r, n] * high)
+                most[n] += max(factors[r, n] * low, factors[r, n] * high)
+    for n in range(nodes):
+        if unbounded_terms[n] == 0 and not _keep_prices(curves, within, first_node + n, least[n], most[n]):
             return False
+
+    # Where a row is the only unbounded term of a node, that node's price bounds it in turn.
     for r in range(rows):
-        low, high = _prices(curves, within, row + r)
-        for c in range(nodes if high - low == np.inf else 0):
-            if unbounded[c] == 1 and abs(factors[r, c]) > 1e-3:
-                low, high = _prices(curves, within, node + c)
-                low, high = (low - most[c]) / factors[r, c], (high - least[c]) / factors[r, c]
-                if not _keep_prices(curves, within, row + r, min(low, high), max(low, high)):
+        low, high = _price_range(curves, within, first_row + r)
+        if high - low != np.inf:
+            continue
+        for n in range(nodes):
+            if unbounded_terms[n] == 1 and abs(factors[r, n]) > _LEAST_FACTOR:
+                node_low, node_high = _price_range(curves, within, first_node + n)
+                one_end = (node_low - most[n]) / factors[r, n]
+                other_end = (node_high - least[n]) / factors[r, n]
+                if not _keep_prices(curves, within, first_row + r, min(one_end, other_end), max(one_end, other_end)):
                     return False
     return True
 
 
 @subroutine
-def _prices(curves: Curves, within: Range, c: int) -> tuple[float, float]:
+def _price_range(curves: Curves, within: Range, c: int) -> tuple[float, float]:
     return point_at(curves, c, within.low[c])[0], point_at(curves, c, within.high[c])[0]
 
 
 @subroutine
 def _keep_prices(curves: Curves, within: Range, c: int, low: float, high: float) -> bool:
+    """Narrow curve `c` to the prices from `low` to `high`. False if nothing is left of it."""
     if low > -np.inf:
-        within.low[c] = max(within.low[c], position_of(curves, c, low - _MARGIN * (1 + abs(low)), True, False))
+        first = position_of(curves, c, low - _MARGIN * (1 + abs(low)), of_price=True, last=False)
+        within.low[c] = max(within.low[c], first)
     if high < np.inf:
-        within.high[c] = min(within.high[c], position_of(curves, c, high + _MARGIN * (1 + abs(high)), True, True))
+        last = position_of(curves, c, high + _MARGIN * (1 + abs(high)), of_price=True, last=True)
+        within.high[c] = min(within.high[c], last)
     return within.low[c] <= within.high[c]
 
 
-@routine
-def keep_pieces(curves: Curves, position: Floats, free: Flags, within: Range) -> None:
-    """Hold each curve that is not `free` to the piece at its position. What is left is a convex problem."""
-    for c in range(position.size):
-        if not free[c]:
-            i = piece_at(curves, c, position[c])
-            within.low[c], within.high[c] = curves.begin[i], curves.end[i]
+@subroutine
+def tighten_ranges(
+    curves: Curves, within: Range, on_quantity: Floats, on_price: Floats, maxima: Floats, drop: float
+) -> None:
+    """Cut from both ends of each range whatever lies more than `drop` below the maximum of that curve's term.
+
+    An outcome there earns less than the Lagrangian bound minus `drop`, even with every other curve at its maximum.
+    This is optimality-based range reduction (Ryoo and Sahinidis, 1996). The `maxima` are from `maximize_lagrangian`.
+    """
+    for c in range(maxima.size):
+        lowest = np.inf
+        highest = -np.inf
+        for i in range(curves.first[c], curves.first[c + 1]):
+            if curves.end[i] < within.low[c]:
+                continue
+            if curves.begin[i] > within.high[c]:
+                break
+            level, slope = lagrangian_on(curves, i, on_quantity[c], on_price[c])
+            back, ahead = _where_not_negative(level - maxima[c] + drop, slope, curves.bend[i])
+            origin = curves.price[i] + curves.quantity[i]
+            first = max(origin + back, curves.begin[i], within.low[c])
+            last = min(origin + ahead, curves.end[i], within.high[c])
+            if first <= last:
+                lowest = min(lowest, first)
+                highest = last
+        if lowest <= highest:
+            within.low[c] = lowest
+            within.high[c] = highest
 
 
-@routine
-def turn_corners(curves: Curves, at: Start, free: Flags, within: Range) -> bool:
-    """Move each curve whose point is at a corner on to the next piece, if that gains. False if none does."""
-    turned = False
-    for c in range(free.size):
-        position = at.position[c]
-        heading = -1 if position - within.low[c] < min(within.high[c] - position, _AT_CORNER) else 1
-        if free[c] or (heading > 0 and within.high[c] - position >= _AT_CORNER):
-            continue
-        i = piece_at(curves, c, within.high[c]) + heading
-        if curves.first[c] <= i < curves.first[c + 1]:
-            slope = curves.gain[i] - 2 * curves.bend[i] * (position - curves.price[i] - curves.quantity[i])
-            slope += at.on_quantity[c] * curves.quantity_rate[i] + at.on_price[c] * curves.price_rate[i]
-            if slope * heading > 1e-7:
-                within.low[c] = curves.begin[i]
-                within.high[c] = curves.end[i]
-                turned = True
-    return turned
+@subroutine
+def _where_not_negative(level: float, slope: float, bend: float) -> tuple[float, float]:
+    """An interval that holds every t with `level + slope × t − bend × t² ≥ 0`. Its ends are reversed if it is empty."""
+    if bend > 0:
+        discriminant = slope * slope + 4 * bend * level
+        if discriminant < 0:
+            return np.inf, -np.inf
+        # In this form neither root is a difference of nearly equal numbers.
+        larger_sum = slope + np.copysign(np.sqrt(discriminant), slope)
+        far_root = larger_sum / (2 * bend)
+        near_root = -2 * level / larger_sum if larger_sum else 0.0
+        return min(far_root, near_root), max(far_root, near_root)
+    if slope > ZERO_SLOPE:
+        return -level / slope, np.inf
+    if slope < -ZERO_SLOPE:
+        return -np.inf, -level / slope
+    return -np.inf, np.inf

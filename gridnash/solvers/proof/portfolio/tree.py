@@ -18,11 +18,12 @@ from gridnash._common.clock import clock
 from gridnash._common.work import RELAXING
 from gridnash.engine import DONE, Engine, plain_sides
 from gridnash.models.market.clearing import MINIMUM
+from gridnash.solvers.proof.portfolio.climbing import keep_pieces, turn_corners
 from gridnash.solvers.proof.portfolio.curves import Curves, Range, position_of, whole_range
 from gridnash.solvers.proof.portfolio.interior import Start
 from gridnash.solvers.proof.portfolio.layout import Layout, Point
 from gridnash.solvers.proof.portfolio.linking_constraints import fill_columns, place
-from gridnash.solvers.proof.portfolio.narrowing import keep_pieces, propagate_prices, turn_corners
+from gridnash.solvers.proof.portfolio.narrowing import propagate_prices
 from gridnash.solvers.proof.portfolio.pooling import Blocks
 from gridnash.solvers.proof.portfolio.relaxation import (
     CONVERGED,

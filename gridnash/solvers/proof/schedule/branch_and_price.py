@@ -26,9 +26,12 @@ from gridnash.solvers.proof.schedule.pricing import StageProblem
 GAP = 1e-7  # as a share of profit: a branch that can add no more is dropped
 _LEAST_MONEY = 1e-3  # stands in for a profit of nothing, in the firm's typical money
 _TREE_MONEY = 0.02  # the same in each stage's own search
-_FIRST_RADIUS, _GROWTH, _LARGEST_RADIUS = 0.05, 3.0, 1e6  # of the multipliers' trust region, in typical prices
-_MOST_PRICINGS, _PATIENCE = 100, 4  # in one branch: in all, and before its own peak is looked for
-_TURNS = 3
+_FIRST_RADIUS = 0.05  # of the multipliers' trust region, in typical prices
+_LARGEST_RADIUS = 1e6
+_GROWTH = 3.0  # of that radius, whenever it binds
+_MOST_PRICINGS = 100  # in one branch
+_PATIENCE = 4  # pricings in a branch before its own peak is looked for
+_TURNS = 3  # of corners, in one climb
 _CANDIDATES = 8  # the groups among which one is chosen to split
 _KEPT = 8  # the columns for each stage that a branch hands on
 _GRACE = 1.0  # seconds for a first bound, however late it is
@@ -78,10 +81,11 @@ class ScheduleProblem:
         self._at_present = self.profit
         self._multipliers = np.zeros(len(self._firm.row_lower))
         self._queue: list[_Branch] = []
-        self._closed = -inf
+        self._closed = -inf  # the highest bound of any branch that could be neither dropped nor split
         self._share = 0.0
         self._late = False
-        self.pricings = self.branches = 0
+        self.pricings = 0
+        self.branches = 0
 
     @property
     def bound(self) -> float:
@@ -93,10 +97,15 @@ class ScheduleProblem:
         return _LEAST_MONEY * self._firm.money + (abs(self.profit) if self.profit > -inf else 0.0)
 
     @property
-    def _doubt(self) -> float:
+    def _allowed_gap(self) -> float:
         """How far the bound may exceed the best profit in the end."""
         gain = self.profit - self._at_present
         return max(self._gap * self._money, self._share * gain if gain < inf else 0.0)
+
+    @property
+    def _enough(self) -> float:
+        """A branch whose bound is no higher needs no more work."""
+        return self.profit + self._allowed_gap
 
     def climb(self, deadline: float, turns: int = _TURNS) -> None:
         """Find the peak that lies uphill from the best schedule so far."""
@@ -114,7 +123,7 @@ class ScheduleProblem:
             self.climb(deadline)
             columns = self._present.joined(self._try(self._bids))
             self._queue = [_Branch(-inf, self._firm.box, columns, self._multipliers)]
-        while self._queue and -self._queue[0].minus_bound > self.profit + self._doubt:
+        while self._queue and -self._queue[0].minus_bound > self._enough:
             self._late = bool(clock() >= deadline)
             if self.branches and (self._late or self.pricings >= pricings):
                 return False
@@ -132,45 +141,48 @@ class ScheduleProblem:
         box = branch.box
         columns = branch.columns
         bound = -branch.minus_bound
-        centre = multipliers = branch.multipliers
+        multipliers = branch.multipliers
+        centre = multipliers  # of the trust region: those with the least bound so far
         radius = _FIRST_RADIUS
-        least = inf
+        centre_bound = inf
         climbed = False
         for step in range(_MOST_PRICINGS):
-            priced, found = self._price(multipliers, box, deadline)
+            latest_bound, found = self._price(multipliers, box, deadline)
             columns = columns.joined(found)
-            bound = min(bound, priced)
-            if priced < least:
-                least = priced
+            bound = min(bound, latest_bound)
+            if latest_bound < centre_bound:
+                centre_bound = latest_bound
                 centre = multipliers
-            if bound <= self.profit + self._doubt or clock() >= deadline or self.pricings >= pricings:
+            if bound <= self._enough or clock() >= deadline or self.pricings >= pricings:
                 heappush(self._queue, _Branch(-bound, box, columns, centre))
                 return
-            blend, radius = self._blend(columns, centre, radius, least)
+            blend, radius = self._blend(columns, centre, radius, centre_bound)
             if blend is None:
                 break
             multipliers = blend.multipliers
-            if blend.penalized:
+            if blend.penalized:  # its bids break a limit, so only its multipliers are of use
                 continue
-            before = self.profit + self._doubt
-            reached = self._try(blend.bids)
-            converged = bound - blend.value <= max(blend.value - self.profit, self._doubt) / 2
-            if not climbed and (converged or self.profit > before or step >= _PATIENCE):
+            to_beat = self._enough
+            at_blend = self._try(blend.bids)
+            # No multipliers give a bound below the blend's value, so near it only a split can help.
+            converged = bound - blend.value <= max(blend.value - self.profit, self._allowed_gap) / 2
+            if not climbed and (converged or self.profit > to_beat or step >= _PATIENCE):
                 climbed = True
-                before = self.profit + self._doubt
+                to_beat = self._enough
                 if peak := climb(self._firm, self._problems, blend.bids, box, _TURNS, deadline):
                     found = self._try(peak.bids)
-                    if self.profit > before or not converged:
-                        columns = columns.joined(reached).joined(found)
+                    if self.profit > to_beat or not converged:
+                        columns = columns.joined(at_blend).joined(found)
                         multipliers = peak.multipliers
                         continue
-            if converged and bound > self.profit + self._doubt:
-                if self._split(_Branch(-bound, box, columns, centre), blend, reached):
+            if converged and bound > self._enough:
+                if self._split(_Branch(-bound, box, columns, centre), blend, at_blend):
                     return
-                if bound - blend.value <= self._doubt / 2:
+                if bound - blend.value <= self._allowed_gap / 2:
                     break
-            climbed &= self.profit <= before
-            columns = columns.joined(reached)
+            if self.profit > to_beat:
+                climbed = False  # a better schedule is worth another climb
+            columns = columns.joined(at_blend)
         self._closed = max(self._closed, bound)
 
     def _price(self, multipliers: Floats, box: Box, deadline: float) -> tuple[float, Columns]:
@@ -178,16 +190,20 @@ class ScheduleProblem:
         firm = self._firm
         count = len(self._problems)
         multipliers = np.round(multipliers, 11)  # so that a stage whose bonus stays the same is not solved again
+        # Each limit adds `multiplier × (activity − limit)`, which no allowed schedule makes negative.
         limit = np.where(multipliers > 0, firm.row_lower, firm.row_upper)
-        multipliers, limit = (np.where(np.isfinite(limit), values, 0.0) for values in (multipliers, limit))
+        has_limit = np.isfinite(limit)
+        multipliers = np.where(has_limit, multipliers, 0.0)
+        limit = np.where(has_limit, limit, 0.0)
+        # The bids' part of that is a bonus in each stage. The stored energy's part is highest at one of its bounds.
         bonus = (multipliers @ firm.on_bids).reshape(count, -1) * (firm.money / firm.megawatts)
         on_energy = multipliers @ firm.on_energy
-        constant = (
-            on_energy @ np.where(on_energy > 0, firm.energy[1], firm.energy[0]) - multipliers @ limit
-        ) * firm.money
+        best_energy = np.where(on_energy > 0, firm.most_energy, firm.least_energy)
+        constant = (on_energy @ best_energy - multipliers @ limit) * firm.money
 
+        # A stage's gap is a share of its money, bonus included. Together they may take a third of the allowed gap.
         turnover = self._money + abs((bonus * self._bids).sum(axis=1)).sum() + _TREE_MONEY * firm.money * count
-        gap = max(self._doubt / turnover / 3, 1e-10)
+        gap = max(self._allowed_gap / turnover / 3, 1e-10)
         found = []
         latest = deadline if self.pricings else max(deadline, clock()) + _GRACE
         for s, problem in enumerate(self._problems):
@@ -195,19 +211,20 @@ class ScheduleProblem:
                 return inf, self._present.chosen(np.zeros(0, dtype=int))
             # Half of a stage's equal share is kept back for later multipliers, unless it is the only one.
             share = min(1.0, 4 / (count - s)) / 2
-            found.append(
-                problem.best(bonus[s], box.lower[s], box.upper[s], gap, clock() + share * (deadline - clock()))
-            )
+            stage_deadline = clock() + share * (deadline - clock())
+            found.append(problem.best(bonus[s], box.lower[s], box.upper[s], gap, stage_deadline))
         self.pricings += 1
         bids, profits, bounds, _ = map(np.array, zip(*found, strict=True))
         return float(bounds.sum() + constant), Columns(np.arange(count), bids, profits)
 
-    def _blend(self, columns: Columns, centre: Floats, radius: float, least: float) -> tuple[Blend | None, float]:
+    def _blend(
+        self, columns: Columns, centre: Floats, radius: float, centre_bound: float
+    ) -> tuple[Blend | None, float]:
         """Widen the trust region for next time if it binds, and at once if nothing is left to learn within it."""
         while (blend := best_blend(self._firm, columns, centre, radius)) and blend.penalized:
             if (radius := radius * _GROWTH) > _LARGEST_RADIUS:
                 return None, radius
-            if blend.value < least - self._doubt:
+            if blend.value < centre_bound - self._allowed_gap:
                 break
         return blend, radius
 
@@ -216,34 +233,37 @@ class ScheduleProblem:
         game = self._game
         name = self._firm.name
         profile = self._profile.copy()
-        strategy = profile[game.players[name]] = game.strategy_of(name, game.stages, bids)
+        strategy = game.strategy_of(name, game.stages, bids)
+        profile[game.players[name]] = strategy
         bids = self._firm.bids(profile)  # in which no store charges and discharges at once
         profits = np.array([problem.profit(row) for problem, row in zip(self._problems, bids, strict=True)])
-        rounding = 1e-12 * self._money * even_if_equal
+        rounding = 1e-12 * self._money if even_if_equal else 0.0
         if profits.sum() > self.profit - rounding and not game.limits[name].fault(game.by_period(strategy)):
             self._strategy = strategy
             self._bids = bids
             self.profit = float(profits.sum())
         return Columns(np.arange(len(bids)), bids, profits)
 
-    def _split(self, branch: _Branch, blend: Blend, reached: Columns) -> bool:
+    def _split(self, branch: _Branch, blend: Blend, at_blend: Columns) -> bool:
         """Split in the stage where the blend promises most beyond what it earns. False if there is no such stage."""
         firm = self._firm
         columns = branch.columns
         totals = blend.bids @ firm.member
+        # By stage and group: how far the outputs that are blended lie from their mean.
         spread = np.zeros((len(blend.bids), firm.member.shape[1]))
         apart = abs(columns.bids @ firm.member - totals[columns.stage])
         np.add.at(spread, columns.stage, blend.weights[:, None] * apart)
-        excess = np.where(spread.max(axis=1) > _SPREAD * firm.megawatts, blend.profits - reached.profit, 0.0)
-        if excess.sum() <= self._doubt / 4:
+        excess = np.where(spread.max(axis=1) > _SPREAD * firm.megawatts, blend.profits - at_blend.profit, 0.0)
+        if excess.sum() <= self._allowed_gap / 4:
             return False
         stage = int(excess.argmax())
         blended = (columns.stage == stage) & (blend.weights > 0)
         widest = np.argsort(-spread[stage], kind="stable")[:_CANDIDATES]
         dips = [
-            self._dip(stage, group, columns.bids[blended], blend.weights[blended], reached.profit[stage])
+            self._dip(stage, group, columns.bids[blended], blend.weights[blended], at_blend.profit[stage])
             for group in widest[spread[stage, widest] > _SPREAD * firm.megawatts]
         ]
+        # Take the deepest dip, unless none explains much of the excess: then the widest spread.
         dip = max(dips) if max(dips).depth > excess[stage] / 10 else dips[0]
         # The best schedule so far often lies on the very corner that causes the dip.
         best = self._bids[stage] @ firm.member[:, dip.group]
@@ -251,7 +271,7 @@ class ScheduleProblem:
         total = best if dip.left + rounding < best < dip.right - rounding else totals[stage, dip.group]
 
         recent = np.arange(len(columns.stage)) >= len(columns.stage) - _KEPT * len(blend.bids)
-        kept = columns.chosen(recent | (blend.weights > 0)).joined(reached).joined(self._try(self._bids))
+        kept = columns.chosen(recent | (blend.weights > 0)).joined(at_blend).joined(self._try(self._bids))
         for box in firm.split(branch.box, stage, dip.group, total):
             heappush(self._queue, replace(branch, box=box, columns=kept.within(firm, box)))
         return True

@@ -32,15 +32,15 @@ def climb(firm: Firm, problems: list[Any], bids: Floats, box: Box, turns: int, d
         return None
     stages = [problem.pieces(row, problem.money / firm.money) for problem, row in zip(problems, bids, strict=True)]
     peak = None
-    reached = -np.inf
+    last_earnings = -np.inf
     for _ in range(turns + 1):
         if (found := _best_on_pieces(firm, stages, box)) is None:
             break
         peak = found
         earnings = sum(stage.earnings for stage in stages)
-        if earnings <= reached + _LEAST_GAIN * abs(earnings) or clock() >= deadline:
+        if earnings <= last_earnings + _LEAST_GAIN * abs(earnings) or clock() >= deadline:
             break
-        reached = earnings
+        last_earnings = earnings
         if not any([stage.turn_corners() for stage in stages]):  # noqa: C419  (every stage must have its turn)
             break
     return peak
@@ -85,8 +85,8 @@ def _joined(
     return QuadraticProgram(
         field("cost", np.zeros(energy)),
         field("curvature", np.zeros(energy)),
-        field("lower", firm.energy[0]),
-        field("upper", firm.energy[1]),
+        field("lower", firm.least_energy),
+        field("upper", firm.most_energy),
         matrix,
         field("row_lower", firm.row_lower),
         field("row_upper", firm.row_upper),

@@ -31,22 +31,27 @@ class Firm:
         self.stages = game.stages
         limits = game.limits[name]
         self.own = own = self.stages[0].game.players[name]
-        self.box = Box(*(np.array([getattr(s.game, end)[own] for s in self.stages]) for end in Box._fields))
+        self.box = Box(
+            lower=np.array([stage.game.lower[own] for stage in self.stages]),
+            upper=np.array([stage.game.upper[own] for stage in self.stages]),
+        )
         first = self.stages[0]
         self.megawatts = first.game.market.megawatts
         self.money = self.megawatts * first.game.market.price * first.weight
 
         coupling = limits.coupling()
         hours = first.factor.mean()
-        quantity, factor = (
-            np.concatenate([getattr(s, part)[own] for s in self.stages]) for part in ("quantity", "factor")
-        )
+        quantity = np.concatenate([stage.quantity[own] for stage in self.stages])
+        factor = np.concatenate([stage.factor[own] for stage in self.stages])
         self.on_bids = sparse.csr_array(coupling.on_periods[:, quantity] @ sparse.diags_array(hours / factor))
         self.on_energy = coupling.on_own
         scale = hours / self.megawatts
-        self.row_lower, self.row_upper = coupling.row_lower * scale, coupling.row_upper * scale
+        self.row_lower = coupling.row_lower * scale
+        self.row_upper = coupling.row_upper * scale
+        # No store holds more than if it had charged as fast as it can from the start.
         fullest = limits.energy(game.by_period(game.lower[game.players[name]])).T.ravel()
-        self.energy = coupling.lower * scale, np.clip(fullest, coupling.lower, coupling.upper) * scale
+        self.least_energy = coupling.lower * scale
+        self.most_energy = np.clip(fullest, coupling.lower, coupling.upper) * scale
 
         self.stage_rows, self.stage_terms = _by_stage(self.on_bids, len(own))
 
@@ -72,8 +77,10 @@ class Firm:
         """
         blocks = np.flatnonzero(self.member[:, group])
         parts = self._cheapest(stage, blocks, total).clip(box.lower[stage, blocks], box.upper[stage, blocks])
-        below, above = box._replace(upper=box.upper.copy()), box._replace(lower=box.lower.copy())
-        below.upper[stage, blocks] = above.lower[stage, blocks] = parts
+        below = box._replace(upper=box.upper.copy())
+        above = box._replace(lower=box.lower.copy())
+        below.upper[stage, blocks] = parts
+        above.lower[stage, blocks] = parts
         return below, above
 
     def _cheapest(self, stage: int, blocks: Ints, total: float) -> Floats:
@@ -90,6 +97,7 @@ class Firm:
 
 def merit_order(intercept: Floats, slope: Floats, least: Floats, most: Floats) -> Floats:
     """The blocks' outputs (the columns) at each corner of their joint cost curve. Between corners they are linear."""
+    # Each price at which a block starts or fills comes twice: before the flat blocks at that price run, and after.
     prices = np.unique([intercept + slope * least, intercept + slope * most]).repeat(2)[:, None]
     runs = np.where(np.arange(len(prices))[:, None] % 2, prices >= intercept, prices > intercept)
     sloped = ((prices - intercept) / np.where(slope > 0, slope, 1.0)).clip(least, most)

@@ -35,7 +35,8 @@ class Columns(NamedTuple):
 
     def within(self, firm: Firm, box: Box) -> "Columns":
         """Those whose groups' outputs lie in the box."""
-        lower, upper = ((end @ firm.member)[self.stage] for end in box)
+        lower = (box.lower @ firm.member)[self.stage]
+        upper = (box.upper @ firm.member)[self.stage]
         totals = self.bids @ firm.member
         rounding = _ROUNDING * firm.megawatts
         return self.chosen(((lower - rounding <= totals) & (totals <= upper + rounding)).all(axis=1))
@@ -57,13 +58,14 @@ def best_blend(firm: Firm, columns: Columns, centre: Floats, radius: float) -> B
     (stages, width) = firm.box.lower.shape
     count = len(columns.stage)
     rows = len(centre)
-    energy = len(firm.energy[0])
+    energy = len(firm.least_energy)
     bids = columns.bids / firm.megawatts
     # A column has its bids' terms in the firm's limits, and a 1 in its stage's row, in which the weights add up to 1.
     activity = np.einsum("krj,kj->kr", firm.stage_terms[columns.stage], bids)
     on_limits = firm.stage_rows[columns.stage]
     on_energy = firm.on_energy.tocoo()
     every = np.arange(rows)
+    # The variables: the columns' weights, the stored energy, and a penalized slack on each side of each limit.
     terms = [
         (activity.ravel(), on_limits.ravel(), np.arange(count).repeat(on_limits.shape[1])),
         (np.ones(count), rows + columns.stage, np.arange(count)),
@@ -73,8 +75,8 @@ def best_blend(firm: Firm, columns: Columns, centre: Floats, radius: float) -> B
     values, i, j = map(np.concatenate, zip(*terms, strict=True))
     matrix = sparse.csr_array((values, (i, j)), shape=(rows + stages, count + energy + 2 * rows))
     cost = np.concatenate([-columns.profit / firm.money, np.zeros(energy), centre + radius, radius - centre])
-    lower = np.concatenate([np.zeros(count), firm.energy[0], np.zeros(2 * rows)])
-    upper = np.concatenate([np.full(count, np.inf), firm.energy[1], np.full(2 * rows, np.inf)])
+    lower = np.concatenate([np.zeros(count), firm.least_energy, np.zeros(2 * rows)])
+    upper = np.concatenate([np.full(count, np.inf), firm.most_energy, np.full(2 * rows, np.inf)])
     row_bounds = np.append(firm.row_lower, np.ones(stages)), np.append(firm.row_upper, np.ones(stages))
     if (best := minimize(cost, (lower, upper), matrix, row_bounds, presolve=False)) is None:
         return None

@@ -73,7 +73,7 @@ class OneBusProblem:
         """What the game pays for these bids: at a jump in price, the better side."""
         outputs = bids / self.megawatts
         total = outputs.sum()
-        near = abs(self.output - outputs.sum()) <= TIGHT
+        near = abs(self.output - total) <= TIGHT
         revenue = np.interp(total, self.output, self.price) * total + np.interp(total, self.output, self.payment)
         revenue = (self.price[near] * total + self.payment[near]).max(initial=revenue)
         cost = outputs @ (self.costs[:, INTERCEPT] + self.costs[:, SLOPE] / 2 * outputs)
@@ -103,9 +103,7 @@ class OneBusProblem:
             joint_slope = slope @ shares**2
             joint_intercept = (intercept + slope * start) @ shares - joint_slope * least
             fixed_cost = (intercept + slope / 2 * start) @ start - (joint_intercept + joint_slope / 2 * least) * least
-            total, earnings, _, _ = peak(
-                corners[:-1], corners[1:], joint_intercept, joint_slope, least, totals[step + 1]
-            )
+            total, earnings, _, _ = peak(corners[:-1], corners[1:], joint_intercept, joint_slope, least, most)
             if earnings - fixed_cost > best:
                 best = earnings - fixed_cost
                 best_outputs = start + shares * (total - least)

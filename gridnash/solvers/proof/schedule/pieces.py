@@ -12,10 +12,10 @@ from gridnash._common.arrays import Floats, Ints
 from gridnash._common.quadratic import QuadraticProgram
 from gridnash.engine import OUTPUT, PAYMENT, PRICE, TIGHT
 from gridnash.models.market.clearing import INTERCEPT, SLOPE
+from gridnash.solvers.proof.portfolio.climbing import keep_pieces, turn_corners
 from gridnash.solvers.proof.portfolio.curves import Curves, Range
 from gridnash.solvers.proof.portfolio.interior import Start
 from gridnash.solvers.proof.portfolio.layout import Layout
-from gridnash.solvers.proof.portfolio.narrowing import keep_pieces, turn_corners
 
 _NEAR_LIMIT = 0.1  # as a share of the span between a row's limits: only nearer ones are imposed at first
 _BROKEN = 1e-10

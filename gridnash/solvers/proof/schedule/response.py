@@ -11,8 +11,10 @@ from gridnash.models.games.over_time.schedules import Schedules
 from gridnash.solvers.proof.response import Response, Solver
 from gridnash.solvers.proof.schedule.branch_and_price import GAP, ScheduleProblem
 
-_PATIENT, _CLOSE = 40, 0.02  # after so many pricings, a bound within this share of the gain found is good enough
-_FEW_PERIODS, _FEW_VARIABLES = 8, 300  # SCIP can finish a horizon as small as this
+_CLOSE = 0.02  # a bound within this share of the gain found is good enough for a certificate
+_PATIENT = 40  # for so many pricings it tries for a hundredth of that
+_FEW_PERIODS = 8  # SCIP can finish a horizon with no more periods and variables than these
+_FEW_VARIABLES = 300
 _BRIEF = 1.5  # the seconds after which it is asked to
 
 
@@ -34,7 +36,11 @@ def schedule_response(
 def _respond(
     stage_solver: Solver, game: Schedules, firm: str, profile: Floats, deadline: float, gap: float, share: float
 ) -> Response:
-    """A few small problems have weak relaxations here, as when a firm owns a store that the operator schedules."""
+    """Search until the bound is within the share `gap` of the profit, or within that `share` of the gain found.
+
+    A few small problems have weak relaxations here, as when a firm owns a store that the operator schedules. If the
+    bound stays open on one, SCIP's is taken where it is lower.
+    """
     problem = ScheduleProblem(game, firm, profile, gap) if game.limits[firm] else None
 
     def search_until(end: float) -> Response:
@@ -49,15 +55,15 @@ def _respond(
         return search_until(deadline)
     own = search_until(min(clock() + _BRIEF, (clock() + deadline) / 2))
     present = game.deviation_payoffs(firm, profile[game.players[firm]][None], profile)[0]
-    doubt = max(3 * gap * abs(own.profit), share * (own.profit - present), 1e3 * game.rounding)
-    if own.bound is not None and own.bound - own.profit <= doubt:
+    allowed_gap = max(3 * gap * abs(own.profit), share * (own.profit - present), 1e3 * game.rounding)
+    if own.bound is not None and own.bound - own.profit <= allowed_gap:
         return own
     from gridnash.solvers.proof.scip import scip_response  # slow to import
 
     scip = scip_response(game, firm, profile, deadline - clock())
-    if scip.bound is None or not own.profit - doubt <= scip.bound < (inf if own.bound is None else own.bound):
+    if scip.bound is None or not own.profit - allowed_gap <= scip.bound < (inf if own.bound is None else own.bound):
         return own
-    better = scip if scip.profit > own.profit + doubt else own
+    better = scip if scip.profit > own.profit + allowed_gap else own
     return replace(better, bound=max(scip.bound, better.profit), note=f"{firm}'s bound is SCIP's. {scip.note}".strip())
 
 
