@@ -17,8 +17,8 @@ Where the solution is not unique
     cannot, the solution is an `UnsharedPoint`. A `PriceSet` holds all the prices that go with one dispatch.
 Residual demand
     `trace` gives the `Curve` that one unit faces over a `Span`, as corners of `OUTPUT`, `PRICE` and `PAYMENT`. `peak`
-    finds the most profit along such corners. Kernels with rules of their own build on its parts: `segment_between`,
-    a `Seller`'s `profit_parabola` and `sale_at`, and `parabola_peak`.
+    finds the most profit along such corners. Kernels with rules of their own build on its parts: the `Segment`
+    from `segment_between`, a `Seller`'s `profit_parabola` and `sale_at` on it, and `parabola_peak`.
 Parts for other parametric methods
     `new_path` starts a `Path` of the data, and `advance` follows it by one pivot, `MOVING` until it ends or reaches
     `pivot_limit`. `solve_kkt`, `set_side`, `fill_schur`, `kkt_violation` and `reached_without_binding` work on a basis,

@@ -282,6 +282,13 @@ def test_a_minimum_output_on_a_slope_does_not_loosen_the_bound_at_large_multiple
     assert markup_response(game, "A", np.ones(2)).bound == approx(1500 - 625, rel=1e-6)
 
 
+def test_prices_that_are_not_unique_at_other_multiples_do_not_loosen_the_bound():
+    """A sells its 20 MW at 100 − 20 − 50, and buys 120 MW back for a contract. At k = 5 it stops as C starts."""
+    units = [("A", 1, 10, 0, 20, {"contract_mw": 120, "contract_price": 27}), ("B", 1, 5, 0, 50)]
+    game = gn.Markup(market([*units, ("C", 1, 50, 0, 50)], [("D", 1, 100, 1)]))
+    assert markup_response(game, "A", np.ones(3)).bound == approx(20 * 20 - 120 * 3, rel=1e-9)
+
+
 def test_bertrands_rivals_are_proved_to_bid_their_cost():
     game = gn.Markup(market([(name, 1, 10, 0, 200) for name in "AB"], [("D", 1, 100, 1)]))
     assert gn.verify(game, {"A": 1, "B": 1}).verdict == "nash"

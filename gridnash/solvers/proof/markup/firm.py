@@ -8,7 +8,7 @@ Where they are not, the curve must hold for the prices that are best for the fir
 as offered, when the firm is shrunk by the share ε: its units, contracts and rights alike. V is convex, and its slopes
 at ε are the surpluses that the whole firm would get at the prices which clear that market. Slopes of a convex function
 only rise, so the surplus at *any* clearing prices for one ε > 0 is at least that at *all* clearing prices for ε = 0.
-The curve is therefore the markup in the true market plus the surplus in the shrunk one, from a walk in each.
+On those pieces the curve is therefore the markup in the true market plus the surplus in the shrunk one.
 
 That holds for every ε, which only decides how close the bound is: too high by ε·V″, which is nothing among flat
 offers and about ε of profit otherwise, or by a whole step in price if one lies within ε of the firm's size. The
@@ -16,6 +16,7 @@ numerical slack is the engine's. It cannot see a limit that the shrinking passes
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,8 +37,8 @@ from gridnash.engine import (
 )
 from gridnash.models.games.markup import Markup
 from gridnash.models.market.clearing import PRICE_LINE
-from gridnash.solvers.proof.markup.pieces import BEND, SLOPE, START, VALUE, weighted_sum
-from gridnash.solvers.proof.markup.tracing import BOUNDLESS, DEGENERATE, Parts, Portfolio, walk
+from gridnash.solvers.proof.markup.pieces import BEND, SLOPE, START, VALUE, patched, weighted_sum
+from gridnash.solvers.proof.markup.tracing import BOUNDLESS, Parts, Portfolio, walk
 from gridnash.solvers.proof.response import NotApplicable
 
 _SHRINKAGE = 1e-7  # ε, for a firm of at least a typical unit's size
@@ -47,8 +48,11 @@ _MOST_CALLS = 200  # of `walk`, in one direction
 _NO_TREND = 1e-9  # a smaller slope of the last piece is rounding
 
 
-class _PricesNotUnique(Exception):
-    pass
+class _Trace(NamedTuple):
+    """Pieces in the market's scaled money, and the intervals of multiples in which prices may not be unique."""
+
+    pieces: Floats
+    degenerate: Floats
 
 
 class MarkupFirm:
@@ -100,11 +104,11 @@ class MarkupFirm:
                 raise NotApplicable("its market did not clear by pivoting")
         if np.any(engine.problem.curvature[firm.columns[firm.bids & (firm.slope > 0)]] == 0):
             raise NotApplicable("a unit's slope is too small to tell from none")
-        try:
-            pieces = self._trace(engine, firm, Parts(markup=1.0, surplus=1.0), check)
-        except _PricesNotUnique:
-            markup = self._trace(engine, firm, Parts(markup=1.0, surplus=0.0), check)
-            pieces = weighted_sum([markup, self._most_surplus(engine, check)], np.ones(2))
+        pieces, degenerate = self._trace(engine, firm, Parts(markup=1.0, surplus=1.0), check)
+        if len(degenerate):
+            markup = self._trace(engine, firm, Parts(markup=1.0, surplus=0.0), check).pieces
+            at_best_prices = weighted_sum([markup, self._most_surplus(engine, check)], np.ones(2))
+            pieces = patched(pieces, at_best_prices, degenerate)
         self._engine = engine
         if self.highest >= BOUNDLESS > 1e3 * pieces[-2, START]:  # over so long a piece, rounding would pass for a trend
             pieces[-2, BEND] = 0.0
@@ -128,10 +132,10 @@ class MarkupFirm:
         if shrunk_market.settle() != DONE:
             raise NotApplicable("the prices that it is paid have no limit")
         shrunk_firm = firm._replace(slope=firm.slope / kept, exposure=firm.exposure * kept)
-        return self._trace(shrunk_market, shrunk_firm, Parts(markup=0.0, surplus=1 / kept), check)
+        return self._trace(shrunk_market, shrunk_firm, Parts(markup=0.0, surplus=1 / kept), check).pieces
 
-    def _trace(self, engine: Engine, firm: Portfolio, parts: Parts, check: Callable[[], None]) -> Floats:
-        """The pieces on both sides of the engine's solution, in the market's scaled money."""
+    def _trace(self, engine: Engine, firm: Portfolio, parts: Parts, check: Callable[[], None]) -> _Trace:
+        """Walk both ways from the engine's solution."""
         sides = []
         for end in (self.lowest, self.highest):
             status, met = self._walk(engine, firm, parts, end, check)
@@ -139,37 +143,42 @@ class MarkupFirm:
                 engine.make_room()
                 if engine.settle() == DONE:
                     return self._trace(engine, firm, parts, check)
-            if status == DEGENERATE:
-                raise _PricesNotUnique
             if status != DONE:
                 raise NotApplicable("its profit curve failed the KKT check")
             sides.append(met)
-        pieces = np.concatenate([sides[0][::-1], sides[1], np.zeros((1, 5))])
+        below, above = sides
+        pieces = np.concatenate([below.pieces[::-1], above.pieces, np.zeros((1, 5))])
         if len(pieces) == 1:
             raise NotApplicable("its range is too narrow for a curve")
         pieces[0, START] = self.lowest
         pieces[-1, START] = self.highest
-        return pieces
+        return _Trace(pieces, np.concatenate([below.degenerate, above.degenerate]))
 
     def _walk(
         self, engine: Engine, firm: Portfolio, parts: Parts, end: float, check: Callable[[], None]
-    ) -> tuple[int, Floats]:
+    ) -> tuple[int, _Trace]:
         multiple = self.nearest_cost
         if multiple == end:
-            return DONE, np.empty((0, 5))
+            return DONE, _Trace(np.empty((0, 5)), np.empty((0, 2)))
         basis = Basis._make(part.copy() for part in engine.basis)
         path = new_path(engine.problem)
         met = []
+        intervals = []
         for _ in range(_MOST_CALLS):
-            status, multiple, pieces = walk(engine.tape, basis, path, firm, parts, multiple, end)
+            status, multiple, pieces, degenerate = walk(engine.tape, basis, path, firm, parts, multiple, end)
             count_work(basis)
             met.append(pieces)
+            intervals.append(degenerate)
             if status != MOVING or path.last[2] > 10 * pivot_limit(basis.side.size):
                 break
             check()
         pieces = np.concatenate(met)
+        degenerate = np.concatenate(intervals)
         if status == FAILED and end < multiple < _ALL_BUT_FREE and len(pieces):
             # Slopes this small drown in rounding. Further down, prices hardly move and the firm's cost only rises.
             _, value, slope, _, error = pieces[-1]
-            return DONE, np.vstack([pieces, [end, value, 0.0, 0.0, error + multiple * (abs(slope) + abs(value))]])
-        return status, pieces
+            pieces = np.vstack([pieces, [end, value, 0.0, 0.0, error + multiple * (abs(slope) + abs(value))]])
+            if len(degenerate):
+                degenerate = np.vstack([degenerate, [end, multiple]])
+            status = DONE
+        return status, _Trace(pieces, degenerate)

@@ -57,6 +57,27 @@ def _add_piece(total: Floats, pieces: Floats, i: int, weight: float) -> None:
     total[ERROR] += weight * pieces[i, ERROR]
 
 
+def patched(pieces: Floats, patch: Floats, intervals: Floats) -> Floats:
+    """The function, with `patch` in place of every piece that touches an interval. Both share one range."""
+    count = len(pieces) - 1
+    first, last = _piece_at(pieces, np.sort(intervals, axis=1)).T
+    is_replaced = np.cumsum(np.bincount(first, minlength=count + 1) - np.bincount(last + 1, minlength=count + 1)) > 0
+    starts = np.union1d(pieces[:-1, START], patch[:-1, START])
+    own = _piece_at(pieces, starts)
+    source = np.where(is_replaced[own], len(pieces) + _piece_at(patch, starts), own)
+    is_new = np.diff(source, prepend=-1) != 0
+    rows = np.vstack([pieces, patch])[source[is_new]]
+    distance = starts[is_new] - rows[:, START]
+    rows[:, START] = starts[is_new]
+    rows[:, VALUE] += distance * (rows[:, SLOPE] + distance * rows[:, BEND])
+    rows[:, SLOPE] += 2 * distance * rows[:, BEND]
+    return np.vstack([rows, pieces[-1]])
+
+
+def _piece_at(pieces: Floats, points: Floats) -> Ints:
+    return np.searchsorted(pieces[1:-1, START], points, side="right")
+
+
 def weighted_sum(functions: list[Floats], weights: Floats) -> Floats:
     """The sum of functions that share one range."""
     if len(functions) == 1 and weights[0] == 1:

@@ -25,6 +25,7 @@ from gridnash.engine import (
     LOWER,
     MOVING,
     NO_ROOM,
+    TIGHT,
     TRUSTED,
     UPPER,
     Basis,
@@ -43,7 +44,6 @@ from gridnash.engine import (
 from gridnash.solvers.proof.markup.pieces import BEND, ERROR, SLOPE, START, VALUE
 
 BOUNDLESS = 1e8  # stands for an infinite multiple
-DEGENERATE = -1  # a status: more limits were reached than prices need, so prices may not be unique
 _ORDER = 10  # of the series
 _OFFER_ERROR = 1e-12  # what one step may leave out, as a share of an offer
 _OVERSHOOT = 1e-11  # how far a long step may pass a limit
@@ -51,6 +51,7 @@ _SHORT_STEP = 1e-6  # as a share of k: its square is the error of a step of firs
 _PROFIT_ERROR = 1e-9  # of a quadratic that stands for a longer polynomial, as a share of profit
 _NOISE = 1e-9  # a smaller rate is rounding
 _STEPS_PER_CALL = 400
+_SAME_MULTIPLE = 1e-11  # as a share
 
 
 class Portfolio(NamedTuple):
@@ -73,12 +74,12 @@ class Parts(NamedTuple):
 @kernel
 def walk(
     tape: Tape, basis: Basis, path: Path, firm: Portfolio, parts: Parts, multiple: float, end: float
-) -> tuple[int, float, Floats]:
-    """Go on from `multiple` towards `end`. Returns a status, the multiple reached, and the pieces in the order met.
+) -> tuple[int, float, Floats, Floats]:
+    """Go on from `multiple` towards `end`. The status is MOVING if there is more to do.
 
-    The status is MOVING if there is more to do. A walk for both `parts` stops where prices may not be unique.
+    Returns a status, the multiple reached, the pieces in the order met, and the *degenerate* intervals as rows of their
+    two ends. In those, more limits are reached than prices need, so that prices may not be unique.
     """
-    needs_unique_prices = parts.markup != 0 and parts.surplus != 0
     direction = 1.0 if end > multiple else -1.0
     sloped = False
     for u in range(firm.columns.size):
@@ -89,20 +90,28 @@ def walk(
     duals = np.empty(shape)
     pieces = np.empty((_STEPS_PER_CALL, 5))
     count = 0
+    degenerate = np.empty((2 * _STEPS_PER_CALL, 2))
+    found = 0
+    is_degenerate = False
     at_limit = True
     pivoted = True
     for _ in range(_STEPS_PER_CALL):
         remaining = direction * (end - multiple)
         done = remaining <= 1e-15 * multiple or (sloped and direction < 0 and multiple < _NOISE)
-        just_freed = -1 if done else path.last[0]
-        if needs_unique_prices and (pivoted or done) and reached_without_binding(basis, path, just_freed):
-            return DEGENERATE, multiple, pieces[:0]
+        if pivoted or done:
+            is_degenerate = reached_without_binding(basis, path, -1 if done else path.last[0])
+            if is_degenerate:
+                degenerate[found, 0] = multiple * (1 - _SAME_MULTIPLE)
+                degenerate[found, 1] = multiple * (1 + _SAME_MULTIPLE)
+                found += 1
         if done:
-            return DONE, end, pieces[:count]
+            return DONE, end, pieces[:count], degenerate[:found]
         _set_cost_rates(basis, path, firm, multiple, direction, sloped)
         for i in range(basis.side.size):
             values[0, i] = basis.value[i]
             duals[0, i] = basis.dual[i]
+        last_pivot = path.last[0]
+        side_left = path.last[1]
         if at_limit or not sloped:
             order = 1
             longest = min(remaining, _SHORT_STEP * multiple) if sloped else remaining
@@ -116,15 +125,29 @@ def walk(
             status, moved = _long_step(tape, basis, path, min(remaining, longest), values, duals)
             at_limit = moved < longest or longest == 0
         if status not in (MOVING, DONE):
-            return NO_ROOM if status == NO_ROOM else FAILED, multiple, pieces[:count]
+            return NO_ROOM if status == NO_ROOM else FAILED, multiple, pieces[:count], degenerate[:found]
         if multiple + moved < BOUNDLESS / 2 and kkt_violation(basis, path.lower, path.upper, 1.0) > TRUSTED:
-            return FAILED, multiple, pieces[:count]
+            return FAILED, multiple, pieces[:count], degenerate[:found]
         if moved > 1e-12 * multiple:
             profit = _profit(firm, parts, multiple, direction, values, duals, order)
             pieces, count = _record(pieces, count, profit, multiple, direction, moved)
+            if is_degenerate or _stays_at_limit(basis, path, last_pivot, side_left):
+                # A hair short of the step's ends, which are judged by themselves.
+                degenerate[found, 0] = multiple + direction * moved * 1e-9
+                degenerate[found, 1] = multiple + direction * moved * (1 - 1e-9)
+                found += 1
         multiple = multiple + direction * moved
         pivoted = status == MOVING
-    return MOVING, multiple, pieces[:count]
+    return MOVING, multiple, pieces[:count], degenerate[:found]
+
+
+@subroutine
+def _stays_at_limit(basis: Basis, path: Path, i: int, side: int) -> bool:
+    """Whether number `i`, which a pivot freed from this `side`, has not moved away from it."""
+    if i < 0 or side == FREE or basis.side[i] != FREE:
+        return False
+    slack = basis.value[i] - path.lower[i] if side == LOWER else path.upper[i] - basis.value[i]
+    return slack <= TIGHT
 
 
 @subroutine
