@@ -8,6 +8,7 @@ import numpy as np
 
 from gridnash._common.arrays import Floats, Ints
 from gridnash._common.compiled import kernel, subroutine
+from gridnash.engine import parabola_peak
 
 START, VALUE, SLOPE, BEND, ERROR = range(5)
 _FRESH_SUM = 1.05  # a running sum is begun again once the variable has grown by this factor
@@ -41,12 +42,7 @@ def tops(pieces: Floats) -> tuple[Floats, Floats]:
     heights = np.empty(len(pieces) - 1)
     for i in range(len(places)):
         length = pieces[i + 1, START] - pieces[i, START]
-        slope = pieces[i, SLOPE]
-        bend = pieces[i, BEND]
-        if slope > 0 and slope + 2 * bend * length < 0:
-            distance = -slope / (2 * bend)
-        else:
-            distance = length if slope + bend * length > 0 else 0.0
+        distance = parabola_peak(pieces[i, SLOPE], -pieces[i, BEND], 0.0, length)
         places[i] = pieces[i, START] + distance
         heights[i] = _value(pieces, i, distance)
     return places, heights
@@ -59,6 +55,27 @@ def _add_piece(total: Floats, pieces: Floats, i: int, weight: float) -> None:
     total[SLOPE] += weight * (pieces[i, SLOPE] + 2 * distance * pieces[i, BEND])
     total[BEND] += weight * pieces[i, BEND]
     total[ERROR] += weight * pieces[i, ERROR]
+
+
+def patched(pieces: Floats, patch: Floats, intervals: Floats) -> Floats:
+    """The function, with `patch` in place of every piece that touches an interval. Both share one range."""
+    count = len(pieces) - 1
+    first, last = _piece_at(pieces, np.sort(intervals, axis=1)).T
+    is_replaced = np.cumsum(np.bincount(first, minlength=count + 1) - np.bincount(last + 1, minlength=count + 1)) > 0
+    starts = np.union1d(pieces[:-1, START], patch[:-1, START])
+    own = _piece_at(pieces, starts)
+    source = np.where(is_replaced[own], len(pieces) + _piece_at(patch, starts), own)
+    is_new = np.diff(source, prepend=-1) != 0
+    rows = np.vstack([pieces, patch])[source[is_new]]
+    distance = starts[is_new] - rows[:, START]
+    rows[:, START] = starts[is_new]
+    rows[:, VALUE] += distance * (rows[:, SLOPE] + distance * rows[:, BEND])
+    rows[:, SLOPE] += 2 * distance * rows[:, BEND]
+    return np.vstack([rows, pieces[-1]])
+
+
+def _piece_at(pieces: Floats, points: Floats) -> Ints:
+    return np.searchsorted(pieces[1:-1, START], points, side="right")
 
 
 def weighted_sum(functions: list[Floats], weights: Floats) -> Floats:
