@@ -121,7 +121,7 @@ def test_other_games_of_quantities_have_one_price_vector_too(game):
 
 @pytest.mark.parametrize("name", OPTIONS)
 def test_no_result_on_a_round_market_fails_the_audit(name):
-    """A quick part of benchmarks/round_markets.py, with other markets for each game."""
+    """Each game takes other markets. benchmarks/verdicts.py audits many more."""
     first, proved = 10 * list(OPTIONS).index(name), 0
     for seed in range(first, first + 6):
         if game := game_called(name, round_market(seed)):
