@@ -1,9 +1,9 @@
-"""The first run after installing, which compiles the solver, against that of an older checkout.
+"""The first run after installing, which compiles the solver; and that of an older checkout, if its folder is given.
 
-    python benchmarks/first_run.py OLDER [--repeats 1] [--command "solve four_firms"]
+    python benchmarks/first_run.py [OLDER] [--repeats 1] [--command "solve four_firms"]
 
-OLDER is the folder of the other checkout. Every run is a new process with an empty cache of compiled code, and the two
-checkouts take turns. Times are CPU time, and the least of the repeats.
+Every run is a new process with an empty cache of compiled code, and the checkouts take turns. Times are CPU time, and
+the least of the repeats.
 """
 
 import os
@@ -28,18 +28,20 @@ def first_run(checkout, words):
 
 def main():
     parser = ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("older", type=Path)
+    parser.add_argument("older", type=Path, nargs="?")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--command", default="solve ieee30 --game cournot")
     args = parser.parse_args()
-    if not (args.older / "gridnash" / "__main__.py").is_file():
+    if args.older and not (args.older / "gridnash" / "__main__.py").is_file():
         parser.error(f"{args.older} is no checkout of gridnash")
-    checkouts = args.older.resolve(), Path(__file__).resolve().parents[1]
+    checkouts = [Path(__file__).resolve().parents[1]]
+    if args.older:
+        checkouts.append(args.older.resolve())
     times = [[first_run(checkout, args.command.split()) for checkout in checkouts] for _ in range(args.repeats)]
-    older, ours = map(min, zip(*times, strict=True))
-    print(
-        f"the first `{args.command}`: {ours:.1f} s here, {older:.1f} s in {args.older}, a ratio of {ours / older:.2f}"
-    )
+    least = [min(repeats) for repeats in zip(*times, strict=True)]
+    print(f"the first `{args.command}`: {least[0]:.1f} s")
+    if args.older:
+        print(f"in {args.older}: {least[1]:.1f} s, a ratio of {least[0] / least[1]:.2f}")
 
 
 if __name__ == "__main__":

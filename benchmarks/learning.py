@@ -4,9 +4,10 @@ import argparse
 import sys
 import tracemalloc
 from pathlib import Path
-from time import perf_counter, process_time
+from time import process_time
 
 import numpy as np
+from measures import seconds
 
 import gridnash as gn
 from gridnash.models.designs.learning.generators import letter_case, pool_of
@@ -17,15 +18,6 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import plain_pool
 
 
-def best_time(run, clock, tries):
-    times = []
-    for _ in range(tries):
-        started = clock()
-        run()
-        times.append(clock() - started)
-    return min(times)
-
-
 def kernel_and_plain(players, rounds, tries):
     """CPU microseconds a round."""
     rng = np.random.default_rng(0)
@@ -33,8 +25,8 @@ def kernel_and_plain(players, rounds, tries):
     periods, chances = rng.integers(30, 81, (players, 2)), np.array([0.35, 0.35, 0.3])
     rules = Rules(steps, periods, np.full(players, 0.05), chances, False, False)
     market, no_record = np.empty((len(MARKET_FIGURES), rounds)), np.empty((0, 0, 0))
-    kernel = best_time(lambda: play(pool, rules, np.random.default_rng(1), market, no_record), process_time, tries + 1)
-    plain = best_time(lambda: plain_pool.play(pool, rules, np.random.default_rng(1), rounds), process_time, tries)
+    kernel = seconds(lambda: play(pool, rules, np.random.default_rng(1), market, no_record), tries + 1, process_time)
+    plain = seconds(lambda: plain_pool.play(pool, rules, np.random.default_rng(1), rounds), tries, process_time)
     return kernel / rounds * 1e6, plain / rounds * 1e6
 
 
@@ -60,8 +52,7 @@ def main():
         print(f"{players:7}  {kernel:15.3f}  {plain:14.1f}  {plain / kernel:5.0f}")
 
     one, two = (
-        best_time(lambda n=n: gn.learn(rounds=args.rounds, repeats=args.repeats, threads=n), perf_counter, args.tries)
-        for n in (1, 2)
+        seconds(lambda n=n: gn.learn(rounds=args.rounds, repeats=args.repeats, threads=n), args.tries) for n in (1, 2)
     )
     print(f"\n{args.repeats} games: {one:.2f} s on one thread, {two:.2f} s on two, ratio {one / two:.2f} (target 1.7)")
     few, many = peak_megabytes(20), peak_megabytes(200)

@@ -1,53 +1,28 @@
-"""Periods that nothing couples: a month of a real market, the growth of time with the horizon, and a year's memory.
+"""Periods that nothing couples: a month on five zones, the growth of time with the horizon, and a year's memory.
 
-    python benchmarks/periods.py REAL [--only clear period month scaling year] [--time-limit 300] [--hours 8760]
+    python benchmarks/periods.py [--real FOLDER ...] [--only clear period month scaling year] [--hours 8760]
 
-REAL holds the case nem_month, which the manual describes. `period` and `scaling` count this process's CPU time, and
-`month` and `year` use all cores. The targets are a period at a tenth of SCIP's `verify` of it, a month with a proved
-regret of at most 0.1%, ten times the periods in eleven times the time, and a year in 2 GB.
+The month is nem_month. `period` and `scaling` count this process's CPU time, and `month` and `year` use all cores. The
+targets are a period at a tenth of SCIP's `verify` of it, a month with a proved regret of at most 0.1%, ten times the
+periods in eleven times the time, and a year in 2 GB. `scaling` and `year` are always synthetic.
 """
 
 import threading
 from argparse import ArgumentParser
 from contextlib import suppress
-from pathlib import Path
 from time import perf_counter, process_time, sleep
 
+import markets
 import numpy as np
-import pandas as pd
 import psutil
+from measures import cpu_seconds
 
 import gridnash as gn
 
-NEM_COST = 296_569_859.92
-
-
-def cpu_seconds(function, *args, **options):
-    started = process_time()
-    return function(*args, **options), process_time() - started
-
 
 def nem(args, first=None, last=None):
-    case = gn.load(args.real / "nem_month").with_periods(first, last)
+    case = markets.load("nem_month", args.real).with_periods(first, last)
     return gn.make_market(case, elasticity=0.1, reference_price=90)
-
-
-def five_zones(hours):
-    """Four firms with three plants each and a fringe, in a chain of zones. Demand goes by the day and the season."""
-    rng, zones = np.random.default_rng(0), list("ABCDE")
-    units = [
-        {"name": f"{firm}{k}", "bus": rng.choice(zones), "cost_intercept": rng.uniform(15, 50), "firm": firm}
-        for firm in "WXYZ"
-        for k in range(3)
-    ]
-    fringe = [{"name": f"fringe {zone}", "bus": zone, "cost_intercept": 40, "strategic": False} for zone in zones]
-    generators = pd.DataFrame(units + fringe).assign(cost_slope=0.04, p_max=600)
-    demands = pd.DataFrame({"name": zones, "bus": zones, "price_intercept": 150, "price_slope": 0.1})
-    links = pd.DataFrame({"name": list("1234"), "from_bus": zones[:-1], "to_bus": zones[1:], "p_max": 2000})
-    t, periods = np.arange(hours)[:, None], [f"h{hour + 1}" for hour in range(hours)]
-    level = 150 + 30 * np.sin(2 * np.pi * t / 24) + 10 * np.sin(2 * np.pi * t / 8760) + rng.normal(0, 3, (hours, 5))
-    series = {"demands-price_intercept": pd.DataFrame(level, periods, zones)}
-    return gn.Case(generators, demands, links=links, periods=periods, series=series)
 
 
 def verdicts(result):
@@ -55,14 +30,15 @@ def verdicts(result):
 
 
 def clear(args):
-    outcome, seconds = cpu_seconds(gn.clear, gn.load(args.real / "nem_month"))
-    assert abs(outcome.cost - NEM_COST) < 0.01
-    print(f"clear nem_month: {outcome.cost:,.2f} in {seconds:.1f} s")
+    case = markets.load("nem_month", args.real)
+    outcome, seconds = cpu_seconds(gn.clear, case)
+    print(f"clear {case.name}: {outcome.cost:,.2f} in {seconds:.1f} s")
 
 
 def period(args):
     """The first pass gives each period its equilibrium, or a profile close to one, and its certificate."""
-    game, finished = gn.Cournot(nem(args, args.first, args.first + 47)), []
+    game = gn.Cournot(nem(args, args.first, args.first + 47))
+    finished = []
 
     def after_first_pass(row):
         finished.append((process_time(), row["verdict"]))
@@ -74,7 +50,8 @@ def period(args):
     started = process_time()
     with suppress(StopIteration):
         gn.solve(game, workers=1, time_limit=1e5, progress=after_first_pass)
-    ours, proved = (finished[-1][0] - started) / len(finished), sum(verdict == "nash" for _, verdict in finished)
+    ours = (finished[-1][0] - started) / len(finished)
+    proved = sum(verdict == "nash" for _, verdict in finished)
     checks = []
     for name in game.periods[4::8]:
         alone = game.in_period(name)
@@ -88,7 +65,7 @@ def period(args):
 def month(args):
     game = gn.Cournot(nem(args))
     result = gn.solve(game, time_limit=args.time_limit)
-    print(f"solve nem_month: regret {result.regret_share:.4%}, proved {result.regret_bound_share:.4%}")
+    print(f"solve {game.case.name}: regret {result.regret_share:.4%}, proved {result.regret_bound_share:.4%}")
     print(f"  in {result.seconds:.0f} s; {verdicts(result)}")
 
 
@@ -96,17 +73,19 @@ def scaling(args):
     def solved(case):
         return gn.solve(gn.Cournot(case), workers=1, time_limit=1e5)
 
-    solved(five_zones(3))
+    solved(markets.five_zones(3))
     times = []
     for hours in (args.hours // 100, args.hours // 100 * 10):
-        result, seconds = cpu_seconds(solved, five_zones(hours))
+        result, seconds = cpu_seconds(solved, markets.five_zones(hours))
         times.append(seconds)
         print(f"{hours} periods: {seconds:.1f} s; {verdicts(result)}")
     print(f"ten times the periods: {times[1] / times[0]:.1f} times the time")
 
 
 def year(args):
-    peak, me, started = [0], psutil.Process(), perf_counter()
+    peak = [0]
+    me = psutil.Process()
+    started = perf_counter()
 
     def watch():
         while True:
@@ -115,7 +94,7 @@ def year(args):
             sleep(0.2)
 
     threading.Thread(target=watch, daemon=True).start()
-    result = gn.solve(gn.Cournot(five_zones(args.hours)), time_limit=args.year_limit)
+    result = gn.solve(gn.Cournot(markets.five_zones(args.hours)), time_limit=args.year_limit)
     result.to_dict()
     print(f"{args.hours} hours: {perf_counter() - started:.0f} s, {peak[0] / 1e6:,.0f} MB in all processes")
     print(f"  {verdicts(result)}; proved regret {result.regret_bound_share:.4%}")
@@ -124,7 +103,7 @@ def year(args):
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (clear, period, month, scaling, year)}
     parser = ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("real", type=Path)
+    markets.add_real_option(parser)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--first", type=int, default=481, help="the first of the 48 periods that are timed")
     parser.add_argument("--time-limit", type=float, default=300.0, help="for the month")

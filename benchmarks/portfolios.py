@@ -1,21 +1,20 @@
 """Firms with many units: speed beside SCIP, the regret that a search leaves, and whether time limits hold.
 
-    python benchmarks/portfolios.py REAL MARKETS [--only response whole blocks search limits] [--game cournot ...]
+    python benchmarks/portfolios.py [--real FOLDER ...] [--only response whole blocks search limits] [--game cournot]
 
-REAL holds the cases one_bus, rts_peak, rts_tight, case118_firms and nem_peak, which the manual describes.
-MARKETS holds those that `markets.py` writes. SCIP's time for a best response leaves out building its MPEC, and ours
-includes all of its Python. A SCIP run that reaches its time limit makes a ratio a lower bound, marked with >.
+SCIP's time for a best response leaves out building its MPEC, and ours includes all of its Python. A SCIP run that
+reaches its time limit makes a ratio a lower bound, marked with >.
 """
 
 import signal
 import threading
 from argparse import ArgumentParser
-from pathlib import Path
 from statistics import geometric_mean
 from time import perf_counter
 
+import markets
 import numpy as np
-from speed import peak_megabytes, seconds, start_of
+from measures import peak_megabytes, seconds, start_of
 
 import gridnash as gn
 from gridnash.models.games.catalog import make_game
@@ -27,9 +26,10 @@ LARGE = ["pglib300", "pglib1354"]
 
 
 def load(args, name):
-    """A real case, or a PGLib market with all its units dealt out to five firms. Flags vary owners and limits."""
-    case = gn.load((args.markets if name.startswith("pglib") else args.real) / name.removesuffix("_three"))
-    units, rng = case.generators, np.random.default_rng(args.owners or 0)
+    """A market of portfolios, or a large grid with its units dealt out to five firms. Flags vary owners and limits."""
+    case = markets.load(name.removesuffix("_three"), args.real)
+    units = case.generators
+    rng = np.random.default_rng(args.owners or 0)
     if name.endswith("_three"):
         units.loc[gn.clear(case).dispatch.nlargest(3).index, "firm"] = "three"
     elif name in LARGE:
@@ -37,23 +37,26 @@ def load(args, name):
     elif args.owners:
         plants = units[units.strategic].groupby(["firm", "bus"]).ngroup()
         units.loc[plants.index, "firm"] = rng.choice(list("VWXYZ"), plants.max() + 1)[plants]
-    return case.replace(generators=units, lines=case.lines.assign(limit=case.lines.limit * args.limit_scale))
+    return markets.with_scaled_limits(case.replace(generators=units), args.limit_scale)
 
 
 def beside_scip(args, game, firm):
     """The ratio of SCIP's time to ours for one best response, after checking that they agree."""
-    strategies, ours = start_of(game), []
+    strategies = start_of(game)
+    ours = []
     first = seconds(lambda: ours.append(gn.best_response(game, firm, strategies)), 2)
     time = min(first, seconds(lambda: gn.best_response(game, firm, strategies), int(min(0.3 / first, 50)) + 1))
-    m, endings = game.mpec(firm), []
+    m = game.mpec(firm)
+    endings = []
     problem = QuadraticProblem(m)
     theirs = seconds(lambda: endings.append(maximize(problem, args.scip_limit)))
-    (status, bound), found = endings[0], ours[0]
+    status, bound = endings[0]
+    found = ours[0]
     assert found.solver == "portfolio" and m.profit() <= found.bound * (1 + 1e-6)
     assert bound is None or found.profit <= bound * m.price_unit * (1 + 1e-6)
     cut = ">" if status == "timelimit" else " "
     print(
-        f"  {game.case.name:<14} {firm:<16} {time * 1e3:>9.2f} ms {theirs:>7.2f} s {cut}{theirs / time:>8,.0f}",
+        f"  {game.case.name:<18} {firm:<16} {time * 1e3:>9.2f} ms {theirs:>7.2f} s {cut}{theirs / time:>8,.0f}",
         flush=True,
     )
     return theirs / time
@@ -73,20 +76,21 @@ def response(args, name):
 
 
 def whole(args, name):
-    case, results = load(args, "rts_peak"), []
+    case = load(args, "rts_peak")
+    results = []
     ours = seconds(lambda: results.append(gn.solve(make_game(name, case))), 2)
     theirs = seconds(
         lambda: results.append(gn.verify(make_game(name, case), results[0].strategies, solver="scip", time_limit=300))
     )
-    print(
-        f"  rts_peak: solve {ours:.2f} s ({results[0].verdict}), SCIP's verify {theirs:.2f} s ({results[-1].verdict})"
-    )
+    print(f"  {case.name}: solve {ours:.2f} s ({results[0].verdict})")
+    print(f"  SCIP's verify {theirs:.2f} s ({results[-1].verdict})")
 
 
 def blocks(args, name):
     """Each flat block becomes ten, whose costs rise by 1% in all."""
     for market in ("one_bus", "rts_peak", "rts_tight"):
-        case, times = load(args, market), []
+        case = load(args, market)
+        times = []
         units = case.generators
         finer = units.loc[units.index.repeat(10)].rename_axis(None)
         finer = finer.set_axis([f"{unit}/{k}" for unit in units.index for k in range(10)]).rename_axis("name")
@@ -95,16 +99,17 @@ def blocks(args, name):
         for each in (case, case.replace(generators=finer)):
             game = make_game(name, each)
             times.append(seconds(lambda game=game: gn.verify(game, start_of(game), time_limit=120), 2))
-        print(f"  {market}: verify {times[0]:.3g} s, tenfold {times[1]:.3g} s: {times[1] / times[0]:.1f}x")
+        print(f"  {case.name}: verify {times[0]:.3g} s, tenfold {times[1]:.3g} s: {times[1] / times[0]:.1f}x")
     print(f"  peak memory {peak_megabytes():,.0f} MB")
 
 
 def search(args, name):
     for market in args.cases or [*NETWORKS, *LARGE]:
-        result = gn.solve(make_game(name, load(args, market)), time_limit=args.time_limit)
+        case = load(args, market)
+        result = gn.solve(make_game(name, case), time_limit=args.time_limit)
         bound = result.regret_bound.sum(skipna=False) / result.profits[result.regret.index].abs().sum()
         print(
-            f"  {market:<14} {result.verdict:<16} {'mixed' if result.mixed else 'pure':<6} "
+            f"  {case.name:<18} {result.verdict:<16} {'mixed' if result.mixed else 'pure':<6} "
             f"regret {result.regret_share:.4%}, proved {bound:.4%}, "
             f"price {result.average_price:.3f}, {result.seconds:.1f} s",
             flush=True,
@@ -117,7 +122,8 @@ def limits(args, name):
     runs += [{"method": "diagonalization", "solver": solver} for solver in ("scip", "ipopt", "local", "multistart")]
     runs += [{"solver": solver} for solver in (None, "scip")]
     for market in args.cases or ["one_bus", *NETWORKS, *LARGE]:
-        game, late = make_game(name, load(args, market)), {}
+        game = make_game(name, load(args, market))
+        late = {}
         gn.verify(game, start_of(game), time_limit=0.1)
         for options in runs:
 
@@ -130,7 +136,8 @@ def limits(args, name):
             if args.runs and label not in args.runs:
                 continue
             late[label if "method" in options else f"verify {label}"] = run(2.0).seconds - 2.0, after_ctrl_c(run)
-        print(f"  {market}:", ", ".join(f"{label} {a:+.1f}/{b:.1f}" for label, (a, b) in late.items()), flush=True)
+        delays = ", ".join(f"{label} {limit:+.1f}/{ctrl_c:.1f}" for label, (limit, ctrl_c) in late.items())
+        print(f"  {game.case.name}: {delays}", flush=True)
 
 
 def after_ctrl_c(run):
@@ -145,8 +152,7 @@ def after_ctrl_c(run):
 def main():
     parts = {"response": response, "whole": whole, "blocks": blocks, "search": search, "limits": limits}
     parser = ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("real", type=Path)
-    parser.add_argument("markets", type=Path)
+    markets.add_real_option(parser)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--game", nargs="+", default=["cournot", "sfe-k"])
     parser.add_argument("--runs", nargs="+", help="for limits: these methods and solvers, in place of all")

@@ -1,13 +1,13 @@
 """Clear PyPSA networks over all their snapshots, and compare costs and unique prices with PyPSA's own.
 
     python benchmarks/pypsa_check.py FOLDER
-    python benchmarks/pypsa_check.py --draws 250
+    python benchmarks/pypsa_check.py [--draws 250]
 
 FOLDER holds .nc files and CSV exports, such as PyPSA's examples scigrid-de and storage-hvdc.nc. PyPSA first solves an
 expansion and fixes its capacities. A price may differ only if it is not unique: that is, if PyPSA itself gets one from
 the simplex method, which ends at a vertex of the set of prices, and another from an interior-point method.
 
---draws compares costs on that many seeded networks instead, of which the tests take the first few.
+Without a folder it compares costs on so many seeded networks, of which the tests take the first few.
 """
 
 import argparse
@@ -90,9 +90,9 @@ def check_draws(count, scratch):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    networks = parser.add_mutually_exclusive_group(required=True)
+    networks = parser.add_mutually_exclusive_group()
     networks.add_argument("folder", type=Path, nargs="?")
-    networks.add_argument("--draws", type=int, help="the number of seeded networks")
+    networks.add_argument("--draws", type=int, default=250, help="the number of seeded networks")
     parser.add_argument("--only", default="", help="the networks whose names contain this")
     args = parser.parse_args()
     pypsa.options.general.allow_network_requests = False  # or else its loaders look for updates online

@@ -1,9 +1,9 @@
 """The speed and memory targets of the core, each as a ratio within this run.
 
-    python benchmarks/speed.py FOLDER [--only response verify start-up scale]
+    python benchmarks/speed.py [--real FOLDER ...] [--only response verify start-up scale]
 
-FOLDER holds the markets that `markets.py` writes. Here SCIP's time for a best response leaves out building its MPEC,
-and the time of `path` includes all of its Python. A SCIP run that reaches the time limit makes a ratio a lower bound.
+SCIP's time for a best response leaves out building its MPEC, and the time of `path` includes all of its Python. A SCIP
+run that reaches the time limit makes a ratio a lower bound.
 """
 
 import subprocess
@@ -11,10 +11,11 @@ import sys
 from argparse import ArgumentParser
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 from statistics import mean
 from time import perf_counter
 
+import markets
+from measures import peak_megabytes, seconds, start_of
 from pyomo.contrib.solver.solvers.highs import Highs
 
 import gridnash as gn
@@ -25,32 +26,21 @@ from gridnash.solvers.proof.scip import maximize
 
 DEPENDENCIES = "import highspy, numba, numpy, pandas, pyomo.environ, pyscipopt, scipy.sparse.linalg"
 
-
-def seconds(work, repeats=1):
-    """The least time of some repeats."""
-    times = []
-    for _ in range(repeats):
-        started = perf_counter()
-        work()
-        times.append(perf_counter() - started)
-    return min(times)
+GRIDS = ["pglib300", "pglib1354", "pglib2869", "pglib9241"]
 
 
 def report(what, ours, theirs, target):
     print(f"{what:<58} {ours:>10.4g} s {theirs:>10.4g} s {theirs / ours:>12,.2f}   {target}", flush=True)
 
 
-def start_of(game):
-    return dict(zip(game.variables, game.start(), strict=True))
-
-
 def against_scip(args, market, target):
-    game = make_game(args.game, gn.load(args.folder / market))
-    strategies, firms = start_of(game), list(game.players)[:3]
+    game = make_game(args.game, markets.load(market, args.real))
+    strategies = start_of(game)
+    firms = list(game.players)[:3]
     ours = seconds(lambda: [gn.best_response(game, firm, strategies) for firm in firms], 20) / len(firms)
     problems = [QuadraticProblem(game.mpec(firm)) for firm in firms]
     theirs = mean(seconds(lambda problem=problem: maximize(problem, args.time_limit)) for problem in problems)
-    report(f"{market}: a best response, against SCIP", ours, theirs, target)
+    report(f"{game.case.name}: a best response, against SCIP", ours, theirs, target)
 
 
 def response(args):
@@ -64,31 +54,25 @@ def whole_verify(case, name, solver=None):
 
 
 def verify(args):
-    case = gn.load(args.folder / "pglib57_tight")
-    ours, theirs = (
-        seconds(lambda: whole_verify(case, args.game), 5),
-        seconds(lambda: whole_verify(case, args.game, "scip")),
-    )
-    report("pglib57_tight: a whole verify, against SCIP", ours, theirs, "at least 30")
+    case = markets.load("pglib57_tight", args.real)
+    ours = seconds(lambda: whole_verify(case, args.game), 5)
+    theirs = seconds(lambda: whole_verify(case, args.game, "scip"))
+    report(f"{case.name}: a whole verify, against SCIP", ours, theirs, "at least 30")
 
 
 def start_up(args):
     def run(*words):
         return seconds(lambda: subprocess.run([sys.executable, *words], check=True, capture_output=True), 5)
 
-    ours, theirs = run("-m", "gridnash", "solve", "ieee30", "--game", "cournot"), run("-c", DEPENDENCIES)
+    ours = run("-m", "gridnash", "solve", "ieee30", "--game", "cournot")
+    theirs = run("-c", DEPENDENCIES)
     report("solve ieee30, against importing the dependencies", ours, theirs, "at least 0.5")
 
 
-def peak_megabytes():
-    """Of this process alone, on Linux. `getrusage` would count its parent's too."""
-    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
-
-
-def certify_alone(path, name):
+def certify_alone(case, name):
     """In a process of its own: the time of a whole verify, whether every regret is proved, and the peak memory."""
     whole_verify(gn.load("two_bus"), name)
-    case, results = gn.load(path), []
+    results = []
     time = seconds(lambda: results.append(whole_verify(case, name)), 3)
     return time, results[0].regret_bound.notna().all(), peak_megabytes()
 
@@ -101,24 +85,25 @@ def cold_clearing(case, limit):
 
 def scale(args):
     times = {}
-    for market in ("pglib300", "pglib1354", "pglib2869", "pglib9241"):
+    for market in args.grids:
+        case = markets.load(market, args.real)
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            times[market], proved, megabytes = pool.submit(certify_alone, args.folder / market, args.game).result()
-        print(f"{market}: a whole verify takes {times[market]:.3g} s in {megabytes:,.0f} MB; proved: {proved}")
-    for market in ("pglib1354", "pglib2869"):
-        case, started = gn.load(args.folder / market), perf_counter()
-        ending = cold_clearing(case, args.time_limit)
-        report(
-            f"{market}: against one cold HiGHS clearing ({ending})", times[market], perf_counter() - started, "above 1"
-        )
-    report("a whole verify of pglib300, against pglib1354", times["pglib300"], times["pglib1354"], "at most 20")
+            times[market], proved, megabytes = pool.submit(certify_alone, case, args.game).result()
+        print(f"{case.name}: a whole verify takes {times[market]:.3g} s in {megabytes:,.0f} MB; proved: {proved}")
+        if market in ("pglib1354", "pglib2869"):
+            started = perf_counter()
+            ending = cold_clearing(case, args.time_limit)
+            report(f"  against one cold HiGHS clearing ({ending})", times[market], perf_counter() - started, "above 1")
+    if {"pglib300", "pglib1354"} <= set(times):
+        report("a whole verify of 300 buses, against 1,354", times["pglib300"], times["pglib1354"], "at most 20")
 
 
 def main():
     parts = {"response": response, "verify": verify, "start-up": start_up, "scale": scale}
     parser = ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
+    markets.add_real_option(parser)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--grids", nargs="+", default=GRIDS, help="for scale")
     parser.add_argument("--game", default="sfe-intercept")
     parser.add_argument("--time-limit", type=float, default=60.0, help="for each run of SCIP or HiGHS")
     args = parser.parse_args()

@@ -25,7 +25,9 @@ from support.tied_grids import errors, tied_grid, withheld
 
 
 def seeded_grids(count):
-    worst, unshared, clearings = np.zeros(2), 0, 10
+    worst = np.zeros(2)
+    unshared = 0
+    clearings = 10
     for seed in range(count):
         case = tied_grid(seed)
         worst = np.maximum(worst, errors(case, gn.clear(case)))
@@ -58,11 +60,11 @@ def germany(path):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--real", type=Path, metavar="FOLDER", help="also clear the public grids in this")
     parser.add_argument("--grids", type=int, default=100, help="how many seeded grids")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")  # of what the public grids hold that a case leaves out
     passed = [seeded_grids(arguments.grids)]
-    if arguments.folder:
-        passed += [california(arguments.folder / "CaliforniaTestSystem.m"), germany(arguments.folder / "scigrid-de")]
+    if arguments.real:
+        passed += [california(arguments.real / "CaliforniaTestSystem.m"), germany(arguments.real / "scigrid-de")]
     sys.exit(not all(passed))
