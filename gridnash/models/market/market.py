@@ -105,7 +105,7 @@ class Market:
         self._price_cap = case.price_cap
         self.program = program = extract(model)
         self._balance_rows = [row for _, row in sorted(program.rows_of(model.balance).items())]
-        self._radial_areas: dict[bytes, RadialAreas] = {}
+        self.prepared: dict[Any, Any] = {}  # what follows from the matrix alone, and so serves every period
         self.floors = np.full(len(data.costs), case.price_floor)  # what each unit is paid for output that it spills
         self.caps = np.full(len(data.costs), case.price_cap)  # and what it pays for a purchase that is not delivered
         work.BUILDING.count(len(program.variables))
@@ -241,14 +241,19 @@ class Market:
         ceiling = self.ceiling / self.price
         return PriceSet(self.network.tape, point, self.bus_prices, floor, ceiling, self._sides())
 
+    @property
+    def problem(self) -> Problem:
+        """The reduced problem, not to be changed. Its generators have whatever offers were cleared last."""
+        return self._problem
+
     def radial_areas(self) -> RadialAreas:
         """The parts of the network without loop flows, losses or costs. Periods that are alike in that share them."""
         paths = Paths.of(self.data)
-        key = np.concatenate(paths).tobytes()
-        if key not in self._radial_areas:
+        key = RadialAreas, np.concatenate(paths).tobytes()
+        if key not in self.prepared:
             decisions = self.program.variables[: self.network.decisions]
-            self._radial_areas[key] = radial_areas(self.case, self.model, decisions, paths)
-        return self._radial_areas[key]
+            self.prepared[key] = radial_areas(self.case, self.model, decisions, paths)
+        return self.prepared[key]
 
     def bus_prices(self, duals: Floats) -> Floats:
         """From the duals of the reduced rows, the price at each bus, in the order of their names."""

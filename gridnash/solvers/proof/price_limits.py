@@ -30,7 +30,7 @@ class PriceLimits:
         market = game.market
         program = market.program
         self.areas = areas = market.radial_areas()
-        self._lowest = np.full(areas.count, game.case.price_floor)
+        self._lowest = np.full(areas.count, float(game.case.price_floor))
         self._highest = np.full(areas.count, market.ceiling)
 
         generators = len(market.costs)
@@ -57,9 +57,9 @@ class PriceLimits:
         return limits
 
     def _widen(self, limits: PriceRange, decisions: Ints, lowest: Floats, highest: Floats) -> None:
-        area = self.areas.of_decision[decisions]
-        np.minimum.at(limits.lowest, area[area >= 0], lowest[area >= 0])
-        np.maximum.at(limits.highest, area[area >= 0], highest[area >= 0])
+        is_in = self.areas.of_decision[decisions] == np.arange(self.areas.count)[:, None]
+        limits.lowest[:] = np.minimum(limits.lowest, np.where(is_in, lowest, np.inf).min(axis=1, initial=np.inf))
+        limits.highest[:] = np.maximum(limits.highest, np.where(is_in, highest, -np.inf).max(axis=1, initial=-np.inf))
 
 
 def _asked(offers: Floats, ranges: Floats) -> PriceRange:

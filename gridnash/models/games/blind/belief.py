@@ -78,6 +78,7 @@ class BelievedMarket(Market):
             row_upper=net_supply,
         )
         self.network = markets.network
+        self.prepared = markets.prepared
         self._areas = RadialAreas(markets.count, {}, markets.of[traders], sign)
         self.islands = markets.count
         self.link_columns = traders[:0]

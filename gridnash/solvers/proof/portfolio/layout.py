@@ -43,7 +43,6 @@ class Nodes:
     def __init__(self, market: Market, rows: int) -> None:
         network = self._network = market.network
         self.rows = rows
-        self.problem = market.clear(market.costs).problem
         # Two columns with the same product with two random vectors are the same column.
         weights = np.random.default_rng(0).uniform(1, 2, (2, network.rows)) * (np.arange(network.rows) < rows)
         marks = np.array([network.dual(weight)[0] for weight in weights])
@@ -81,40 +80,78 @@ class Layout:
     """
 
     def __init__(self, game: MarketGame, firm: str, scenarios: int, nodes: Nodes, pooled: bool) -> None:
-        market = game.market
-        accounts = game.accounts
-        f = game.accounts.firms.index(firm)
         self.nodes = nodes
         self.scenarios = scenarios
+        self._firm = firm
+        self._pooled = pooled
+        lowest, highest = self._read_units(game)
+        self._find_sites(game.market.network, lowest, highest)
+        self._sort_blocks(game)
+        self._read_market(game, lowest, highest)
+
+    def in_game(self, game: MarketGame) -> "Layout":
+        """The pooled layout of a firm that sets quantities, with the numbers of another period or belief."""
+        layout = copy(self)
+        layout._read_market(game, *layout._read_units(game))
+        return layout
+
+    def _read_units(self, game: MarketGame) -> tuple[Floats, Floats]:
+        """Take in the firm's costs and floors, and give each unit's lowest and highest offer."""
+        market = game.market
+        self._game = game
         self._scale = market.offer_scale
         self.money = market.megawatts * market.price
         self.is_exact = True
         self.spilling_pays = False
-        self.constant = self._fixed_income = float(accounts.constant[f])
-        self.reach = 4 * max((game.case.price_cap - game.case.price_floor) / market.price, 500.0)
-
-        # A bid that changes nothing, as a multiple of no cost, leaves a unit that bids its cost.
-        own = game.players[firm]
-        at_cost = ~game.offer_rate[own].any(axis=1) & (game.offer_base[own] == market.costs[game.columns[own]]).all(
-            axis=1
-        )
-        self.variables = own[~at_cost]
+        self.longest_ray = 4 * max((game.case.price_cap - game.case.price_floor) / market.price, 500.0)
+        self.variables = game.players[self._firm]
+        if not game.fixed_output:  # a bid that changes nothing, as a multiple of no cost, leaves a unit at its cost
+            is_true = (game.offer_base[self.variables] == market.costs[game.columns[self.variables]]).all(axis=1)
+            self.variables = self.variables[game.offer_rate[self.variables].any(axis=1) | ~is_true]
         self.units = game.columns[self.variables]
         self.costs = market.costs[self.units] * self._scale
         self._floors = market.floors[self.units] / market.price
         self._caps = market.caps[self.units] / market.price
         self.highest_floor = self._floors.max(initial=-np.inf)
         self.floors_differ = bool((self._floors < self.highest_floor).any())
-        lowest, highest = self._offer_limits(game, pooled)
+        return self._offer_limits(game)
+
+    def _read_market(self, game: MarketGame, lowest: Floats, highest: Floats) -> None:
+        """Write every block into the table as the model has it. `curves` then adds what the generators offer."""
+        f = game.accounts.firms.index(self._firm)
+        rows = self.nodes.rows
+        self.constant = self._fixed_income = float(game.accounts.constant[f])
+        self._exposure = np.zeros(self.size)
+        self._exposure[self.first_row :].reshape(self.scenarios, rows)[:] = game.accounts.exposures[f, :rows]
+        self._site_offers = self.units[self._leaders], lowest[self._leaders], highest[self._leaders]
+        self.rules = self._rules(game.fixed_output, *self._site_offers)
+
+        problem = game.market.problem
+        decisions = len(problem.cost)
+        blocks = np.zeros((4, decisions + rows))  # a row is a block with no cost, whose quantity is minus its activity
+        blocks[INTERCEPT, :decisions] = problem.cost
+        blocks[SLOPE, :decisions] = problem.curvature
+        blocks[MINIMUM] = problem.lower[: decisions + rows]
+        blocks[MAXIMUM] = problem.upper[: decisions + rows]
+        blocks = blocks[:, self._others]
+        blocks[INTERCEPT] *= self._sign
+        blocks[RANGE] = np.where(self._sign > 0, blocks[RANGE], -blocks[RANGE][::-1])
+        own_blocks = self._own_blocks(game.fixed_output).T
+        self._table = np.concatenate([own_blocks, *[blocks] * self.scenarios], axis=1).take(self._order, axis=1)
+
+    def _find_sites(self, network: Network, lowest: Floats, highest: Floats) -> None:
+        """Pool the firm's units, and number all the curves."""
+        nodes = self.nodes
+        scenarios = self.scenarios
         # Units pool only if one rule serves them all, which a limit with a slope cannot.
         alone = np.where((lowest[:, SLOPE] != 0) | (highest[:, SLOPE] != 0), self.units, -1)
         kinds = np.column_stack(
             [nodes.of[self.units], nodes.sign[self.units], lowest[:, INTERCEPT], highest[:, INTERCEPT], alone]
         )
-        _, leaders, self.site_of = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
+        _, self._leaders, self.site_of = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
 
         node_count = len(nodes.decision)
-        site_count = len(leaders)
+        site_count = len(self._leaders)
         rows = nodes.rows
         spill_count = site_count * scenarios * (scenarios > 1)
         self.sites = slice(scenarios * node_count, scenarios * node_count + site_count)
@@ -124,20 +161,13 @@ class Layout:
         self.is_own[self.sites.start : self.first_row] = True
 
         every = np.arange(scenarios)
-        leading = self.units[leaders]
+        leading = self.units[self._leaders]
         decision = np.concatenate([np.tile(nodes.decision, scenarios), leading, np.resize(leading, spill_count)])
         scenario = np.concatenate(
             [every.repeat(node_count), np.full(site_count, EVERY), every.repeat(site_count)[:spill_count]]
         )
-        self.links = _links(market.network, decision, scenario, node_count, self.sites.start)
+        self.links = _links(network, decision, scenario, node_count, self.sites.start)
         self._scenario = np.append(scenario, every.repeat(rows))
-        self._exposure = np.append(np.zeros(self.first_row), np.tile(accounts.exposures[f, :rows], scenarios))
-        self._price = market.price
-        has_limits = rows == market.network.rows and market.radial_areas().count
-        self._price_limits = PriceLimits(game, firm) if has_limits else None
-        self._site_offers = leading, lowest[leaders], highest[leaders]
-        self.rules = self._rules(game.fixed_output, *self._site_offers)
-        self._arrange(len(market.costs), accounts.units[accounts.owner == f], self._own_blocks(game.fixed_output))
 
     def with_costs(self, costs: Floats) -> "Layout":
         """The layout of a firm that sets quantities, with other costs and ranges for its units.
@@ -150,17 +180,17 @@ class Layout:
         layout._table = self._table.copy()
         if (costs[:, RANGE] != self.costs[:, RANGE]).any():
             layout.rules = layout._rules(True, *self._site_offers)
-        layout._table[:, self._own_places] = layout._own_blocks(True)[1].T
+        layout._table[:, self._own_places] = layout._own_blocks(True).T
         return layout
 
-    def _offer_limits(self, game: MarketGame, pooled: bool) -> tuple[Floats, Floats]:
+    def _offer_limits(self, game: MarketGame) -> tuple[Floats, Floats]:
         if not game.fixed_output:
             return offer_limits(game, self.variables)
         self.costs[:, RANGE] = np.column_stack([game.lower, game.upper])[self.variables] * self._scale[RANGE]
         intercept, slope, least, most = self.costs.T
         self.spilling_pays = bool(np.any((intercept + slope * least < self._floors) & (most > 0)))
         at_floor = np.zeros((len(self.units), 2))
-        at_floor[:, INTERCEPT] = self.highest_floor if pooled else self._floors
+        at_floor[:, INTERCEPT] = self.highest_floor if self._pooled else self._floors
         return at_floor, at_floor
 
     def _rules(self, sets_output: bool, leading: Ints, lowest: Floats, highest: Floats) -> Rules:
@@ -180,13 +210,13 @@ class Layout:
         threshold = np.concatenate([bought, least] if sets_output else [least, most], dtype=float)
         intercept, slope = np.vstack([lowest, highest]).T
         side = np.repeat([1.0, -1.0], count)
-        both = Rules(np.tile(sites, 2), np.tile(node, 2), np.tile(sign, 2), side, threshold, intercept, slope)
-        return Rules(*(part[np.isfinite(intercept)] for part in both))
+        sites, node, sign = (np.concatenate([part, part]) for part in (sites, node, sign))
+        both = Rules(sites, node, sign, side, threshold, intercept, slope)
+        return both if sets_output else Rules(*(part[np.isfinite(intercept)] for part in both))
 
-    def _own_blocks(self, sets_output: bool) -> tuple[Ints, Floats]:
-        """The curve and the offer of each block of the firm's cost. The first blocks are the units'."""
-        curve = self.sites.start + self.site_of
-        (a, b, least, most) = self.costs.T
+    def _own_blocks(self, sets_output: bool) -> Floats:
+        """The firm's cost as blocks: its units', and then its spills or else the output that it is committed to."""
+        a, b, least, most = self.costs.T
         zero = np.zeros_like(a)
         self._given = np.zeros_like(a)
         if self.scenarios > 1:
@@ -194,9 +224,9 @@ class Layout:
             spilled = np.zeros((len(spills), 4))
             spilled[:, INTERCEPT] = np.tile(self._site_offers[1][:, INTERCEPT], self.scenarios)
             spilled[:, MINIMUM] = -np.tile(np.bincount(self.site_of, most), self.scenarios)
-            return np.append(curve, spills), np.vstack([self.costs, spilled])
+            return np.vstack([self.costs, spilled])
         if not sets_output:
-            return curve, self.costs
+            return self.costs
         # The least output is produced in any case, and what the market does not take of it fetches the floor.
         # Likewise the least that a store charges is bought in any case, if need be at the cap.
         buys = least < 0
@@ -211,10 +241,10 @@ class Layout:
         further = [a + b * given, b, np.where(buys, least - given, 0.0), np.where(buys, 0.0, most - given)]
         # It is traded first, even before a block whose cost is that same price.
         committed = [fallback + np.where(buys, 1e-12, -1e-12), zero, np.minimum(given, 0.0), np.maximum(given, 0.0)]
-        return np.concatenate([curve, curve]), np.concatenate([further, committed], axis=1).T
+        return np.concatenate([further, committed], axis=1).T
 
-    def _arrange(self, generators: int, owned_units: Ints, own_blocks: tuple[Ints, Floats]) -> None:
-        """Sort all the blocks by curve. A row is a block with no cost, whose quantity is minus its activity."""
+    def _sort_blocks(self, game: MarketGame) -> None:
+        """Find the order of all the blocks by curve, with the firm's own first on each."""
         nodes = self.nodes
         decisions = len(self.nodes.of)
         rows = self.nodes.rows
@@ -223,22 +253,21 @@ class Layout:
         first = np.append(nodes.of, self.first_row + np.arange(rows))[others]
         stride = np.where(others < decisions, len(nodes.decision), rows)
         self._curve = first + stride * np.arange(self.scenarios)[:, None]
-        own_curve, own_offers = own_blocks
+        own_curve = self.sites.start + self.site_of
+        if self.scenarios > 1:
+            own_curve = np.append(own_curve, np.arange(self.sites.stop, self.first_row))
+        elif game.fixed_output:
+            own_curve = np.tile(own_curve, 2)
+        owned_units = _owned_units(game, self._firm)
         curve = np.append(own_curve, self._curve)
         owned = np.append(np.ones(len(own_curve), dtype=bool), np.tile(np.isin(others, owned_units), self.scenarios))
-        order = np.lexsort((~owned, curve))
+        self._order = order = np.lexsort((~owned, curve))
         self._first = np.searchsorted(curve[order], np.arange(self.size + 1))
         self._owned = owned[order]
         place = np.argsort(order)
         self._unit_blocks = place[: len(self.units)]
         self._own_places = place[: len(own_curve)]
-
-        # The blocks as the model has them. `curves` writes in what the generators offer.
-        cost, slope, lower, upper = (np.append(part, np.zeros(rows))[others] for part in nodes.problem)
-        lower, upper = np.where(self._sign > 0, [lower, upper], [-upper, -lower])
-        market_offers = np.tile([cost * self._sign, slope, lower, upper], self.scenarios)
-        self._table = np.hstack([own_offers.T, market_offers]).take(order, axis=1)
-        offering = others < generators
+        offering = others < len(game.market.costs)
         self._generator, self._generator_sign = others[offering], self._sign[offering]
         self._generator_blocks = place[len(own_curve) :].reshape(self.scenarios, -1)[:, offering].copy()
 
@@ -247,11 +276,16 @@ class Layout:
         table = self._table.copy()
         post_blocks(offers, self._scale, self._generator, self._generator_sign, self._generator_blocks, table)
         blocks = Blocks(self._first, table[0], table[1], table[2], table[3], self._owned)
-        curves = pool(blocks, self._exposure, np.append(chances, 1.0)[self._scenario])
-        if self._price_limits:
+        return pool(blocks, self._exposure, np.append(chances, 1.0)[self._scenario]), blocks
+
+    def limit_prices(self, curves: Curves, offers: Floats) -> None:
+        """Give an end to the prices that have none, where that cuts off no profit. The offers are as for `curves`."""
+        game = self._game
+        if game.market.radial_areas().count:
+            if (PriceLimits, self._firm) not in game.prepared:
+                game.prepared[PriceLimits, self._firm] = PriceLimits(game, self._firm)
             for scenario, each in enumerate(offers):
-                self._limit_prices(curves, scenario, self._price_limits, each)
-        return curves, blocks
+                self._limit_prices(curves, scenario, game.prepared[PriceLimits, self._firm], each)
 
     def _limit_prices(self, curves: Curves, scenario: int, limits: PriceLimits, offers: Floats) -> None:
         """Cut short the vertical pieces with which the curves of a scenario's nodes begin and end."""
@@ -259,7 +293,7 @@ class Layout:
         nodes = np.flatnonzero(limits.areas.of_decision[decisions] >= 0)
         area = limits.areas.of_decision[decisions[nodes]]
         sign = limits.areas.sign[decisions[nodes]]
-        lowest, highest = np.sort([sign * end[area] / self._price for end in limits.at(offers)], axis=0)
+        lowest, highest = np.sort([sign * end[area] / self._game.market.price for end in limits.at(offers)], axis=0)
         first = curves.first[scenario * len(decisions) + nodes]
         last = curves.first[scenario * len(decisions) + nodes + 1] - 1
         begin = np.minimum(lowest + curves.quantity[first], curves.end[first])
@@ -295,11 +329,27 @@ def layout_of(game: MarketGame, firm: str, scenarios: int = 1, *, limits: bool =
         raise NotApplicable("the game does not have a bid for each unit")
     if game.bids_set == "other":
         raise NotApplicable("its bids are neither prices alone nor plain quantities")
-    prepared = game.prepared
     rows = game.market.network.rows if limits else 1
-    if (Nodes, rows) not in prepared:
-        prepared[Nodes, rows] = Nodes(game.market, rows)
     key = Layout, firm, scenarios, rows, pooled
-    if key not in prepared:
-        prepared[key] = Layout(game, firm, scenarios, prepared[Nodes, rows], pooled)
-    return prepared[key]
+    if key not in game.prepared:
+        game.prepared[key] = _new_layout(game, firm, scenarios, rows, pooled)
+    return game.prepared[key]
+
+
+def _new_layout(game: MarketGame, firm: str, scenarios: int, rows: int, pooled: bool) -> Layout:
+    """The nodes serve all games on the market's matrix, and so do the sites of pooled quantities."""
+    shared = game.market.prepared
+    if (Nodes, rows) not in shared:
+        shared[Nodes, rows] = Nodes(game.market, rows)
+    if not (pooled and game.fixed_output):
+        return Layout(game, firm, scenarios, shared[Nodes, rows], pooled)
+    key = Layout, firm, scenarios, rows, game.columns[game.players[firm]].tobytes(), _owned_units(game, firm).tobytes()
+    if key in shared:
+        return shared[key].in_game(game)
+    shared[key] = Layout(game, firm, scenarios, shared[Nodes, rows], pooled)
+    return shared[key]
+
+
+def _owned_units(game: MarketGame, firm: str) -> Ints:
+    """Those that it bids for, and those that bid their cost."""
+    return game.accounts.units[game.accounts.owner == game.accounts.firms.index(firm)]

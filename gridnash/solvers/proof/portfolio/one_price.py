@@ -1,9 +1,12 @@
 """The exact best output where all are paid one price: a walk along residual demand and the firm's merit order."""
 
+from collections.abc import Callable
 from math import isfinite
+from typing import NamedTuple
 
 import numpy as np
 
+from gridnash._common.arrays import Floats
 from gridnash._common.compiled import routine
 from gridnash.engine import TIGHT, parabola_peak
 from gridnash.solvers.proof.portfolio.curves import Curves
@@ -11,6 +14,28 @@ from gridnash.solvers.proof.portfolio.layout import Layout, Point
 from gridnash.solvers.proof.portfolio.pooling import Blocks
 
 _MARKET, _FIRM, _BALANCE = range(3)
+
+
+class Posed(NamedTuple):
+    """A firm's curves against some offers, and the answer if that is `exact` at once."""
+
+    layout: Layout
+    curves: Curves
+    blocks: Blocks
+    exact: Point | None
+
+
+def pose(pooled: Layout, apart: Callable[[], Layout], offers: Floats, chances: Floats) -> Posed:
+    """Try the walk. If that does not answer, prepare for a tree: with units whose floors differ `apart`."""
+    curves, blocks = pooled.curves(offers, chances)
+    if (exact := best_at_one_price(pooled, curves, blocks)) is not None:
+        return Posed(pooled, curves, blocks, exact)
+    layout = pooled
+    if pooled.floors_differ:
+        layout = apart()
+        curves, blocks = layout.curves(offers, chances)
+    layout.limit_prices(curves, offers)
+    return Posed(layout, curves, blocks, best_at_one_price(layout, curves, blocks))
 
 
 def best_at_one_price(layout: Layout, curves: Curves, blocks: Blocks) -> Point | None:

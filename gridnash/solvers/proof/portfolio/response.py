@@ -11,7 +11,7 @@ from gridnash.errors import InputError, SolverError
 from gridnash.models.games.market_game import MarketGame
 from gridnash.solvers.proof.one_unit import endless_note
 from gridnash.solvers.proof.portfolio.layout import Point, layout_of
-from gridnash.solvers.proof.portfolio.one_price import best_at_one_price
+from gridnash.solvers.proof.portfolio.one_price import pose
 from gridnash.solvers.proof.portfolio.tree import GAP, Tree
 from gridnash.solvers.proof.response import NotApplicable, Response
 
@@ -44,7 +44,7 @@ class FirmProblem:
     def __init__(
         self, game: MarketGame, firm: str, profiles: Floats, chances: Floats = _CERTAIN, gap: float = GAP
     ) -> None:
-        self._layout = layout = layout_of(game, firm, len(profiles), pooled=True)
+        layout = layout_of(game, firm, len(profiles), pooled=True)
         if layout.spilling_pays and ("scip" in game.solvers or len(profiles) > 1):  # the bound here would be loose
             raise NotApplicable("a marginal cost is below the price floor, so that spilling pays")
         self._game = game
@@ -52,16 +52,14 @@ class FirmProblem:
         self._profiles = profiles
         self._chances = chances
         offers = np.array([game.offers_seen_by(firm, profile) for profile in profiles])
-        self._curves, self._blocks = layout.curves(offers, chances)
-        self._exact = best_at_one_price(layout, self._curves, self._blocks)
+        posed = pose(layout, lambda: layout_of(game, firm, len(profiles)), offers, chances)
+        self._layout = posed.layout
+        self._exact = posed.exact
         self.tree = None
         self._climbed = self._late = self._cancelled = False
         if self._exact is None:
-            if layout.floors_differ:
-                self._layout = layout = layout_of(game, firm, len(profiles))
-                self._curves, self._blocks = layout.curves(offers, chances)
             engines = [game.market.private_engine(each) for each in offers]
-            self.tree = Tree(layout, self._curves, self._blocks, engines, game.fixed_output, gap)
+            self.tree = Tree(posed.layout, posed.curves, posed.blocks, engines, game.fixed_output, gap)
             self._at_present = self.tree.best.earnings
 
     @property

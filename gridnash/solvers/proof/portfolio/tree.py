@@ -128,7 +128,7 @@ class Tree:
         reached = -inf
         for _ in range(_MOST_CLIMBS):
             goal = Goal(inf, -inf, self._exact * self._money, 0.0)
-            relaxed = self._relax(pieces, start, 0.01, self.layout.reach, goal, deadline)
+            relaxed = self._relax(pieces, start, 0.01, self.layout.longest_ray, goal, deadline)
             if relaxed.status != CONVERGED or relaxed.earnings <= reached + 3 * self._exact * self._money:
                 return
             if not self._keep(relaxed.earnings, relaxed.price, relaxed.quantity):
@@ -175,7 +175,7 @@ class Tree:
 
     def _solve(self, within: Range, start: Start, bound: float, deadline: float) -> tuple[Relaxed, float]:
         """Relax a branch. If that neither bounds it nor shows where to split it, try again from further off."""
-        reach = self.layout.reach
+        reach = self.layout.longest_ray
         barrier = min(0.02 * (bound - self.best.earnings + 1e-3 * (1 + self._money)), 1.0)
         for next_barrier in (1.0, 100.0, 1e4, 1e4):
             goal = Goal(self.best.earnings, self._enough, self._exact * self._money, 0.0)
@@ -188,7 +188,7 @@ class Tree:
             if relaxed.status == CONVERGED:
                 if not self._is_feasible(relaxed) or bound <= relaxed.earnings + 10 * self._gap * self._money:
                     break
-                if bound == inf and reach > self.layout.reach:
+                if bound == inf and reach > self.layout.longest_ray:
                     break  # the profit rises for as far as prices are followed
                 reach *= 100.0 if abs(start.position).max() > reach / 2 else 1.0
             barrier = next_barrier

@@ -15,7 +15,7 @@ from gridnash.models.games.over_time.stages import Stage
 from gridnash.models.market.clearing import INTERCEPT, MAXIMUM, MINIMUM
 from gridnash.solvers.proof.portfolio.curves import Curves
 from gridnash.solvers.proof.portfolio.layout import Layout, layout_of
-from gridnash.solvers.proof.portfolio.one_price import best_at_one_price
+from gridnash.solvers.proof.portfolio.one_price import pose
 from gridnash.solvers.proof.portfolio.pooling import Blocks
 from gridnash.solvers.proof.portfolio.tree import GAP, Tree
 from gridnash.solvers.proof.schedule.pieces import NetworkPieces, Pieces
@@ -76,15 +76,14 @@ class StageProblem:
         costs[:, INTERCEPT] -= bonus * (self.megawatts / self.money)
         costs[:, MINIMUM] = lower / self.megawatts
         costs[:, MAXIMUM] = upper / self.megawatts
-        layout = self._pooled.with_costs(costs)
-        curves, blocks = layout.curves(self._offers[None], _CERTAIN)
-        if (point := best_at_one_price(layout, curves, blocks)) is not None:
+        pooled = self._pooled.with_costs(costs)
+        layout, curves, blocks, point = pose(
+            pooled, lambda: self.layout.with_costs(costs), self._offers[None], _CERTAIN
+        )
+        if point is not None:
             bound = point.earnings
             gap = 0.0
         else:
-            if layout.floors_differ:
-                layout = self.layout.with_costs(costs)
-                curves, blocks = layout.curves(self._offers[None], _CERTAIN)
             tree = self._tree(layout, curves, blocks, self._latest.clip(lower, upper), gap)
             tree.climb(deadline)
             while not tree.finished and (not tree.branches or clock() < deadline):

@@ -59,7 +59,7 @@ def _without_network(search: Search, game: MarketGame, start: Floats) -> Floats:
     for _ in range(_ROUNDS_WITHOUT_NETWORK):
         before = profile.copy()
         for _, firm in search.turns:
-            layout = layout_of(game, firm, limits=False)
+            layout = layout_of(game, firm, limits=False, pooled=True)
             if best := best_at_one_price(layout, *layout.curves(game.offers(profile)[None], certain)):
                 profile[layout.variables] = best.outputs * market.megawatts
         if abs(profile - before).max() <= 1e-11 * market.megawatts or search.work_left <= 0:
