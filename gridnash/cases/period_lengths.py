@@ -79,7 +79,8 @@ def _lengths(names: Sequence[str]) -> list[Floats | None]:
         lengths = _steady_lengths(steps)
         is_one_day = all(name[0].isdigit() for name in names) and steps.sum() < 24 and steps.all()
         return [np.append(steps, steps[-1]) if lengths is None and is_one_day else lengths]
-    return [None] if may_be_serial_days(names) else []
+    most_have_times = sum(bool(times_of_day([name])) for name in names) > len(names) / 2
+    return [None] if most_have_times or may_be_serial_days(names) else []
 
 
 def _lengths_of_dates(starts: Sequence[datetime]) -> Floats | None:
@@ -88,6 +89,8 @@ def _lengths_of_dates(starts: Sequence[datetime]) -> Floats | None:
         return None
     steps = _steps(ordered)
     at_midnight = all(start.hour == start.minute == 0 for start in ordered)
+    if at_midnight and len(ordered) < len(starts):
+        return None  # parts of days, such as `2024-01-01 HE01`, which do not each last a day
     lengths = _lengths_of_months(ordered) if at_midnight else None
     if lengths is None and at_midnight and steps.max() <= 25:
         lengths = np.append(steps, 24.0)  # days, of which those of a clock change have 23 or 25 hours

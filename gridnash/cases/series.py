@@ -152,7 +152,7 @@ def _table(name: str, cells: Any) -> Table:
         flat = cells.reset_index(allow_duplicates=True) if cells.shape[1] < 3 else cells
         if long := long_columns(flat.columns.tolist(), flat.to_numpy(dtype=object)):
             times, labels, values = (flat.iloc[:, place] for place in long)
-            return long_table(times, labels, values.to_numpy(), origin)
+            return long_table(times, labels, values.to_numpy(), values.name, origin)
     if cells.index.name != PERIOD.name and list(cells.columns).count(PERIOD.name) == 1:
         cells = cells.set_index(PERIOD.name)
     return replace(origin, frame=cells)

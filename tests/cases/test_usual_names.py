@@ -229,3 +229,19 @@ def test_series_that_are_too_large_together_are_not_parsed(tmp_path, monkeypatch
     for read in (lambda: gn.load(tmp_path), lambda: case.replace(series=case.series)):
         with pytest.raises(gn.InputError, match="at most 299 values in all the series"):
             read()
+
+
+@pytest.mark.parametrize("heading", ["kW", "value (GW)", "p_set_pu"])
+def test_another_unit_over_the_values_of_a_long_series_is_named(tmp_path, heading):
+    write_town(tmp_path, periods="name\n1\n2", **{"demands-fixed_mw": f"period,name,{heading}\n1,Town,5\n2,Town,6"})
+    with pytest.warns(UserWarning, match="fixed_mw.csv: column .* is not converted"):
+        case = gn.load(tmp_path)
+    with pytest.warns(UserWarning, match="is not converted"):
+        assert case.replace(series={"demands-fixed_mw": pd.read_csv(tmp_path / "demands-fixed_mw.csv")}) == case
+
+
+@pytest.mark.parametrize("name", ["availability", "time_series"])
+def test_a_series_that_names_no_table_is_named(tmp_path, name):
+    write_town(tmp_path, periods="name\n1\n2", **{name: "period,Coal\n1,5\n2,6"})
+    with pytest.warns(UserWarning, match=f"{name}.csv is not read; a series is called TABLE-COLUMN"):
+        gn.load(tmp_path)

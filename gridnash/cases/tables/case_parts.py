@@ -32,7 +32,7 @@ _SERIES_WORDS = {
 # After a table's name, as in load_profile, these words mark a series. So does a column's name on its own.
 _OVER_TIME = ("t", "ts", "series", "timeseries", "profile", "profiles", "hourly")
 _BARE_SERIES = {key(column.name) for _, column in SERIES.values()} | set(
-    map(key, ("p_set", "p_max_pu", "marginal_cost"))
+    map(key, ("p_set", "p_max_pu", "marginal_cost", "availability", "timeseries"))
 )
 
 

@@ -1,5 +1,7 @@
 """Series in long layout: a row for each period and name, in three columns of any order."""
 
+import re
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -17,6 +19,7 @@ from gridnash.cases.tables.table import Table
 from gridnash.errors import InputError
 
 _NAME_HEADINGS = ("name", "id", "variable", "generator", "unit", "demand", "load", "line", "link", "storage", "store")
+_OTHER_UNITS = re.compile(r"(?<![a-z])([kg]wh?|pu)(?![a-z])|%", re.IGNORECASE)
 
 
 class LongColumns(NamedTuple):
@@ -49,8 +52,13 @@ def long_columns(header: Sequence[Any], cells: np.ndarray) -> LongColumns | None
     return LongColumns(period, name, value=next(place for place in others if place != name))
 
 
-def long_table(periods: Any, names: Any, values: Any, origin: Table) -> Table:
-    """The values, indexed by period and name, in the rows of their `origin`."""
+def long_table(periods: Any, names: Any, values: Any, heading: Any, origin: Table) -> Table:
+    """The values under `heading`, indexed by period and name, in the rows of their `origin`."""
+    if unit := _OTHER_UNITS.search(str(heading)):
+        message = (
+            f"{origin.source}: column '{heading}' is not converted from {unit[0]}; give power in MW, energy in MWh"
+        )
+        warnings.warn(message, stacklevel=2)
     index = pd.MultiIndex.from_arrays([periods, ["" if is_empty(name) else as_label(name) for name in names]])
     return replace(origin, frame=pd.DataFrame({"value": values}, index=index.set_names([PERIOD.name, "name"])))
 

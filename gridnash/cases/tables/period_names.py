@@ -13,7 +13,7 @@ from gridnash._common.labels import as_label
 from gridnash.cases.tables.cell_values import is_empty
 
 _CLOCK = r"(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]0+)?)?(?:\s*(?P<half>[ap])\.?m\.?)?"
-_TIME = re.compile(_CLOCK, re.IGNORECASE)
+_TIME = re.compile(rf"(?<!\d){_CLOCK}", re.IGNORECASE)
 # Hours ahead of UTC. Where an abbreviation has several meanings, it is the one that alternates with a summer time.
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
 _ZONES |= {"EET": 2, "EEST": 3, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
@@ -23,7 +23,7 @@ _DATE = re.compile(
     rf"(?:(?:T|_|,?\s+){_CLOCK}\s*(?P<zone>(?a:{'|'.join(_ZONES)})|[-+]\d\d:?\d\d)?)?",
     re.IGNORECASE,
 )
-_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ ]?([0-2]\d):?([0-5]\d)(?:00)?Z?")  # 20170601T0030
+_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T_ ]?([0-2]\d)(?::?([0-5]\d)(?:00)?)?Z?)?")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?a:(?P<month>{'|'.join(_MONTHS)}))(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?"
 _DAY = r"(?P<day>\d{1,2})\.?"
@@ -32,6 +32,7 @@ _IN_WORDS = [
     re.compile(rf"{first}[- ]{second},?[- ]{_YEAR}", re.IGNORECASE)
     for first, second in ((_DAY, _MONTH), (_MONTH, _DAY))
 ]
+_WHOLE_MONTH = re.compile(rf"(?:{_MONTH}[- ]|[01]?\d/)(?:19|20)\d\d", re.IGNORECASE)
 _SERIAL = re.compile(r"[2-7]\d{4}([.,]\d+)?")  # a spreadsheet's date that lost its format: days since _EPOCH
 _EPOCH = datetime(1899, 12, 30)
 _WHOLE = re.compile(r"(\d{1,15})(?:[.,]0+)?")
@@ -109,6 +110,8 @@ def start_times(names: Sequence[str]) -> list[list[datetime]]:
     for name in names:
         if not (found := _DATE.match(_in_full(name))):
             return []
+        if len(found["first"]) < 4 and len(found["last"]) == 1:
+            return []  # 1-1-5 counts seasons, days and hours, and is not in 2005
         dates.append(found)
     readings: list[list[datetime]] = []
     for order in sorted(_proved_orders(dates) or {True, False}, reverse=True):
@@ -150,9 +153,11 @@ def clock_change_advice(name: str) -> str:
 
 
 def _in_full(name: str) -> str:
-    """20170601T0030 as 2017-06-01 00:30, and the month 2017-06 as its first day."""
+    """20170601T0030 as 2017-06-01 00:30, and a month, such as 2017-06, Jun 2017 or 06/2017, as its first day."""
     if compact := _COMPACT.fullmatch(name):
-        return compact.expand(r"\1-\2-\3 \4:\5")
+        return "{}-{}-{} {}:{}".format(*compact.groups("00"))
+    if month := _WHOLE_MONTH.fullmatch(name):
+        return _in_figures(f"1 {name}") if month["month"] else f"{name[-4:]}-{name[:-5]}-01"
     return f"{name}-01" if re.fullmatch(r"(19|20)\d\d-[01]\d", name) else _in_figures(name)
 
 

@@ -65,7 +65,8 @@ def find_series(rows: Rows, source: str, separator: str = "", foreign: bool = Fa
     if not foreign and len(used) == 3 and (long := long_columns([header[place] for place in used], cells[:, used])):
         times, labels = (list(map(_text, cells[:, used[place]])) for place in (long.period, long.name))
         numbers = _numbers(cells[:, [used[long.value]]], wheres, ["the value"], separator)
-        return long_table(times, labels, numbers[:, 0], Table(pd.DataFrame(), source, list(body), top))
+        origin = Table(pd.DataFrame(), source, list(body), top)
+        return long_table(times, labels, numbers[:, 0], header[used[long.value]], origin)
     names = [as_label(_text(header[place])) for place in places]
     periods = pd.Index([_text(cell) for cell in cells[:, first]], dtype=object, name=PERIOD.name)
     values = _numbers(cells[:, places], wheres, names, separator)
