@@ -44,7 +44,7 @@ LOOKALIKES = {
     "unit": ("plant", "station"),
     "ramp_down": ("ramp_limit_down", "down_ramp"),
     "emission_rate": ("emission", "co2", "carbon"),
-    "hours": ("weight", "duration", "length", "minutes", "hrs", "days", "probability", "resolution"),
+    "hours": ("weight", "duration", "length", "minutes", "hrs", "days", "probability", "resolution", "dt"),
     "energy_max": ("e_nom", "e_max", "max_hours", "duration", "energy", "mwh"),
     "charge_max": ("max_charge", "charge_rate", "charge_power", "charging_power", "pump", "p_min"),
     "efficiency": ("eff", "eta", "round_trip", "loss"),
@@ -67,6 +67,7 @@ NOT_MODELLED: dict[str, Mapping[str, tuple[str, ...]]] = {
     "generators": {
         **_ASSETS,
         "units are not committed": ("committable", "start_up_cost", "shut_down_cost", "min_up_time", "min_down_time"),
+        "put it into cost_intercept": ("vom", "fuel_cost", "fuel_price", "heat_rate"),
         "put it into p_max": ("availability", "capacity_factor"),
         "put it into cost_slope, which is twice that": ("marginal_cost_quadratic",),
         "to fix an output, set p_min and p_max": ("p_set",),

@@ -80,7 +80,7 @@ class Market:
         market._make_case = case
         market.program = program
         market.network = self.network.with_loads(program.row_lower[: program.states])
-        market._load(data, self._sides())
+        market._load(data, self.sides())
         return market
 
     def for_case(self, case: Case, constraints: Constraints | None = None) -> "Market":
@@ -89,7 +89,7 @@ class Market:
             return Market(case, constraints)
         market = copy(self)
         market.case = case
-        market._load(self.data, self._sides())
+        market._load(self.data, self.sides())
         return market
 
     @cached_property
@@ -119,7 +119,8 @@ class Market:
         self._preference = np.array([preferences.get(id(family), 0.0) for family in families])
         self._load(data, None)
 
-    def _sides(self) -> Ints | None:
+    def sides(self) -> Ints | None:
+        """The bounds that held at the last clearing, if there was one."""
         return None if self._cold else self._engine.basis.side
 
     def _load(self, data: MarketData, side: Ints | None) -> None:
@@ -239,7 +240,7 @@ class Market:
         """Every price vector that goes with the point's dispatch."""
         floor = self._price_floor / self.price
         ceiling = self.ceiling / self.price
-        return PriceSet(self.network.tape, point, self.bus_prices, floor, ceiling, self._sides())
+        return PriceSet(self.network.tape, point, self.bus_prices, floor, ceiling, self.sides())
 
     @property
     def problem(self) -> Problem:

@@ -1,10 +1,11 @@
 """Limits on prices that cut off no profit, so that a price without end does not leave a firm without a bound.
 
-A market stops such a price at its floor or its ceiling, but the KKT conditions do not. Take a *radial area*: buses
-whose limited lines lie on no loop, and whose links have neither losses nor costs. Clip any clearing prices there to
-a range that holds every price that is asked or bid in it. Their order stays, so that they still clear the market. The
-prices that a firm favours therefore lie in that range, widened to the floor and the ceiling. Loops and losses can take
-a price beyond every offer, and so elsewhere there is no limit.
+A market stops such a price at its floor or its ceiling, but the KKT conditions do not. Take a *radial area*: a
+whole connected part of the network, whose limited lines lie on no loop and whose links have neither losses nor costs.
+Clip any clearing prices there to a range that holds every price that is asked or bid in it. Their order stays, so that
+they still clear the market. Profit is linear in prices, so a best price that is finite is one of those asked or bid,
+and one without end is the floor or the ceiling. The range, widened to those two, therefore holds the prices that a
+firm favours. Loops and losses can take a price beyond every offer, and so elsewhere there is no limit.
 """
 
 from typing import NamedTuple

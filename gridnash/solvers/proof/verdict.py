@@ -1,4 +1,4 @@
-"""The rule that turns gains and bounds into a verdict. No other code sets one."""
+"""The rule that turns gains and bounds into a verdict. `certificate.py` may then relabel a gain `local-trap`."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

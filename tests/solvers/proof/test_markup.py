@@ -347,3 +347,12 @@ def test_studies_plots_and_stored_results_take_it(tmp_path):
     assert gn.bench([case], games=["markup"], methods=["verify"]).table.solved.all()
     assert gn.plots.profit_curve(game, "A", result).axes[0].get_xlabel() == "Bid of A (× cost)"
     assert gn.report(result, tmp_path / "report.html", game).stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("tiny", [0.05, 0.005, 0.0005])
+def test_a_tiny_unit_beside_a_large_one_is_credited_with_the_top_of_its_own_step(tiny):
+    """A1 sells 100 MW at B's 30. Beyond the full line A2 just meets the load, at any price up to C's 50."""
+    bids = {"firm": "A", "bid_max": 1.2}
+    units = [("A1", 1, 10, 0, 100, bids), ("A2", 2, 35, 0, tiny, bids), ("B", 1, 30, 0, 200), ("C", 2, 50, 0, 100)]
+    game = gn.Markup(market(units, [("D1", 1, 200), ("D2", 2, 10 + tiny)], [("L", 1, 2, 0.1, 10)]))
+    assert markup_response(game, "A", np.ones(3)).bound == approx(100 * 20 + tiny * 15, rel=1e-9)

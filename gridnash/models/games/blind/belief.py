@@ -6,13 +6,15 @@ connected market, in which every offer, cost and floor is net of the present dif
 that one. Firms play Cournot's game in it, so that game's solvers and proofs apply.
 """
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from gridnash._common.arrays import Floats
+from gridnash._common.arrays import Floats, Ints
+from gridnash.engine import FREE, LOWER
 from gridnash.models.games.blind.connected_markets import ConnectedMarkets
 from gridnash.models.games.blind.prices import PriceChoice
 from gridnash.models.games.cournot import Cournot
@@ -30,6 +32,7 @@ class Cleared(NamedTuple):
     worth: Floats  # what one more MW of each is worth, in $/MWh
     profits: Floats  # of the firms, in $/h
     hedges: Floats  # the part of those that contracts and rights pay at these prices
+    sides: Ints | None  # the bounds that hold
 
 
 def cleared(choice: PriceChoice, offers: Floats) -> Cleared:
@@ -45,7 +48,8 @@ def cleared(choice: PriceChoice, offers: Floats) -> Cleared:
         worth = point.prices * market.price
         hedges = accounts.exposures @ point.dual[decisions:] * (market.megawatts * market.price)
     margins = accounts.margins(offers, value[accounts.units], worth[accounts.units])
-    return Cleared(value, worth, np.bincount(accounts.owner, margins) + hedges + accounts.constant, hedges)
+    profits = np.bincount(accounts.owner, margins) + hedges + accounts.constant
+    return Cleared(value, worth, profits, hedges, copy(market.sides()))
 
 
 class BelievedMarket(Market):
@@ -89,7 +93,17 @@ class BelievedMarket(Market):
         self.costs[:, INTERCEPT] -= self.differences
         self.floors = real.floors - self.differences
         self.caps = real.caps - self.differences
-        self._pose(None)
+        self._pose(None if present.sides is None else self._basis(markets, present.sides[traders]))
+
+    def _basis(self, markets: ConnectedMarkets, sides: Ints) -> Ints:
+        """A start from the real market's sides. With one price, only one block in each market can be marginal."""
+        market_of = markets.of[markets.traders]
+        blocks = np.flatnonzero((sides == FREE) & (self.program.curvature == 0))
+        _, first = np.unique(market_of[blocks], return_index=True)
+        sides[np.delete(blocks, first)] = LOWER
+        balances = np.full(markets.count, FREE, dtype=sides.dtype)
+        balances[market_of[sides == FREE]] = LOWER
+        return np.concatenate([sides, balances])
 
     def radial_areas(self) -> RadialAreas:
         return self._areas

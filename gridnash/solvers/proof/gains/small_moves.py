@@ -31,7 +31,11 @@ def is_trap(game: Game, profile: Floats, certificate: Certificate) -> bool:
             if game.deviation_payoffs(player, (profile[own] + share * move)[None], profile)[0] > thresholds[p]:
                 return False
     believed = game.believed_at(profile)
-    return not any(_small_moves_help(believed, player, profile, thresholds[p]) for p, player in enumerate(game.players))
+    return not any(
+        (believed is game and _climb_helps(game, player, profile, threshold))
+        or _small_moves_help(believed, player, profile, threshold)
+        for player, threshold in zip(game.players, thresholds, strict=True)
+    )
 
 
 def nudged(game: Game, player: str, strategy: Floats) -> Floats:
@@ -61,14 +65,21 @@ def _neighbours(game: Game, player: str, strategy: Floats, steps: Floats) -> Flo
     return np.clip(strategy + moves, game.lower[own], game.upper[own])
 
 
+def _climb_helps(game: Game, player: str, profile: Floats, threshold: float) -> bool:
+    """Whether a player with too many variables to probe passes `threshold` at its nearest peak.
+
+    This is of no use in a believed market, where the climb goes straight to the highest peak.
+    """
+    if game.form == "schedules":
+        return nearest_peak(game, player, profile, np.inf).profit > threshold
+    if len(game.players[player]) > _MOST_FOR_PAIRS and player in game.portfolios:
+        return nearest_peak(game, player, profile, _LONGEST_CLIMB).profit > threshold
+    return False
+
+
 def _small_moves_help(game: Game, player: str, profile: Floats, threshold: float) -> bool:
-    """Whether the payoff passes `threshold` close by, or on a climb from there that never goes down."""
+    """Whether the payoff passes `threshold` close by, or on steps from there that never go down."""
     strategy = profile[game.players[player]]
-    is_schedule = game.form == "schedules"
-    if is_schedule or (len(strategy) > _MOST_FOR_PAIRS and player in game.portfolios):
-        peak = nearest_peak(game, player, profile, np.inf if is_schedule else _LONGEST_CLIMB)
-        if peak.profit > threshold:
-            return True
 
     def payoffs(strategies: Floats) -> Floats:
         return game.deviation_payoffs(player, strategies.reshape(-1, len(strategy)), profile)

@@ -5,10 +5,14 @@ The *surplus* is what its units are paid beyond their offers, with what its cont
 prices alone. Where prices are unique, one walk along k gives both, and the curve is the profit itself.
 
 Where they are not, the curve must hold for the prices that are best for the firm. Let V(ε) be the market's least cost,
-as offered, when the firm is shrunk by the share ε: its units, contracts and rights alike. V is convex, and its slopes
-at ε are the surpluses that the whole firm would get at the prices which clear that market. Slopes of a convex function
-only rise, so the surplus at *any* clearing prices for one ε > 0 is at least that at *all* clearing prices for ε = 0.
-On those pieces the curve is therefore the markup in the true market plus the surplus in the shrunk one.
+as offered, when the firm is shrunk by the share ε: its units, contracts and rights alike. By duality,
+
+    V(ε) = max over prices p of  g(p) − (1 − ε)·S(p),
+
+where S is the whole firm's surplus, g does not depend on ε, and the maximum is at the prices that clear. So V is
+convex, with the slope S at those prices. Slopes of a convex function only rise, so the surplus at *any* clearing prices
+for one ε > 0 is at least that at *all* clearing prices for ε = 0. On those pieces the curve is therefore the markup in
+the true market plus the surplus in the shrunk one.
 
 That holds for every ε, which only decides how close the bound is: too high by ε·V″, which is nothing among flat
 offers and about ε of profit otherwise, or by a whole step in price if one lies within ε of the firm's size. The
@@ -41,8 +45,9 @@ from gridnash.solvers.proof.markup.pieces import BEND, SLOPE, START, VALUE, patc
 from gridnash.solvers.proof.markup.tracing import BOUNDLESS, Parts, Portfolio, walk
 from gridnash.solvers.proof.response import NotApplicable
 
-_SHRINKAGE = 1e-7  # ε, for a firm of at least a typical unit's size
-_SMALLEST_FIRM = 1e-4  # in typical units: down to this size, ε grows so that the MW withheld stay the same
+_SHRINKAGE = 1e-7  # the least ε
+_VISIBLE = 3e-10  # in typical units: ε grows until each unit and hedge of the firm shrinks by this much
+_NEGLIGIBLE = 3e-7  # in typical units: for anything smaller it does not, and so ε is at most 1e-3
 _ALL_BUT_FREE = 1e-6  # a multiple
 _MOST_CALLS = 200  # of `walk`, in one direction
 _NO_TREND = 1e-9  # a smaller slope of the last piece is rounding
@@ -121,8 +126,8 @@ class MarkupFirm:
         """The whole firm's surplus at the prices of the market in which it is shrunk."""
         firm = self._portfolio
         problem = Problem._make(part.copy() for part in engine.problem)
-        size = abs(np.concatenate([problem.lower[firm.columns], problem.upper[firm.columns], firm.exposure])).max()
-        withheld = _SHRINKAGE / np.clip(size, _SMALLEST_FIRM, 1.0)
+        sizes = abs(np.concatenate([problem.lower[firm.columns], problem.upper[firm.columns], firm.exposure]))
+        withheld = max(_SHRINKAGE, _VISIBLE / sizes[sizes >= _NEGLIGIBLE].min(initial=1.0))
         kept = 1 - withheld
         problem.curvature[firm.columns] /= kept
         for bound in (problem.lower, problem.upper):
