@@ -93,7 +93,7 @@ class PriceSet:
         gains = np.where(abs(gains) > _NO_RATE, gains, 0.0) / abs(gains).max()
         steps = _maximize(gains, self._matrix, self._room)
         if steps is None:
-            steps = _maximize(gains, *self._bounded)
+            steps = _maximize(gains, *self.bounded_limits)
         return np.zeros_like(gains) if steps is None else steps
 
     @property
@@ -101,7 +101,7 @@ class PriceSet:
         return self.directions[:, -len(self._row_duals) :]
 
     @cached_property
-    def _bounded(self) -> tuple[Floats, Floats]:
+    def bounded_limits(self) -> tuple[Floats, Floats]:
         """The `limits`, with an end to every price that has none, and then to every other dual."""
         prices = self._prices_of(self._row_duals)
         limits = _with_ends(*self.limits, self.effects, self._floor - prices, self._ceiling - prices)

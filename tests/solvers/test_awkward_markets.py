@@ -7,6 +7,7 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
+from support.markets import market
 
 import gridnash as gn
 
@@ -170,3 +171,47 @@ def test_a_contract_in_a_dead_part_of_the_network_has_its_bound(kind, outage):
         kind(gn.Case(generators, pd.DataFrame([demand(100, 1)]), price_floor=-20, **{f"{outage}s": network}))
     )
     assert result.verdict == "nash" and approx(1200) == result.profits.A
+
+
+def replace_the_limits(m):
+    m.line_limit.deactivate()
+    m.inertia = pyo.Constraint(expr=m.dispatch["H"] <= 9 * m.flow["T"])
+
+
+def rewrite_a_limit(m):
+    m.line_limit["T"].set_value(m.dispatch["H"] <= 9 * m.flow["T"])
+
+
+@pytest.mark.parametrize("constraints", [replace_the_limits, rewrite_a_limit])
+def test_an_own_constraint_in_place_of_a_line_limit_can_take_a_price_beyond_every_offer(constraints):
+    """Each MW from F lets H sell nine more, worth 100 each, until H is full at 70 / 9 MW. So F is paid 1,000."""
+    units = [("G1", "A", 10, 0, 10, {"firm": "F"}), ("G2", "A", 10, 0, 10, {"firm": "F"})]
+    units += [("H", "B", 0, 0, 70, {"strategic": False})]
+    case = market(units, [("D", "B", 100, 0, {"q_max": 100})], [("T", "A", "B", 0.1, 1000)])
+    result = gn.verify(gn.Cournot(case, constraints=constraints), {"G1": 10, "G2": 10})
+    assert result.profits["F"] == approx(20 * 90)
+    assert result.regret_bound["F"] == approx(70 / 9 * 990 - 1800)
+
+
+def test_a_blind_firm_is_not_charged_a_price_below_the_floor_for_its_idle_unit():
+    """U is alone beyond a closed link, and has sold 15 MW at 30. It buys them back at the floor of 0, and no lower."""
+    hedged = {"firm": "F", "contract_mw": 15, "contract_price": 30}
+    units = [("G", "A", 30, 0, 50, {"firm": "F"}), ("U", "D", -15, 0.5, 10, hedged)]
+    units += [("H", "C", 0, 0, 20, {"strategic": False})]
+    links = pd.DataFrame({"name": ["CA", "AD"], "from_bus": ["C", "A"], "to_bus": ["A", "D"], "p_max": [20, 0]})
+    lines = [("L", "B", "A", 0.1, 0, {"reverse_limit": 20})]
+    loads = [("DA", "A", 10), ("DB", "B", 20), ("DC", "C", 40)]
+    case = market(units, loads, lines, links=links.assign(p_min=0), price_floor=0, price_cap=150)
+    assert gn.verify(gn.CournotBlind(case), {"G": 50, "U": 0}).prices["D"] == approx(0, abs=1e-9)
+
+
+def test_whole_numbers_as_settings_give_the_same_bounds():
+    units = [("A1", 1, -12.5, 0, 30, {"firm": "A", "contract_mw": 60}), ("A2", 2, 10, 0, 50, {"firm": "A"})]
+    units += [("B", 1, -7.5, 0, 50, {"strategic": False})]
+    case = market(units, [("D1", 1, 20), ("D2", 2, 60, 1)], [("L", 1, 2, 0.1, 10)])
+    for game in (gn.Cournot, gn.CournotBlind):
+        whole, real = (
+            gn.verify(game(case.replace(price_floor=kind(0), price_cap=kind(150))), {"A1": 10, "A2": 20})
+            for kind in (int, float)
+        )
+        assert whole.regret_bound.equals(real.regret_bound)

@@ -91,10 +91,8 @@ class Accounts:
 
     def paid_on_own_prices(self, firm: str) -> bool:
         """Whether the firm's hedges, if any, settle at just the prices that its units are paid."""
-        model = self.market.model
         hedged = bool(self.positions[self.firms.index(firm)])
-        own_rows = len(self.market.program.constraints) > len(model.balance) + len(model.line_limit)
-        return not hedged or not (own_rows or firm in set(self.market.case.rights.firm))
+        return not hedged or not (self.market.has_own_rows or firm in set(self.market.case.rights.firm))
 
     def production(self, offers: Floats, dispatch: Floats) -> Floats:
         """What the units generate, spilled or not."""

@@ -106,8 +106,8 @@ class Market:
         self.program = program = extract(model)
         self._balance_rows = [row for _, row in sorted(program.rows_of(model.balance).items())]
         self.prepared: dict[Any, Any] = {}  # what follows from the matrix alone, and so serves every period
-        self.floors = np.full(len(data.costs), case.price_floor)  # what each unit is paid for output that it spills
-        self.caps = np.full(len(data.costs), case.price_cap)  # and what it pays for a purchase that is not delivered
+        self.floors = np.full(len(data.costs), float(case.price_floor))  # what each unit is paid for what it spills
+        self.caps = np.full(len(data.costs), float(case.price_cap))  # and pays for a purchase that is not delivered
         work.BUILDING.count(len(program.variables))
         self.network = Network(program.matrix, program.row_lower[: program.states], self._row_scale())
         self.islands = len(model.buses) - program.states
@@ -247,13 +247,19 @@ class Market:
         """The reduced problem, not to be changed. Its generators have whatever offers were cleared last."""
         return self._problem
 
+    @cached_property
+    def has_own_rows(self) -> bool:
+        """Whether anything may bind but the balances and the case's limits. A modeler can rewrite those limits too."""
+        native = len(self.model.balance) + len(self.model.line_limit)
+        return self.constraints is not None or self.model.nconstraints() > native
+
     def radial_areas(self) -> RadialAreas:
         """The parts of the network without loop flows, losses or costs. Periods that are alike in that share them."""
         paths = Paths.of(self.data)
         key = RadialAreas, np.concatenate(paths).tobytes()
         if key not in self.prepared:
             decisions = self.program.variables[: self.network.decisions]
-            self.prepared[key] = radial_areas(self.case, self.model, decisions, paths)
+            self.prepared[key] = radial_areas(self.case, self.model, decisions, paths, self.has_own_rows)
         return self.prepared[key]
 
     def bus_prices(self, duals: Floats) -> Floats:

@@ -38,10 +38,9 @@ class Paths(NamedTuple):
         )
 
 
-def radial_areas(case: Case, model: Any, decisions: list[Any], paths: Paths) -> RadialAreas:
+def radial_areas(case: Case, model: Any, decisions: list[Any], paths: Paths, has_own_rows: bool) -> RadialAreas:
     """Closed lines and fixed links part one area from the next. Flowgates and own constraints leave none."""
     buses = case.buses.index
-    has_own_rows = len(model.balance) + len(model.line_limit) < model.nconstraints()
     area = np.full(len(buses), -1) if has_own_rows or len(case.flowgates) else _area_of_each_bus(case, paths)
     of_bus = dict(zip(buses, area.tolist(), strict=True))
 

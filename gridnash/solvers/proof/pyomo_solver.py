@@ -8,6 +8,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from gridnash._common.arrays import Floats
+from gridnash._common.clock import spend
 from gridnash._common.silence import REDIRECTING
 from gridnash.errors import InputError
 from gridnash.models.games.market_game import MarketGame
@@ -53,6 +54,8 @@ class PyomoSolver:
             if results.solution_status != SolutionStatus.noSolution:
                 results.solution_loader.load_vars()
         ending = results.termination_condition
+        if ending == TerminationCondition.maxTimeLimit:
+            spend(seconds)  # its work cannot be counted, but the certificate must know that the time ran out
         bound = results.objective_bound
         proved = ending in _PROVING and bound is not None and isfinite(bound)
         note = "" if ending == _PROVING[0] else f"{self.name} ended on {firm}'s problem with '{ending.name}'."

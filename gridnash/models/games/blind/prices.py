@@ -63,7 +63,7 @@ class PriceChoice(NamedTuple):
         on_slopes = sparse.csr_array((-net_sales[place[units]], (each, place[units])), (len(units), len(net_sales)))
         on_steps = sparse.csr_array(-choices.directions[:, units].T)
         breaches = sparse.eye_array(len(units))
-        signs, room = choices.limits
+        signs, room = choices.bounded_limits
         matrix = sparse.block_array(
             [
                 [on_steps, -on_steps, on_slopes, breaches, -breaches],

@@ -140,6 +140,13 @@ class Tree:
     def explore(self, deadline: float) -> None:
         """Take the branch with the highest bound, and drop it, close it or split it."""
         branch = heappop(self._queue)
+        try:
+            self._explore(branch, deadline)
+        except BaseException:
+            heappush(self._queue, branch)  # its bound must still count, should anyone go on with this tree
+            raise
+
+    def _explore(self, branch: _Branch, deadline: float) -> None:
         self.branches = self.branches + 1
         within = _copy(branch.within)
         start = _copy(branch.start)
