@@ -33,7 +33,12 @@ def _cause(game, periods, result, firm):
     if np.isnan(bound):
         if leads and (reason := _why_no_leader_bound(periods)):
             return Cause(NOT_ATTEMPTED, f"a leader, {reason}")
-        if f"{firm} can move its price without limit" in notes:
+        endless = (
+            f"{firm} can move its price without limit",
+            f"{firm}, whose profit may rest on a price without end",
+            f"{firm}'s problem with the status 'unbounded'",
+        )
+        if any(words in notes for words in endless):
             if any(_has_loops_or_losses(period) for period in periods):
                 return Cause(NOT_ATTEMPTED, "a price without end, in a network with loop flows or losses")
             if game not in ("cournot", "cournot-blind", "monopoly", "conjectured", "stackelberg"):

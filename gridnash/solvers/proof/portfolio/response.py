@@ -120,9 +120,16 @@ class FirmProblem:
         if tree is None:
             return Response(strategy, reached, profit, "portfolio")
         bound = float(tree.bound * layout.money + layout.constant)
-        late = f"The time limit cut {self._firm}'s best response short." * self._late
-        note = endless_note(self._firm) if tree.endless else late
-        return Response(strategy, reached, bound if bound < inf else None, "portfolio", note)
+        return Response(strategy, reached, bound if bound < inf else None, "portfolio", self._note(tree))
+
+    def _note(self, tree: Tree) -> str:
+        if tree.endless:
+            return endless_note(self._firm)
+        if self._late:
+            return f"The time limit cut {self._firm}'s best response short."
+        if tree.finished and tree.bound == inf:
+            return f"No bound was found for {self._firm}, whose profit may rest on a price without end."
+        return ""
 
     def _realize(self, point: Point, profit: float) -> tuple[Floats, float]:
         """Bids that earn the point's profit in the game itself, or as nearly as can be found.
