@@ -1,5 +1,6 @@
 """Checks across the columns and tables of a case: one small function for each."""
 
+import unicodedata
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
@@ -79,8 +80,8 @@ def warn_of_like_firms(tables: Tables, earlier: Tables) -> None:
     if new := [names for names in alike if not any(names.keys() <= others.keys() for others in known)]:
         groups = (" and ".join(f"'{firm}' (of {asset})" for firm, asset in names.items()) for names in new)
         warnings.warn(
-            f"firms whose names differ only in case or punctuation compete with each other: {listing(groups, 5)}; "
-            "if they are one firm, spell them alike",
+            f"firms whose names differ only in case, accents or punctuation compete with each other: "
+            f"{listing(groups, 5)}; if they are one firm, spell them alike",
             stacklevel=2,
         )
 
@@ -97,7 +98,7 @@ def _like_firms(tables: Tables) -> list[dict[str, str]]:
                 owners.add(firm)
     groups: dict[str, dict[str, str]] = defaultdict(dict)
     for firm in assets if owners else ():
-        groups[key(firm)][firm] = assets[firm]
+        groups[key(unicodedata.normalize("NFKD", firm))][firm] = assets[firm]
     return [group for plain, group in groups.items() if plain and len(group) > 1 and owners & group.keys()]
 
 

@@ -67,7 +67,7 @@ NOT_MODELLED: dict[str, Mapping[str, tuple[str, ...]]] = {
     "generators": {
         **_ASSETS,
         "units are not committed": ("committable", "start_up_cost", "shut_down_cost", "min_up_time", "min_down_time"),
-        "put it into cost_intercept": ("vom", "fuel_cost", "fuel_price", "heat_rate"),
+        "put it into cost_intercept": ("vom", "fuel_cost"),
         "put it into p_max": ("availability", "capacity_factor"),
         "put it into cost_slope, which is twice that": ("marginal_cost_quadratic",),
         "to fix an output, set p_min and p_max": ("p_set",),

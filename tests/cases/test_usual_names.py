@@ -145,7 +145,7 @@ def test_parts_of_format_2_and_settings_under_other_names(tmp_path):
     assert "settings.toml is not read" in said and "snapshots.csv is left out" in said
 
 
-@pytest.mark.parametrize("other", ["METRO POWER", "Metro-Power", "Metro Power."])
+@pytest.mark.parametrize("other", ["METRO POWER", "Metro-Power", "Metro Power.", "Métro Power"])
 def test_firms_that_are_spelt_nearly_alike(tmp_path, other):
     grid = gn.load(write_matpower(tmp_path))
     with pytest.warns(UserWarning, match=rf"'Metro Power' \(of G1\) and '{other}' \(of G2\)") as caught:
