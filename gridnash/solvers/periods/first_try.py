@@ -9,6 +9,8 @@ from itertools import cycle, islice
 from math import isclose
 from typing import Any
 
+import numpy as np
+
 from gridnash._common.arrays import Floats
 from gridnash.errors import SolverError
 from gridnash.models.games.market_game import MarketGame
@@ -70,7 +72,14 @@ class _Turns:
         """Take turns at local responses. False if the firms do not come to rest."""
         search = self._search
         count = len(self._game.players)
-        for firm in islice(self._turns, _LOCAL_ROUNDS * count):
+        rounds = []
+        for turn, firm in enumerate(islice(self._turns, _LOCAL_ROUNDS * count)):
+            if turn % count == 0:
+                rounds.append(self._profile.copy())
+                if len(rounds) >= 3 and (limit := _limit_of(*rounds[-3:])) is not None:
+                    self._profile = limit.clip(self._game.lower, self._game.upper)
+                    self._problems = {}
+                    rounds = []
             if search.work_left <= 0:
                 break
             problem = kept_problem(self._game, firm, self._profile, gap_for(search.tolerance))
@@ -93,3 +102,17 @@ class _Turns:
         self._profile[own] = strategy
         self._problems = {}
         return True
+
+
+def _limit_of(first: Floats, second: Floats, third: Floats) -> Floats | None:
+    """Where rounds lead if each step is the same share of the one before (Aitken's extrapolation); else None.
+
+    That is soon so while the same limits bind, since responses are then linear. Rounds alone would stop once gains are
+    too small to count, with prices right to only four digits.
+    """
+    earlier = second - first
+    later = third - second
+    share = earlier @ later / (earlier @ earlier) if earlier.any() else 0.0
+    if 0 < share < 0.9 and np.linalg.norm(later - share * earlier) <= 0.05 * np.linalg.norm(later):
+        return third + later * share / (1 - share)
+    return None
