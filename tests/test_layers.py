@@ -36,6 +36,8 @@ def names_used(source, package):
             called, text = ast.unparse(node.func).rpartition(".")[2], _leading_text(node.args[0])
             if text and called in ("import_module", "__import__"):
                 names.add(resolve_name(text, package).rstrip("."))
+            elif text and called == "_late":
+                names.add(f"{package}.{text.replace(':', '.')}")
             elif text and called == "SolverFactory":
                 names.add(f"SolverFactory.{text}")
     for node in nodes:
@@ -93,6 +95,10 @@ def modules_in(layer):
 )
 def test_every_form_of_import_is_seen(source):
     assert "gridnash.cli.output" in names_used(source, "gridnash.models")
+
+
+def test_the_table_of_solvers_counts_as_importing_them():
+    assert "gridnash.solvers.proof.one_unit" in imported_by("gridnash.solvers.proof.solvers")
 
 
 def test_every_module_is_in_a_layer():

@@ -26,9 +26,9 @@ LOADING = Rate(call=5e-4, each=1e-7)  # a period's market, by its variables
 PIVOTING = Rate(call=1e-4, each=7e-10)  # by multiplications
 PRICING = Rate(call=1e-4, each=1e-7)  # finding all the prices that clear a market, by its variables
 POOLING = Rate(call=2e-4, each=2e-7)  # by offers
-RELAXING = Rate(call=4e-5, each=4e-10)  # by multiplications
+RELAXING = Rate(call=2.5e-4, each=4e-10)  # by multiplications; a call includes the work on its branch
 GATHERING = Rate(call=5e-5, each=2e-6)  # the curves that a firm faces while its rivals mix, by their number
-READING_CURVES = Rate(call=1e-5, each=1e-8)  # by the corners that are passed
+READING_CURVES = Rate(call=2e-5, each=4e-9)  # by the corners that are passed
 LINEAR_PROGRAM = Rate(call=1e-3, each=3e-9)  # by coefficients × iterations
 QUADRATIC_PROGRAM = Rate(call=4e-3, each=6e-6)  # by coefficients
 DENSE_ALGEBRA = Rate(call=5e-5, each=2e-10)  # by multiplications

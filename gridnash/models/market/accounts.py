@@ -12,10 +12,10 @@ from gridnash.models.market.clearing import PRICE_LINE
 from gridnash.models.market.market import Market
 from gridnash.models.market.profit import committed_output, fixed_income, rights_held, undelivered_value, variable_cost
 
-_TIE_BREAK = 1e-5  # the weight of high prices, beside the firms' profit, in the choice among clearing prices
+TIE_BREAK = 1e-5  # the weight of high prices, beside the firms' profit, in the choice among clearing prices
 
 
-def _by_name(buses: int) -> Floats:
+def weights_by_name(buses: int) -> Floats:
     """Nearly equal weights, so that the last ties go by the buses' names and not by the order of a case's rows."""
     return 1 + 0.01 / np.sqrt(np.arange(buses) + np.pi)
 
@@ -142,9 +142,9 @@ class Accounts:
         if not len(prices.directions):
             return point
         joint = self.gains(point, prices)[np.isin(self.firms, players)].sum(axis=0)
-        level = prices.effects @ _by_name(prices.effects.shape[1])
-        goal = joint / max(abs(joint).max(), 1e-3) + _TIE_BREAK * level / max(abs(level).max(), 1e-3)
-        return point._replace(dual=point.dual + prices.best(goal / _TIE_BREAK) @ prices.directions)
+        level = prices.effects @ weights_by_name(prices.effects.shape[1])
+        goal = joint / max(abs(joint).max(), 1e-3) + TIE_BREAK * level / max(abs(level).max(), 1e-3)
+        return point._replace(dual=point.dual + prices.best(goal / TIE_BREAK) @ prices.directions)
 
     def profits_at(self, offers: Floats, point: Point) -> Floats:
         """Each firm's profit at the point's own prices."""

@@ -2,10 +2,13 @@
 
 To add a solver, write a function with the signature of `Solver`, and give it a line in `SOLVERS` with the forms of
 game that it takes. A game tries those in its own `solvers`. Each is imported once it is called, so that no run waits
-for them all. One that leaves part of its problem to others is handed `default_solver` for that.
+for them all.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, partial
+from pkgutil import resolve_name
 from typing import Any, get_args
 
 import numpy as np
@@ -18,92 +21,19 @@ from gridnash.solvers.proof.response import NotApplicable, Response, Solver
 from gridnash.solvers.proof.side_by_side import SideBySide
 
 
-def _path(*problem: Any) -> Response:
-    from gridnash.solvers.proof.one_unit import path_response
-
-    return path_response(*problem)
-
-
-def _portfolio(*problem: Any) -> Response:
-    from gridnash.solvers.proof.portfolio.response import portfolio_response
-
-    return portfolio_response(*problem)
-
-
-def _schedule(*problem: Any, tolerance: float | None = None) -> Response:
-    from gridnash.solvers.proof.schedule.response import schedule_response
-
-    return schedule_response(default_solver, *problem, tolerance=tolerance)
-
-
 def _blind(game: Game, player: str, profile: Floats, seconds: float) -> Response:
     return replace(default_solver(game.believed_at(profile), player, profile, seconds), solver="blind")
 
 
-def _markup(*problem: Any) -> Response:
-    from gridnash.solvers.proof.markup import markup_response
-
-    return markup_response(*problem)
-
-
-def _same_bids(*problem: Any) -> Response:
-    from gridnash.solvers.proof.same_bids import same_bids_response
-
-    return same_bids_response(default_solver, *problem)
+def _late(name: str, *, delegates: bool = False) -> Callable[..., Response]:
+    """The function `module:name` of this package. One that `delegates` is handed `default_solver` first."""
+    load = cache(partial(resolve_name, f"{__package__}.{name}"))
+    if delegates:
+        return lambda *problem, **options: load()(default_solver, *problem, **options)
+    return lambda *problem: load()(*problem)
 
 
-def _stackelberg(*problem: Any) -> Response:
-    from gridnash.solvers.proof.leader import stackelberg_response
-
-    return stackelberg_response(default_solver, *problem)
-
-
-def _supplied(*problem: Any) -> Response:
-    from gridnash.solvers.proof.supplied import supplied_response
-
-    return supplied_response(*problem)
-
-
-def _scip(*problem: Any) -> Response:
-    from gridnash.solvers.proof.scip import scip_response
-
-    return scip_response(*problem)
-
-
-def _scip_on_same_bids(*problem: Any) -> Response:
-    from gridnash.solvers.proof.same_bids import same_bids_scip_response
-
-    return same_bids_scip_response(*problem)
-
-
-def _scip_on_pyomo(*problem: Any) -> Response:
-    from gridnash.solvers.proof.pyomo_game import pyomo_scip_response
-
-    return pyomo_scip_response(*problem)
-
-
-def _ipopt(*problem: Any) -> Response:
-    from gridnash.solvers.proof.gains.ipopt import ipopt_response
-
-    return ipopt_response(*problem)
-
-
-def _ipopt_on_pyomo(*problem: Any) -> Response:
-    from gridnash.solvers.proof.pyomo_game import pyomo_ipopt_response
-
-    return pyomo_ipopt_response(*problem)
-
-
-def _multistart(*problem: Any) -> Response:
-    from gridnash.solvers.proof.gains.payoff_only import multistart_response
-
-    return multistart_response(*problem)
-
-
-def _local(*problem: Any) -> Response:
-    from gridnash.solvers.proof.gains.payoff_only import local_response
-
-    return local_response(*problem)
+_schedule = _late("schedule.response:schedule_response", delegates=True)
 
 
 @dataclass(frozen=True)
@@ -126,12 +56,12 @@ _NO_MPEC = "the game has no MPEC"
 
 SOLVERS: dict[str, Entry] = {
     "path": Entry(
-        dict.fromkeys(MARKET_FORMS, _path),
+        dict.fromkeys(MARKET_FORMS, _late("one_unit:path_response")),
         "the default: a firm with one unit, and otherwise the game's other solvers",
         "the game has no residual demand curve",
     ),
     "portfolio": Entry(
-        dict.fromkeys(MARKET_FORMS, _portfolio),
+        dict.fromkeys(MARKET_FORMS, _late("portfolio.response:portfolio_response")),
         "a firm with several units",
         "the game does not have a bid for each unit",
     ),
@@ -141,29 +71,48 @@ SOLVERS: dict[str, Entry] = {
         "nothing couples the game's periods",
     ),
     "blind": Entry({"belief": _blind}, "the game cournot-blind", "its firms do not take price differences as given"),
-    "markup": Entry({"markup": _markup}, "the markup game", "the game is not one of markups"),
+    "markup": Entry({"markup": _late("markup:markup_response")}, "the markup game", "the game is not one of markups"),
     "same-bids": Entry(
-        {"same bids": _same_bids}, "one offer for all periods", "the game does not have one offer for all periods"
+        {"same bids": _late("same_bids:same_bids_response", delegates=True)},
+        "one offer for all periods",
+        "the game does not have one offer for all periods",
     ),
     "stackelberg": Entry(
-        {"leaders": _stackelberg}, "leaders and anticipating followers", "the game has no anticipating followers"
+        {"leaders": _late("leader:stackelberg_response", delegates=True)},
+        "leaders and anticipating followers",
+        "the game has no anticipating followers",
     ),
     "supplied": Entry(
-        {"supplied": _supplied}, "a PayoffGame's own best responses", "the game supplies no best response for it"
+        {"supplied": _late("supplied:supplied_response")},
+        "a PayoffGame's own best responses",
+        "the game supplies no best response for it",
     ),
     "scip": Entry(
-        {**dict.fromkeys(_WITH_MPEC, _scip), "same bids": _scip_on_same_bids, "pyomo": _scip_on_pyomo},
+        {
+            **dict.fromkeys(_WITH_MPEC, _late("scip:scip_response")),
+            "same bids": _late("same_bids:same_bids_scip_response"),
+            "pyomo": _late("pyomo_game:pyomo_scip_response"),
+        },
         "any MPEC or PyomoGame",
         _NO_MPEC,
     ),
     "ipopt": Entry(
-        {**dict.fromkeys(_WITH_MPEC, _ipopt), "pyomo": _ipopt_on_pyomo},
+        {
+            **dict.fromkeys(_WITH_MPEC, _late("gains.ipopt:ipopt_response")),
+            "pyomo": _late("pyomo_game:pyomo_ipopt_response"),
+        },
         "the nearest peak of an MPEC or PyomoGame, unproved",
         _NO_MPEC,
         is_local=True,
     ),
-    "multistart": Entry(dict.fromkeys(get_args(Form), _multistart), "any game, by sampling, unproved"),
-    "local": Entry(dict.fromkeys(get_args(Form), _local), "the nearest peak in any game, unproved", is_local=True),
+    "multistart": Entry(
+        dict.fromkeys(get_args(Form), _late("gains.payoff_only:multistart_response")), "any game, by sampling, unproved"
+    ),
+    "local": Entry(
+        dict.fromkeys(get_args(Form), _late("gains.payoff_only:local_response")),
+        "the nearest peak in any game, unproved",
+        is_local=True,
+    ),
 }
 _FORMER_NAMES = {"regions": "portfolio", "branching": "portfolio"}
 

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,15 +11,14 @@ from gridnash.errors import listing
 from gridnash.solvers.proof.verdict import PROVED
 from gridnash.solvers.results.headline import percent_at_most
 from gridnash.solvers.search.other_equilibria import another_equilibrium
+from gridnash.studies.merger.figures import Figures
 from gridnash.studies.merger.robustness import average_price
-
-Study: TypeAlias = Any  # a `Merger`, whose class is built on this module
 
 MARKETS = {"before": "before", "without_remedy": "without the remedy", "after": "after"}
 _SAME_PRICE = 5e-6  # as a share of the price: a change that its five digits would hardly show
 
 
-def headline(study: Study) -> str:
+def headline(study: Figures) -> str:
     competitive, before, after = study.markets.average_price[["competitive", "before", "after"]]
     who = f"The merger of {_joined(study.firms)}" + (", with its remedy," if study.divested else "")
     if _is_unfinished(study):
@@ -43,7 +41,7 @@ def headline(study: Study) -> str:
     return f"{who} {effect}. The competitive price is {_price(competitive)}."
 
 
-def remarks(study: Study) -> Iterator[str]:
+def remarks(study: Figures) -> Iterator[str]:
     """What follows the headline, in the order in which it is asked for."""
     if not _is_unfinished(study):
         yield _money(study)
@@ -59,7 +57,7 @@ def remarks(study: Study) -> Iterator[str]:
     yield _screens(study)
 
 
-def warnings(study: Study) -> Iterator[str]:
+def warnings(study: Figures) -> Iterator[str]:
     """Each reason for which the change that is shown may not be the merger's effect."""
     if study.interrupted:
         yield "The study was interrupted. These are the best results that it had found."
@@ -77,7 +75,7 @@ def warnings(study: Study) -> Iterator[str]:
         yield "There may be other equilibria, with another change: the searches for them did not end in a proof."
 
 
-def market_notes(study: Study) -> Iterator[str]:
+def market_notes(study: Figures) -> Iterator[str]:
     """The clearing's own notes, such as on load that is shed. One that several markets share is given once."""
     markets = defaultdict(list)
     for name, result in study.solved.items():
@@ -87,23 +85,23 @@ def market_notes(study: Study) -> Iterator[str]:
         yield f"{_joined(names).capitalize()}: {note}"
 
 
-def money_unit(study: Study) -> str:
+def money_unit(study: Figures) -> str:
     return "$/h" if study.competitive.by_period is None else "$"
 
 
-def _is_unfinished(study: Study) -> bool:
+def _is_unfinished(study: Figures) -> bool:
     """Whether periods are games of their own, and a search has left one without a bound for any firm."""
     periods = (result.by_period for result in study.solved.values() if result.by_period is not None)
     return any(each.regret_bound is not None and each.regret_bound.isna().all(axis=1).any() for each in periods)
 
 
-def _proved_hours(study: Study) -> pd.Series:
+def _proved_hours(study: Figures) -> pd.Series:
     """Those of the periods that are at a proved equilibrium both before and after."""
     before, after = study.before.by_period, study.after.by_period
     return before.hours[before.verdict.isin(PROVED) & after.verdict.isin(PROVED)]
 
 
-def _money(study: Study) -> str:
+def _money(study: Figures) -> str:
     change = study.change
     unit = money_unit(study)
 
@@ -122,7 +120,7 @@ def _money(study: Study) -> str:
     return f"{consumers}. The merging firms {firms}{sale}, and welfare {welfare}."
 
 
-def _remedy(study: Study) -> str:
+def _remedy(study: Figures) -> str:
     before, alone, after = study.markets.average_price[["before", "without_remedy", "after"]]
     sale = f"the sale to {_joined(list(dict.fromkeys(study.divested.values())))}"
     if not alone - before > _SAME_PRICE * abs(before):
@@ -132,7 +130,7 @@ def _remedy(study: Study) -> str:
     return f"Without {sale} the price would be {_price(alone)} $/MWh: the remedy {effect} the rise."
 
 
-def _seeing_congestion(study: Study) -> str:
+def _seeing_congestion(study: Figures) -> str:
     gains = []
     for name, result in (("before", study.before), ("after", study.after)):
         if result.congestion_regret is not None:
@@ -143,7 +141,7 @@ def _seeing_congestion(study: Study) -> str:
     return f"Firms that did see congestion would find gains of {_joined(gains)}."
 
 
-def _range(study: Study) -> str:
+def _range(study: Figures) -> str:
     table = study.sensitivity
     assert table is not None
     bounded = table[table.regret_bound_share.notna()]
@@ -167,7 +165,7 @@ def _range(study: Study) -> str:
     return sentence
 
 
-def _screens(study: Study) -> str:
+def _screens(study: Figures) -> str:
     flagged = study.screens.flagged
     tests = study.three_pivotal.reset_index()
     failing = tests[(tests.market == "after") & (tests.firm == study.merged) & (tests.failing_hours > 0)].line
@@ -182,7 +180,7 @@ def _screens(study: Study) -> str:
     return f"Screens: {'; '.join(raised)}." if raised else "No screen flags the merger."
 
 
-def _regrets(study: Study) -> Iterator[str]:
+def _regrets(study: Figures) -> Iterator[str]:
     unit = money_unit(study)
     for name, result in study.solved.items():
         opening = f"{MARKETS[name].capitalize()}: {result.verdict}."
@@ -210,7 +208,7 @@ def _regrets(study: Study) -> Iterator[str]:
             )
 
 
-def _other_equilibria(study: Study) -> str:
+def _other_equilibria(study: Figures) -> str:
     table = study.equilibria
     ends = study.price_change_range
     assert table is not None and ends is not None
@@ -227,13 +225,13 @@ def _other_equilibria(study: Study) -> str:
     )
 
 
-def _found_by_solve(study: Study) -> list[str]:
+def _found_by_solve(study: Figures) -> list[str]:
     """`solve` tries a few further starts of its own."""
     prices = {name: result.other_average_price for name, result in study.solved.items()}
     return [f"{MARKETS[name].capitalize()}: {another_equilibrium(x)}" for name, x in prices.items() if x is not None]
 
 
-def _on_sample(study: Study) -> str:
+def _on_sample(study: Figures) -> str:
     if study.sample is None:
         return ""
     return f" on a sample of {len(study.sample):,} of the {len(study.before.by_period.index):,} periods"

@@ -1,7 +1,6 @@
 """What a reader is shown of a merger study: the price, the firms, the market, the range and then the screens."""
 
 from dataclasses import replace
-from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,8 @@ from gridnash.solvers.proof.verdict import PROVED
 from gridnash.solvers.results.headline import percent_at_most
 from gridnash.studies.indices import three_pivotal_table
 from gridnash.studies.merger import sentences
+from gridnash.studies.merger.figures import Figures
 from gridnash.studies.merger.sentences import MARKETS, money_unit
-
-Study: TypeAlias = Any  # a `Merger`, whose class is built on this module
 
 _BRIEF_FIRMS = 8
 _BRIEF_TESTS = 6
@@ -30,7 +28,7 @@ _SCREENS = {
 }
 
 
-def merger_view(study: Study) -> View:
+def merger_view(study: Figures) -> View:
     prices = study.markets.average_price.rename(MARKETS)
     figures = {f"Price {name} $/MWh": rounded(price, 5) for name, price in prices.drop("competitive").items()}
     figures["Competitive price $/MWh"] = rounded(prices["competitive"], 5)
@@ -38,7 +36,7 @@ def merger_view(study: Study) -> View:
     figures["Game"] = study.before.game
     return View(
         "Merger",
-        study.summary,
+        sentences.headline(study),
         study.verdict,
         study.before.game,
         remarks=list(sentences.remarks(study)),
@@ -59,7 +57,7 @@ def merger_view(study: Study) -> View:
     )
 
 
-def _firms(study: Study) -> Table:
+def _firms(study: Figures) -> Table:
     table = study.by_firm
     money = money_unit(study)
     frame = table.drop(columns=["regret_bound_before", "regret_bound_after"]).rename(
@@ -91,7 +89,7 @@ def _format(values: pd.Series) -> str:
     return f"z,.{int(np.clip(4 - np.floor(np.log10(largest)), 0, 9)) if largest > 0 else 0}f"
 
 
-def _markets(study: Study) -> Table:
+def _markets(study: Figures) -> Table:
     money = money_unit(study)
     names = {
         "average_price": "average price $/MWh",
@@ -118,7 +116,7 @@ def _texts(values: pd.Series, form: str) -> pd.Series:
     return values.map(lambda value: None if pd.isna(value) else format(value, form)).astype(object)
 
 
-def _sensitivity(study: Study) -> list[Table]:
+def _sensitivity(study: Figures) -> list[Table]:
     if study.sensitivity is None or len(study.sensitivity) < 2:
         return []
     table = study.sensitivity
@@ -147,7 +145,7 @@ def _sensitivity(study: Study) -> list[Table]:
     ]
 
 
-def _screens(study: Study) -> Table:
+def _screens(study: Figures) -> Table:
     rows = {}
     for name, (title, form, threshold) in _SCREENS.items():
         before, after, flagged = study.screens.loc[name]
@@ -160,7 +158,7 @@ def _screens(study: Study) -> Table:
     return Table("Screens", frame, formats=dict.fromkeys(("before", "after", "change"), ""), note=note)
 
 
-def _three_pivotal(study: Study) -> Table:
+def _three_pivotal(study: Figures) -> Table:
     tests = study.three_pivotal
     over_time = study.competitive.by_period is not None
     own = tests[tests.index.get_level_values("firm").isin([study.merged, *study.firms])]
@@ -168,7 +166,7 @@ def _three_pivotal(study: Study) -> Table:
     return replace(three_pivotal_table(tests, over_time), brief=replace(brief, note=""))
 
 
-def _pivotal(study: Study) -> Table:
+def _pivotal(study: Figures) -> Table:
     names = {"residual_supply": "lowest index", "pivotal_share": "hours pivotal"}
     frame = study.pivotal.rename(columns=names).unstack("market", sort=False)
     frame = frame.set_axis([" ".join(column) for column in frame], axis=1)
@@ -180,7 +178,7 @@ def _pivotal(study: Study) -> Table:
     return Table("Residual supply, with the network", frame, formats=formats, note=note, brief="")
 
 
-def _buses(study: Study) -> Table:
+def _buses(study: Figures) -> Table:
     prices = {MARKETS[name]: result.prices for name, result in study.solved.items()}
     frame = pd.DataFrame({"competitive": study.competitive.prices, **prices}).dropna().rename_axis("bus")
     frame["change"] = frame.after - frame.before
@@ -191,11 +189,11 @@ def _buses(study: Study) -> Table:
     return replace(table, brief=table.cut(BRIEF_ROWS // 2))
 
 
-def _divested(study: Study) -> Table:
+def _divested(study: Figures) -> Table:
     return Table("Divested", pd.Series(study.divested, dtype=object).to_frame("buyer").rename_axis("unit"), brief="")
 
 
-def _searches(study: Study) -> Table:
+def _searches(study: Figures) -> Table:
     """Each solve's verdict and regret as shares of profit, and its own summary unless it is a pure equilibrium."""
     results = {MARKETS[name]: result for name, result in study.solved.items()}
     rows = {

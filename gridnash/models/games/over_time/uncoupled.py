@@ -261,8 +261,10 @@ class SameBids(Uncoupled):
         games = list(self.games())
         self.variables = self.names
         self.players = self.chosen_by
-        lowest, highest = np.array([game.lower for game in games]), np.array([game.upper for game in games])
-        self.lower, self.upper = lowest.max(axis=0), highest.min(axis=0)
+        lowest = np.array([game.lower for game in games])
+        highest = np.array([game.upper for game in games])
+        self.lower = lowest.max(axis=0)
+        self.upper = highest.min(axis=0)
         for i in np.flatnonzero(self.lower > self.upper):
             above = self.periods[lowest[:, i].argmax()]
             below = self.periods[highest[:, i].argmin()]

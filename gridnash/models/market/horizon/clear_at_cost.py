@@ -10,6 +10,7 @@ from gridnash.cases.case import Case
 from gridnash.cases.periods import binding_ramps
 from gridnash.engine import TIGHT, TRUSTED
 from gridnash.errors import InputError, SolverError, listing
+from gridnash.models.market.accounts import TIE_BREAK, weights_by_name
 from gridnash.models.market.clearing import Constraints
 from gridnash.models.market.horizon.coupling import Coupling
 from gridnash.models.market.horizon.model import add_policies, horizon_model
@@ -23,7 +24,6 @@ from gridnash.models.market.settlement import Solution
 from gridnash.models.market.sparse_ties import pro_rata, share_ties
 
 _STORE_PREFERENCE = 1.5  # in sharing ties, an offer whose preference is lower by more than 1 is filled first
-_TIE_BREAK = 1e-5  # the weight of high prices, beside the strategic firms' profit, in the choice among prices
 
 
 def clear_coupled(case: Case, constraints: Constraints | None = None) -> Outcome:
@@ -166,8 +166,8 @@ class Horizon:
             return point.multipliers, unique
 
         sales = self._strategic_sales(point._replace(x=shared))
-        gains = np.append(sales, np.zeros(len(self.coupling.constraints))) / max(abs(sales).max(), 1e-3) / _TIE_BREAK
-        gains[balances] += 1 + 0.01 / np.sqrt(np.arange(len(balances)) + np.pi)  # the last ties go by bus and period
+        gains = np.append(sales, np.zeros(len(self.coupling.constraints))) / max(abs(sales).max(), 1e-3) / TIE_BREAK
+        gains[balances] += weights_by_name(len(balances))
         return prices.best(gains), unique
 
     def _strategic_sales(self, point: Optimum) -> Floats:

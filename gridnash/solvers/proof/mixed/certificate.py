@@ -12,8 +12,10 @@ from gridnash.solvers.proof.response import Response, Solver
 from gridnash.solvers.proof.side_by_side import SideBySide
 from gridnash.solvers.proof.verdict import Certificate, allowed_regret
 
-_GAP, _GAIN_SHARE = 0.2, 0.01  # a bound's slack, as a share of the regret allowed or of the regret found
-_REACH, _PRECISION = 1e-3, 1e-10  # of the climb from a best response to the very top
+_GAP = 0.2  # a bound's slack, as a share of the regret allowed
+_GAIN_SHARE = 0.01  # or else of the regret found
+_REACH = 1e-3  # of the climb from a best response to the very top, as a share of the range
+_PRECISION = 1e-10
 _SIMPLE_PASSES = 20
 _BATCH = 64  # profiles that are cleared between two looks at the clock
 

@@ -71,8 +71,9 @@ class Mixture:
         """With two of a player's strategies replaced by their mean."""
         points = self.points[p].copy()
         weights = self.weights[p].copy()
-        weights[a], weights[b], share = weights[a] + weights[b], 0.0, weights[b] / (weights[a] + weights[b])
-        points[a] += share * (points[b] - points[a])
+        weights[a] += weights[b]
+        points[a] += weights[b] / weights[a] * (points[b] - points[a])
+        weights[b] = 0.0
         return self.playing(p, points, weights)
 
     def compressed(self, size: int, widths: Floats) -> "Mixture":

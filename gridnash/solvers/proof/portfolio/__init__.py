@@ -4,8 +4,9 @@ Why the bound is true, step by step:
 
 1. The market has cleared exactly when each bus and each limit is at a point of its own monotone curve of price and
    quantity (`curves.py`), and linear equations tie these points together (`linking_constraints.py`). Those are its KKT
-   conditions. `layout.py` reads both from the clearing model, `bid_limits.py` says which points the firm's bids can
-   bring about, and `../price_limits.py` where a price stops. Every price that clears is allowed, so the best is too.
+   conditions. `layout.py` reads both from the clearing model, with `nodes.py`, `own_units.py` and `numbering.py`.
+   `bid_limits.py` says which points the firm's bids can bring about, and `../price_limits.py` where a price stops.
+   Every price that clears is allowed, so the best is too.
 2. Under those equations, price × quantity adds up to zero over the whole market. So the firm's revenue, a product of
    two unknowns, equals a sum of one term for each curve, which is concave on each straight piece (`pooling.py`).
 3. Add multiples of the equations to that sum. At a true outcome this adds nothing, so the sum of each curve's own

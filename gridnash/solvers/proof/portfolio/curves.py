@@ -47,6 +47,18 @@ def piece_at(curves: Curves, c: int, position: float) -> int:
 
 
 @subroutine
+def pieces_within(curves: Curves, within: Range, c: int) -> tuple[int, int]:
+    """The first piece of curve `c` that meets its range, and the one after the last."""
+    first = curves.first[c]
+    while first < curves.first[c + 1] and curves.end[first] < within.low[c]:
+        first += 1
+    stop = first
+    while stop < curves.first[c + 1] and curves.begin[stop] <= within.high[c]:
+        stop += 1
+    return first, stop
+
+
+@subroutine
 def point_at(curves: Curves, c: int, position: float) -> tuple[float, float, float]:
     """The price, quantity and earnings there. At an infinite position, earnings mean nothing."""
     i = piece_at(curves, c, position)

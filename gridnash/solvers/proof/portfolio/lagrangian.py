@@ -15,7 +15,7 @@ import numpy as np
 from gridnash._common.arrays import Floats
 from gridnash._common.compiled import subroutine
 from gridnash.engine import parabola_peak
-from gridnash.solvers.proof.portfolio.curves import Curves, Range, point_at
+from gridnash.solvers.proof.portfolio.curves import Curves, Range, pieces_within, point_at
 
 ZERO_SLOPE = 1e-9  # a smaller slope along an endless piece is rounding
 _DIVERGED = 1e5  # multipliers this large suggest that no point is feasible
@@ -36,11 +36,8 @@ def maximize_lagrangian(curves: Curves, within: Range, on_quantity: Floats, on_p
     total = 0.0
     for c in range(maxima.size):
         maximum = -np.inf
-        for i in range(curves.first[c], curves.first[c + 1]):
-            if curves.end[i] < within.low[c]:
-                continue
-            if curves.begin[i] > within.high[c]:
-                break
+        start, stop = pieces_within(curves, within, c)
+        for i in range(start, stop):
             level, slope = lagrangian_on(curves, i, on_quantity[c], on_price[c])
             origin = curves.price[i] + curves.quantity[i]
             back = max(curves.begin[i], within.low[c]) - origin

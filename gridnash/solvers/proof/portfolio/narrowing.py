@@ -7,7 +7,7 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.compiled import routine, subroutine
-from gridnash.solvers.proof.portfolio.curves import Curves, Range, point_at, position_of
+from gridnash.solvers.proof.portfolio.curves import Curves, Range, pieces_within, point_at, position_of
 from gridnash.solvers.proof.portfolio.lagrangian import ZERO_SLOPE, lagrangian_on
 from gridnash.solvers.proof.portfolio.linking_constraints import set_zero
 
@@ -87,11 +87,8 @@ def tighten_ranges(
     for c in range(maxima.size):
         lowest = np.inf
         highest = -np.inf
-        for i in range(curves.first[c], curves.first[c + 1]):
-            if curves.end[i] < within.low[c]:
-                continue
-            if curves.begin[i] > within.high[c]:
-                break
+        start, stop = pieces_within(curves, within, c)
+        for i in range(start, stop):
             level, slope = lagrangian_on(curves, i, on_quantity[c], on_price[c])
             back, ahead = _where_not_negative(level - maxima[c] + drop, slope, curves.bend[i])
             origin = curves.price[i] + curves.quantity[i]

@@ -31,7 +31,7 @@ def pose(pooled: Layout, apart: Callable[[], Layout], offers: Floats, chances: F
     if (exact := best_at_one_price(pooled, curves, blocks)) is not None:
         return Posed(pooled, curves, blocks, exact)
     layout = pooled
-    if pooled.floors_differ:
+    if pooled.own.floors_differ:
         layout = apart()
         curves, blocks = layout.curves(offers, chances)
     layout.limit_prices(curves, offers)
@@ -40,17 +40,20 @@ def pose(pooled: Layout, apart: Callable[[], Layout], offers: Floats, chances: F
 
 def best_at_one_price(layout: Layout, curves: Curves, blocks: Blocks) -> Point | None:
     """The exact answer, if the market has one price and the firm's bids reach its best point."""
-    if layout.size != 3 or layout.sites != slice(1, 2) or curves.first[3] != curves.first[_BALANCE] + 1:
+    has_one_node_and_site = layout.numbering.size == 3 and layout.numbering.sites == slice(_FIRM, _BALANCE)
+    if (
+        not has_one_node_and_site or curves.first[_BALANCE + 1] > curves.first[_BALANCE] + 1
+    ):  # or its row is no equation
         return None
-    if layout.nodes.sign[layout.units[0]] < 0 or (factors := layout.nodes.factors) is None:
+    if layout.nodes.sign[layout.own.columns[0]] < 0 or (factors := layout.nodes.factors) is None:
         return None
     earnings, output, price = best_sale(curves, factors[0, 0])
     prices = np.array([price, price, 0.0])
     quantities = np.array([0.0, output, 0.0])
     if not isfinite(earnings) or layout.rules.breaches(prices, quantities).max(initial=0.0) > TIGHT:
         return None
-    outputs = layout.outputs(curves, blocks, quantities[layout.sites])
-    if layout.floors_differ and (price < layout.highest_floor or abs(outputs.sum() - output) > TIGHT):
+    outputs = layout.outputs(curves, blocks, quantities)
+    if layout.own.floors_differ and (price < layout.own.floors.max() or abs(outputs.sum() - output) > TIGHT):
         return None  # some output would be spilled
     return Point(earnings, outputs, prices)
 

@@ -45,7 +45,8 @@ class FirmProblem:
         self, game: MarketGame, firm: str, profiles: Floats, chances: Floats = _CERTAIN, gap: float = GAP
     ) -> None:
         layout = layout_of(game, firm, len(profiles), pooled=True)
-        if layout.spilling_pays and ("scip" in game.solvers or len(profiles) > 1):  # the bound here would be loose
+        has_fallback = "scip" in game.solvers or len(profiles) > 1
+        if game.fixed_output and has_fallback and layout.own.spilling_pays:  # the bound here would be loose
             raise NotApplicable("a marginal cost is below the price floor, so that spilling pays")
         self._game = game
         self._firm = firm
@@ -56,7 +57,9 @@ class FirmProblem:
         self._layout = posed.layout
         self._exact = posed.exact
         self.tree = None
-        self._climbed = self._late = self._cancelled = False
+        self._climbed = False
+        self._late = False
+        self._cancelled = False
         if self._exact is None:
             engines = [game.market.private_engine(each) for each in offers]
             self.tree = Tree(posed.layout, posed.curves, posed.blocks, engines, game.fixed_output, gap)
@@ -65,7 +68,7 @@ class FirmProblem:
     @property
     def is_large(self) -> bool:
         """Whether even a first bound takes long enough to be worth a thread."""
-        return self._layout.size > _LARGE
+        return self._layout.numbering.size > _LARGE
 
     @property
     def gain(self) -> float:
@@ -167,14 +170,14 @@ class FirmProblem:
         own = self._game.players[self._firm]
         profile = self._profiles[0].copy()
         mw = game.market.megawatts
-        variables = layout.variables
+        variables = layout.own.variables
         outputs = point.outputs * (1 - cut)
         if game.fixed_output:
             profile[variables] = (outputs * mw).clip(game.lower[variables], game.upper[variables])
             return profile[own]
-        intercept, slope, _, capacity = layout.costs.T
+        intercept, slope, _, capacity = layout.own.costs.T
         outputs = np.where(point.outputs < capacity, outputs, capacity)
-        prices = point.price[layout.nodes.of[layout.units]] * layout.nodes.sign[layout.units]
+        prices = point.price[layout.nodes.of[layout.own.columns]] * layout.nodes.sign[layout.own.columns]
         prices = (prices - shading * (prices - intercept - slope * outputs)) * game.market.price
         profile[variables] = list(map(game.bid_for, variables.tolist(), (outputs * mw).tolist(), prices.tolist()))
         return profile[own]

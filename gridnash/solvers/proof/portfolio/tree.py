@@ -44,11 +44,15 @@ _LEAST_MONEY = 0.02  # stands in for a profit of nothing, in the market's scaled
 
 _Arrays = TypeVar("_Arrays", Range, Start)
 _MOST_CLIMBS = 30
-_FEW_ROWS, _NEAR_LIMIT = 12, 0.08  # the second is a share of the span between a row's limits
+_FEW_ROWS = 12  # working ones: with no more, none is let go
+_NEAR_LIMIT = 0.08  # as a share of the span between a row's limits
 _MOST_SLOPED_SPLITS = 100
 _MOST_STALLS = 20
+_CLIMBING_BARRIER = 0.01  # the interior-point method's first barrier, where it starts next to the answer
+_LATER_BARRIERS = (1.0, 100.0, 1e4)  # for a relaxation that settled nothing: each starts further from the boundary
 _FEW_FACTORS = 100_000  # with no more, prices are propagated in every branch
-_SHORTEST_CALL, _LONGEST_CALL = 0.2, 1.0  # seconds for one compiled call, which cannot look at the clock
+_SHORTEST_CALL = 0.2  # seconds for one compiled call, which cannot look at the clock
+_LONGEST_CALL = 1.0
 _FIRST_BOUND = 0.4  # seconds that the first branch has, however late it is
 
 
@@ -75,29 +79,32 @@ class Tree:
         self, layout: Layout, curves: Curves, blocks: Blocks, engines: list[Engine], sets_output: bool, gap: float
     ) -> None:
         self.layout = layout
+        self._numbering = numbering = layout.numbering
         self.curves = curves
         self._blocks = blocks
-        self._links = layout.links._replace(cells=layout.links.cells.copy())
+        self._links = numbering.links._replace(cells=numbering.links.cells.copy())
         self._engines = engines
         self._sets_output = sets_output
         self._gap = gap
         self._exact = min(_EXACT, gap / 3)
-        self._whole = Range(np.empty(layout.size), np.empty(layout.size))
+        self._whole = Range(np.empty(numbering.size), np.empty(numbering.size))
         whole_range(curves, self._whole)
         self._order = count()
-        self._closed = -inf
+        self._closed = -inf  # the highest bound of any branch that has left the queue
         self._sloped_splits = 0
-        self.best = Point(-inf, layout.costs[:, MINIMUM], np.zeros(layout.size))
+        self.best = Point(-inf, layout.own.costs[:, MINIMUM], np.zeros(numbering.size))
         self.branches = 0
         self.work = 0.0
         self.endless = False
         self._stalls = 0
         self._longest_call = _LONGEST_CALL
         problem = engines[0].problem
-        outputs = (problem.lower + problem.upper)[layout.units] if sets_output else None
-        self.present = self._try(outputs) or self._start(np.zeros(layout.size), np.zeros(layout.size))
+        outputs = (problem.lower + problem.upper)[layout.own.columns] if sets_output else None
+        nothing = np.zeros(numbering.size)
+        self.present = self._try(outputs) or self._start(price=nothing, quantity=nothing)
         self._at_present = self.best.earnings
-        self._queue = [_Branch((-inf, next(self._order)), self._whole, self.present)]
+        self._queue: list[_Branch] = []
+        self._enqueue(inf, self._whole, self.present)
 
     @property
     def bound(self) -> float:
@@ -115,6 +122,9 @@ class Tree:
     def _enough(self) -> float:
         return self.best.earnings + self._gap * self._money
 
+    def _enqueue(self, bound: float, within: Range, start: Start) -> None:
+        heappush(self._queue, _Branch((-bound, next(self._order)), within, start))
+
     def is_within(self, share: float) -> bool:
         """Whether the bound exceeds the best earnings by no more than this share of their gain over the present."""
         return self.bound - self.best.earnings <= share * (self.best.earnings - self._at_present) < inf
@@ -123,12 +133,12 @@ class Tree:
         """Go to the best point on the present pieces, turn the corners that gain, and repeat. This proves nothing."""
         start = _copy(start or self.present)
         pieces = _copy(self._whole)
-        free = self.layout.is_own
+        free = self._numbering.is_own
         keep_pieces(self.curves, start.position, free, pieces)
         reached = -inf
         for _ in range(_MOST_CLIMBS):
             goal = Goal(inf, -inf, self._exact * self._money, 0.0)
-            relaxed = self._relax(pieces, start, 0.01, self.layout.longest_ray, goal, deadline)
+            relaxed = self._relax(pieces, start, _CLIMBING_BARRIER, self.layout.longest_ray, goal, deadline)
             if relaxed.status != CONVERGED or relaxed.earnings <= reached + 3 * self._exact * self._money:
                 return
             if not self._keep(relaxed.earnings, relaxed.price, relaxed.quantity):
@@ -147,7 +157,7 @@ class Tree:
             raise
 
     def _explore(self, branch: _Branch, deadline: float) -> None:
-        self.branches = self.branches + 1
+        self.branches += 1
         within = _copy(branch.within)
         start = _copy(branch.start)
         if self.branches == 1:
@@ -157,18 +167,12 @@ class Tree:
             self._closed = max(self._closed, bound)
             return
         if relaxed.status == STALLED and clock() >= deadline:
-            heappush(self._queue, _Branch((-bound, next(self._order)), within, start))
+            self._enqueue(bound, within, start)
             return
         self._stalls += relaxed.status == STALLED
         if self._stalls > _MOST_STALLS and bound == inf:
             raise NotApplicable("its relaxations do not converge")
-        if self._is_feasible(relaxed):
-            self._keep(relaxed.earnings, relaxed.price, relaxed.quantity)
-        elif np.isfinite(relaxed.quantity).all():
-            before = self._enough
-            cleared = self._try(self.layout.outputs(self.curves, self._blocks, relaxed.quantity[self.layout.sites]))
-            if cleared and self.best.earnings > before:
-                self.climb(deadline, cleared)
+        self._look_near(relaxed, deadline)
         hopeless = relaxed.status == STALLED and self._stalls > _MOST_STALLS
         parts = self._split(within, relaxed) if bound > self._enough and not hopeless else None
         if parts is None:
@@ -178,18 +182,30 @@ class Tree:
         self._drop_idle_rows(start, relaxed)
         for part in parts:
             if np.all(part.low <= part.high):
-                heappush(self._queue, _Branch((-bound, next(self._order)), part, start))
+                self._enqueue(bound, part, start)
+
+    def _look_near(self, relaxed: Relaxed, deadline: float) -> None:
+        """Keep the relaxed point if it is an outcome. Else clear at its outputs, and climb from there if that gains."""
+        if self._is_feasible(relaxed):
+            self._keep(relaxed.earnings, relaxed.price, relaxed.quantity)
+        elif np.isfinite(relaxed.quantity).all():
+            to_beat = self._enough
+            cleared = self._try(self.layout.outputs(self.curves, self._blocks, relaxed.quantity))
+            if cleared and self.best.earnings > to_beat:
+                self.climb(deadline, cleared)
 
     def _solve(self, within: Range, start: Start, bound: float, deadline: float) -> tuple[Relaxed, float]:
         """Relax a branch. If that neither bounds it nor shows where to split it, try again from further off."""
         reach = self.layout.longest_ray
-        barrier = min(0.02 * (bound - self.best.earnings + 1e-3 * (1 + self._money)), 1.0)
-        for next_barrier in (1.0, 100.0, 1e4, 1e4):
+        open_gap = bound - self.best.earnings + 1e-3 * (1 + self._money)
+        for barrier in (min(0.02 * open_gap, 1.0), *_LATER_BARRIERS):
             goal = Goal(self.best.earnings, self._enough, self._exact * self._money, 0.0)
             relaxed = self._relax(within, start, barrier, reach, goal, deadline)
             bound = min(bound, relaxed.bound)
-            if relaxed.status == DROPPED or not self._propagate(within, relaxed):
-                return relaxed, bound if relaxed.status == DROPPED else -inf
+            if relaxed.status == DROPPED:
+                break
+            if not self._propagate(within, relaxed):
+                return relaxed, -inf
             if relaxed.status == OFF_CURVE or clock() >= deadline:
                 break
             if relaxed.status == CONVERGED:
@@ -197,8 +213,8 @@ class Tree:
                     break
                 if bound == inf and reach > self.layout.longest_ray:
                     break  # the profit rises for as far as prices are followed
-                reach *= 100.0 if abs(start.position).max() > reach / 2 else 1.0
-            barrier = next_barrier
+                if abs(start.position).max() > reach / 2:
+                    reach *= 100.0
         return relaxed, bound
 
     def _relax(self, within: Range, start: Start, barrier: float, reach: float, goal: Goal, deadline: float) -> Relaxed:
@@ -211,10 +227,10 @@ class Tree:
             if relaxed.status == STALLED and relaxed.work > allowed:  # a grid so large that one relaxation takes longer
                 self._longest_call *= 2
             bound = min(bound, relaxed.bound)
-            self.work = self.work + relaxed.work
+            self.work += relaxed.work
             if relaxed.status != MORE_ROWS:  # rounding that leaves a point off a corner can lift its earnings
                 return relaxed._replace(bound=bound, earnings=min(relaxed.earnings, bound))
-            rows = start.working[self.layout.first_row :].reshape(self.layout.scenarios, -1)
+            rows = start.working[self._numbering.first_row :].reshape(self._numbering.scenarios, -1)
             rows |= rows.any(axis=0)  # what one scenario misses, the others are about to
             if clock() >= deadline:
                 return relaxed._replace(bound=bound, status=STALLED)
@@ -222,22 +238,27 @@ class Tree:
     def _propagate(self, within: Range, relaxed: Relaxed) -> bool:
         """Narrow the prices, where that is cheap or the relaxation needs it. False if none are left."""
         layout = self.layout
-        nodes = len(self.layout.nodes.decision)
-        cheap = nodes * layout.links.rows <= _FEW_FACTORS
+        numbering = self._numbering
+        nodes = layout.nodes.count
+        rows = layout.nodes.rows
+        cheap = nodes * rows <= _FEW_FACTORS
         if not (cheap or relaxed.status == STALLED) or (factors := layout.nodes.factors) is None:
             return True
         work = np.empty((3, nodes))
         return all(
-            propagate_prices(self.curves, within, factors, s * nodes, layout.first_row + s * layout.links.rows, work)
-            for s in range(layout.scenarios)
+            propagate_prices(
+                self.curves, within, factors, s * nodes, numbering.first_row + s * numbering.links.rows, work
+            )
+            for s in range(numbering.scenarios)
         )
 
     def _drop_idle_rows(self, start: Start, relaxed: Relaxed) -> None:
         """A step's work grows with the cube of the working rows, so let go of those that are far from their limits."""
-        rows = slice(self.layout.first_row, None)
+        rows = slice(self._numbering.first_row, None)
         if np.count_nonzero(start.working[rows]) > _FEW_ROWS:
             blocks = self._blocks.first[rows][:-1]
-            least, most = self._blocks.least[blocks], self._blocks.most[blocks]
+            least = self._blocks.least[blocks]
+            most = self._blocks.most[blocks]
             points = np.array([relaxed.quantity[rows], start.on_price[rows]])
             slack = np.minimum(points - least, most - points).min(axis=0)
             start.working[rows] &= slack <= _NEAR_LIMIT * np.minimum(most - least, 10.0)
@@ -254,14 +275,12 @@ class Tree:
         if not self._within_reach(price, quantity):
             return False
         if earnings > self.best.earnings:
-            self.best = Point(
-                earnings, self.layout.outputs(self.curves, self._blocks, quantity[self.layout.sites]), price
-            )
+            self.best = Point(earnings, self.layout.outputs(self.curves, self._blocks, quantity), price)
         return True
 
     def _try(self, outputs: Floats | None) -> Start | None:
         """Clear at these outputs, or else at the present bids, and keep the point. None if that fails."""
-        units = self.layout.units
+        units = self.layout.own.columns
         for engine in self._engines:
             if outputs is not None:
                 engine.problem.lower[units] = np.minimum(outputs, 0.0) if self._sets_output else outputs
@@ -269,9 +288,8 @@ class Tree:
             if engine.settle() != DONE:
                 engine.restart(plain_sides(engine.problem))
                 return None
-        values, duals = (
-            np.array([getattr(engine.basis, part) for engine in self._engines]) for part in ("value", "dual")
-        )
+        values = np.array([engine.basis.value for engine in self._engines])
+        duals = np.array([engine.basis.dual for engine in self._engines])
         price, quantity = self.layout.point(values, duals, outputs)
         fill_columns(self._links, price)
         start = self._start(price, quantity)
@@ -281,7 +299,7 @@ class Tree:
     def _start(self, price: Floats, quantity: Floats) -> Start:
         """A start at this point, whose working rows are the equations and the limits with a price."""
         working = (abs(price) > 1e-9) | (np.diff(self.curves.first) == 1)
-        working[: self.layout.first_row] = True
+        working[: self._numbering.first_row] = True
         return Start(working, price + quantity, price.copy(), np.zeros(len(price)))
 
     def _split(self, within: Range, relaxed: Relaxed) -> tuple[Range, Range] | None:
@@ -307,10 +325,11 @@ class Tree:
         if slope and side * (price - intercept - slope * threshold) > -1e-9:
             # The point is beside a sloping offer, which boxes only approach.
             threshold = (output + (price - intercept) / slope) / 2
-            self._sloped_splits = self._sloped_splits + 1
+            self._sloped_splits += 1
             if self._sloped_splits > _MOST_SLOPED_SPLITS:
                 raise NotApplicable("a limit on its bids binds on a unit whose offer has a slope")
-        near, far = _copy(within), _copy(within)
+        near = _copy(within)
+        far = _copy(within)
         self._limit(near, site, threshold, of_price=False, at_most=side > 0)
         self._limit(far, site, threshold, of_price=False, at_most=side < 0)
         self._limit(far, node, sign * (intercept + slope * threshold), of_price=True, at_most=side * sign < 0)
@@ -324,7 +343,8 @@ class Tree:
         else:
             within.low[c] = max(within.low[c], position)
         if within.high[c] == -inf or within.low[c] == inf:
-            within.low[c], within.high[c] = 1.0, 0.0
+            within.low[c] = 1.0  # an empty range with finite ends
+            within.high[c] = 0.0
 
 
 def _copy(arrays: _Arrays) -> _Arrays:

@@ -55,21 +55,21 @@ class NetworkPieces:
         self._weight = weight
         self.megawatts = megawatts
         self._at = at
-        self._range = Range(*np.zeros((2, layout.size)))
-        keep_pieces(self._curves, self._at.position, layout.is_own, self._range)
-        self._market = np.flatnonzero(~layout.is_own)
-        self._nodes = len(layout.nodes.decision)
+        self._range = Range(*np.zeros((2, layout.numbering.size)))
+        keep_pieces(self._curves, self._at.position, layout.numbering.is_own, self._range)
+        self._market = np.flatnonzero(~layout.numbering.is_own)
+        self._nodes = layout.nodes.count
         assert layout.nodes.factors is not None
         self._factors = layout.nodes.factors
-        self._on_bids = self._factors[:, layout.nodes.of[layout.units]] * layout.nodes.sign[layout.units]
+        self._on_bids = self._factors[:, layout.nodes.of[layout.own.columns]] * layout.nodes.sign[layout.own.columns]
         has_price = self._curves.price_rate[self._pieces()[self._nodes :]] > 0
-        span = (self._range.high - self._range.low)[layout.first_row :]
+        span = (self._range.high - self._range.low)[layout.numbering.first_row :]
         self._imposed = has_price | (self._slack() <= _NEAR_LIMIT * np.minimum(span, 10.0))
 
     def _slack(self) -> Floats:
         """How far each row is from the nearer end of its piece."""
         position = self._at.position
-        return np.minimum(position - self._range.low, self._range.high - position)[self._layout.first_row :]
+        return np.minimum(position - self._range.low, self._range.high - position)[self._layout.numbering.first_row :]
 
     def _pieces(self) -> Ints:
         """The piece of each of the market's curves: the first that ends where its range does."""
@@ -81,7 +81,7 @@ class NetworkPieces:
     def program(self, lower: Floats, upper: Floats) -> QuadraticProgram:
         curves = self._curves
         nodes = self._nodes
-        costs = self._layout.costs
+        costs = self._layout.own.costs
         self._used = np.append(np.ones(nodes, dtype=bool), self._imposed)
         self._piece = i = self._pieces()[self._used]
         factors = self._factors[self._imposed]
@@ -110,7 +110,7 @@ class NetworkPieces:
         i = self._piece
         nodes = self._nodes
         at = self._at
-        count = len(self._layout.units)
+        count = len(self._layout.own.columns)
         outputs = x[:count]
         steps = x[count:]
         self.bids = outputs * self.megawatts
@@ -118,7 +118,7 @@ class NetworkPieces:
             self._weight * curves.value[i].sum() - (self._program.cost + self._program.curvature / 2 * x) @ x
         )
         quantities = (curves.quantity[i] + steps * curves.quantity_rate[i])[:nodes]
-        at.position[self._layout.first_row :] = -self._factors @ quantities - self._on_bids @ outputs
+        at.position[self._layout.numbering.first_row :] = -self._factors @ quantities - self._on_bids @ outputs
         at.position[self._market[self._used]] = curves.price[i] + curves.quantity[i] + steps
 
         by_row = np.zeros(len(self._imposed))
@@ -133,7 +133,7 @@ class NetworkPieces:
         return bool(broken.any())
 
     def turn_corners(self) -> bool:
-        return bool(turn_corners(self._curves, self._at, self._layout.is_own, self._range))
+        return bool(turn_corners(self._curves, self._at, self._layout.numbering.is_own, self._range))
 
 
 class OneBusPieces:

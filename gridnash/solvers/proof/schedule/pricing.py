@@ -41,7 +41,7 @@ class StageProblem:
         self._weight = stage.weight
         self._profile = stage.bids(profile)
         self._pooled = layout_of(stage.game, firm, pooled=True)
-        self.layout = layout_of(stage.game, firm) if self._pooled.floors_differ else self._pooled
+        self.layout = layout_of(stage.game, firm) if self._pooled.own.floors_differ else self._pooled
         self.megawatts = stage.game.market.megawatts
         self.money = stage.weight * self.layout.money
         self._offers = stage.game.offers(self._profile)
@@ -72,7 +72,7 @@ class StageProblem:
         return self._priced[key]
 
     def _solve(self, bonus: Floats, lower: Floats, upper: Floats, gap: float, deadline: float) -> Priced:
-        costs = self.layout.costs.copy()
+        costs = self.layout.own.costs.copy()
         costs[:, INTERCEPT] -= bonus * (self.megawatts / self.money)
         costs[:, MINIMUM] = lower / self.megawatts
         costs[:, MAXIMUM] = upper / self.megawatts
@@ -109,8 +109,8 @@ class StageProblem:
     def _tree(self, layout: Layout, curves: Curves, blocks: Blocks, bids: Floats, gap: float) -> Tree:
         problem = self._engine.problem
         outputs = bids / self.megawatts
-        problem.lower[layout.units] = np.minimum(outputs, 0.0)
-        problem.upper[layout.units] = np.maximum(outputs, 0.0)
+        problem.lower[layout.own.columns] = np.minimum(outputs, 0.0)
+        problem.upper[layout.own.columns] = np.maximum(outputs, 0.0)
         return Tree(layout, curves, blocks, [self._engine], True, gap)
 
     @cached_property

@@ -19,7 +19,7 @@ _BRIEF = 1.5  # the seconds after which it is asked to
 
 
 def schedule_response(
-    stage_solver: Solver, game: Schedules, firm: str, profile: Floats, seconds: float, *, tolerance: float | None
+    stage_solver: Solver, game: Schedules, firm: str, profile: Floats, seconds: float, *, tolerance: float | None = None
 ) -> Response:
     """The firm's best schedule. At the time limit, the best so far and a bound.
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.proof.gains.rough_responses import rough_response
 from gridnash.solvers.proof.mixed.certificate import certify_mixture
 from gridnash.solvers.proof.mixed.expected_payoffs import OutOfTime
 from gridnash.solvers.proof.mixed.mixture import Mixture
@@ -21,7 +20,6 @@ from gridnash.solvers.proof.portfolio.response import FirmProblem
 from gridnash.solvers.proof.response import NotApplicable
 from gridnash.solvers.results.mixed import mixed_result
 from gridnash.solvers.search.base import Search
-from gridnash.solvers.search.diagonalization import Diagonalization
 
 
 class _Effort(NamedTuple):
@@ -53,8 +51,6 @@ def average(search: Search, *, mixing: bool) -> None:
     with suppress(NotApplicable, OutOfTime):
         with search.limited_to(0.3 if mixing else 1.0):
             mixture = _play(search, game, start, _PURE)
-            if not search.concluded:
-                _settle(search, mixture.mean)
         for effort in _MIXED if mixing else ():
             before = search.least_regret
             if search.concluded or search.work_left <= 0:
@@ -63,14 +59,6 @@ def average(search: Search, *, mixing: bool) -> None:
                 mixture = _play(search, game, mixture, effort)
             if before / 2 < search.least_regret < _CLOSE:
                 break
-
-
-def _settle(search: Search, start: Floats) -> None:
-    """The average may lie close to an equilibrium around which plain iteration went."""
-    with search.using(rough_response):
-        iteration = Diagonalization(damping=0.5, max_rounds=60).iterate(search, start, patience=3)
-    if iteration.settled:
-        search.submit(iteration.profiles)
 
 
 def _play(search: Search, game: MarketGame, mixture: Mixture, effort: _Effort) -> Mixture:

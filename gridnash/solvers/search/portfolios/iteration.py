@@ -61,7 +61,7 @@ def _without_network(search: Search, game: MarketGame, start: Floats) -> Floats:
         for _, firm in search.turns:
             layout = layout_of(game, firm, limits=False, pooled=True)
             if best := best_at_one_price(layout, *layout.curves(game.offers(profile)[None], certain)):
-                profile[layout.variables] = best.outputs * market.megawatts
+                profile[layout.own.variables] = best.outputs * market.megawatts
         if abs(profile - before).max() <= 1e-11 * market.megawatts or search.work_left <= 0:
             break
     return profile.clip(game.lower, game.upper)
