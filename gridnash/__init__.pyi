@@ -23,6 +23,8 @@ from .models.games.markup import Markup as Markup
 from .models.games.monopoly import Monopoly as Monopoly
 from .models.games.stackelberg import Stackelberg as Stackelberg
 from .models.games.supply_function import SupplyFunction as SupplyFunction
+from .models.levels.lower_level import LowerLevel as LowerLevel
+from .models.market.block import market_block as market_block
 from .models.market.clear_at_cost import clear as clear
 from .models.market.clearing import Offer as Offer
 from .models.market.kkt import add_bound as add_bound

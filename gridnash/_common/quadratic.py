@@ -17,6 +17,8 @@ _USABLE = 1e-6  # a point with a larger one is no answer
 _VAST = 1e5  # a larger bound only hampers the method, and is left to the check of its answer
 _REGULARIZATION = 1e-8
 _MOST_FACES = 4
+_ROUNDING = 1e-9
+_DENSE = 10_000  # with no more coefficients, dense algebra is the quicker
 _REFINEMENTS = 8
 
 
@@ -47,6 +49,47 @@ class QuadraticProgram(NamedTuple):
         column_scale = 1 + 1e-2 * (size.T @ abs(y))
         rows = bound_breach((activity - self.row_lower) / row_scale, (self.row_upper - activity) / row_scale, y)
         return max(rows, bound_breach(x - self.lower, self.upper - x, self.reduced_costs(point) / column_scale))
+
+    def endless_descent(self) -> Floats | None:
+        """A direction in which the objective falls without end, from any feasible point. None if there is none."""
+        is_flat = self.curvature == 0
+        bounds = (
+            np.where(is_flat & (self.lower == -inf), -1.0, 0.0),
+            np.where(is_flat & (self.upper == inf), 1.0, 0.0),
+        )
+        row_bounds = (np.where(self.row_lower > -inf, 0.0, -inf), np.where(self.row_upper < inf, 0.0, inf))
+        found = minimize(self.cost, bounds, self.matrix, row_bounds)
+        return found.x if found is not None and self.cost @ found.x < -_ROUNDING else None
+
+
+def with_squares(program: QuadraticProgram, sums: Floats, curvature: Floats) -> QuadraticProgram:
+    """Add `curvature × (sums @ x)² / 2` to the objective, through a new last variable and last row for each sum."""
+    nothing = np.zeros(len(curvature))
+    rows = [[program.matrix, None], [sparse.csr_array(sums), -sparse.eye_array(len(curvature))]]
+    return QuadraticProgram(
+        np.append(program.cost, nothing),
+        np.append(program.curvature, curvature),
+        np.append(program.lower, nothing - inf),
+        np.append(program.upper, nothing + inf),
+        sparse.csr_array(sparse.block_array(rows)) if len(curvature) else program.matrix,
+        np.append(program.row_lower, nothing),
+        np.append(program.row_upper, nothing),
+    )
+
+
+def null_direction(equations: Any) -> Floats:
+    """A random solution of `equations @ x = 0`: not zero in any unknown that they leave open, and zero in the rest."""
+    (rows, columns) = equations.shape
+    point = np.random.default_rng(0).uniform(1, 2, columns)
+    if rows * columns <= _DENSE:
+        dense = equations.toarray()
+        nearest = point - np.linalg.lstsq(dense, dense @ point, rcond=1e-11)[0] if dense.size else point
+    else:
+        free = np.full(columns, np.inf)
+        matrix = sparse.csr_array(equations)
+        found = solve_quadratic(QuadraticProgram(-point, np.ones(columns), -free, free, matrix, *np.zeros((2, rows))))
+        nearest = point if found is None else found.x
+    return np.where(abs(nearest) > _ROUNDING, nearest, 0.0)
 
 
 def bound_breach(above_lower: Floats, below_upper: Floats, multiplier: Floats) -> float:

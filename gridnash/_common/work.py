@@ -32,6 +32,9 @@ READING_CURVES = Rate(call=2e-5, each=4e-9)  # by the corners that are passed
 LINEAR_PROGRAM = Rate(call=1e-3, each=3e-9)  # by coefficients × iterations
 QUADRATIC_PROGRAM = Rate(call=4e-3, each=6e-6)  # by coefficients
 DENSE_ALGEBRA = Rate(call=5e-5, each=2e-10)  # by multiplications
+READING_MODELS = Rate(call=5e-4, each=3e-5)  # writing a modeler's KKT conditions, by their columns
+CLEARING_LEVELS = Rate(call=3e-5, each=2e-8)  # besides the solver's own work, by profiles × columns
+SIMPLIFYING = Rate(call=3e-4, each=4e-7)  # a program with some columns fixed, by its terms
 USERS_PAYOFF = Rate(call=3e-5, each=3e-6)  # by profiles
 SCIP_STEP = Rate(call=1.5e-4, each=1e-7)  # by the simplex method's iterations × the problem's rows
 IPOPT_STEP = Rate(call=3e-4, each=2e-6)  # by terms

@@ -11,7 +11,7 @@ Solving it
     An `Engine` keeps a problem and the `Basis` that last solved it, in which every bound is at `LOWER`, `FREE` or at
     `UPPER`. `plain_sides`, `merit_order_sides` and `sides_near` give first guesses. A solve ends `DONE`, on a `RAY`
     (infeasible), with `NO_ROOM` for another binding row, or `FAILED`. The solution is a `Point`. `settle_many` solves
-    for many sets of offers in one call.
+    for many sets of offers in one call. A `Series` does so for any program of a modeler's: from `Changes` to `Optima`.
 Where the solution is not unique
     `may_trade_places` says whether equal offers may be dispatched otherwise, and `share` shares them pro rata; if it
     cannot, the solution is an `UnsharedPoint`. A `PriceSet` holds all the prices that go with one dispatch.
@@ -64,6 +64,7 @@ from gridnash.engine.pivoting import (
 from gridnash.engine.price_set import Point, PriceSet, UnsharedPoint
 from gridnash.engine.profit_peak import Segment, Seller, parabola_peak, peak, profit_parabola, sale_at, segment_between
 from gridnash.engine.residual_demand import OUTPUT, PAYMENT, PRICE, Curve, Span, trace
+from gridnash.engine.series import Changes, Optima, Series
 from gridnash.engine.ties import share
 
 __all__ = [
@@ -86,15 +87,18 @@ __all__ = [
     "TRUSTED",
     "UPPER",
     "Basis",
+    "Changes",
     "Curve",
     "Engine",
     "Network",
+    "Optima",
     "Path",
     "Point",
     "PriceSet",
     "Problem",
     "Segment",
     "Seller",
+    "Series",
     "Span",
     "Tape",
     "UnsharedPoint",

@@ -1,5 +1,6 @@
 """The user's choice of a best-response solver."""
 
+from dataclasses import replace
 from functools import partial
 from math import inf
 
@@ -75,4 +76,7 @@ def best_response(
     if game.form == "periods":
         respond = partial(separate_response, respond)
     with TimeLimit(time_limit):
-        return respond(game, game.require_player(player), game.profile(strategies), float(time_limit))
+        response = respond(game, game.require_player(player), game.profile(strategies), float(time_limit))
+    return (
+        replace(response, strategy=game.round_integers(response.strategy, player)) if game.integers.any() else response
+    )

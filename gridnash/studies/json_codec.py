@@ -62,6 +62,8 @@ def encode(value: Any, periods: pd.Index | None = None) -> Any:
         parts = {part.name: getattr(value, part.name) for part in fields(value)}
         if parts.get("by_period") is None:  # format 1 has no such field
             parts.pop("by_period", None)
+        if parts.get("clearings") is None:  # only a modeler's own game has these
+            parts.pop("clearings", None)
         if parts.get("congestion_regret") is None:  # only one game has these
             parts = {name: part for name, part in parts.items() if not name.startswith("congestion_")}
         return {type(value).__name__: {name: encode(part, periods) for name, part in parts.items()}}

@@ -11,13 +11,23 @@ import numpy as np
 import pandas as pd
 
 from gridnash._common.arguments import number
-from gridnash._common.arrays import Floats, Ints
+from gridnash._common.arrays import Flags, Floats, Ints
 from gridnash.errors import InputError, listing, unknown
 from gridnash.models.market.outcome import Outcome
 
 Strategies: TypeAlias = Mapping[str, float] | pd.Series
 Form: TypeAlias = Literal[
-    "payoffs", "supplied", "pyomo", "market", "markup", "leaders", "belief", "periods", "same bids", "schedules"
+    "payoffs",
+    "supplied",
+    "pyomo",
+    "levels",
+    "market",
+    "markup",
+    "leaders",
+    "belief",
+    "periods",
+    "same bids",
+    "schedules",
 ]
 """What a game shows of a player's problem, beyond its payoffs. The table of solvers says which forms each takes."""
 
@@ -82,6 +92,17 @@ class Game(ABC):
     def rounding(self) -> float:
         """A gain this small is floating-point noise, even where every payoff is zero."""
         return 1e-11 * self.typical_revenue
+
+    @cached_property
+    def integers(self) -> Flags:
+        """Which variables take whole numbers only. In a search, any other number stands for the nearest whole one."""
+        return np.zeros(len(self.variables), dtype=bool)
+
+    def round_integers(self, profiles: Floats, player: str | None = None) -> Floats:
+        """Profiles, or else strategies of one `player`, with the integers rounded."""
+        if not self.integers.any():
+            return profiles
+        return np.where(self.integers[self.players[player]] if player else self.integers, np.rint(profiles), profiles)
 
     @cached_property
     def prepared(self) -> dict[Any, Any]:
@@ -169,6 +190,14 @@ class Game(ABC):
         """Notes on where a pure profile, or the move of a player who gains, depends on the price floor."""
         return []
 
+    def clearings_at(self, profiles: Floats) -> pd.DataFrame | None:
+        """The value of every variable and price of a modeler's own model, with a row for each profile."""
+        return None
+
+    def clearing_cautions(self, profile: Floats) -> list[str]:
+        """Notes on those values at a pure profile."""
+        return []
+
     def expected_outcome(self, profiles: Floats, chances: Floats) -> tuple[Outcome | None, pd.DataFrame | None]:
         """The mean market over profiles that are played with these chances, and the spread of its prices."""
         return None, None
@@ -238,7 +267,9 @@ class Game(ABC):
                 raise InputError(f"the strategy of {name}, {asked[k]:.12g}, is outside its range of {bounds}")
         if missing := [self.variables[i] for i in np.flatnonzero(np.isnan(profile))]:
             raise InputError(f"no strategy is given for {listing(missing)}")
-        return profile
+        for k in np.flatnonzero(abs(self.round_integers(profile) - profile) > _PAST_BOUND):
+            raise InputError(f"the strategy of {self.variables[k]} must be a whole number, not {profile[k]:.12g}")
+        return self.round_integers(profile)
 
     def _in_order(self, strategies: Mapping[Any, float], defaults: Floats | None) -> Floats:
         values = list(strategies.values())

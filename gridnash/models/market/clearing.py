@@ -115,7 +115,14 @@ def clearing_model(
     `data` takes the place of the case's own numbers. It and the offers may hold Pyomo parameters.
     """
     m = pyo.ConcreteModel(name=case.name)
-    data = market_data(case) if data is None else data
+    add_clearing(m, case, offers, market_data(case) if data is None else data)
+    if constraints is not None:
+        _add_own(m, constraints)
+    return m
+
+
+def add_clearing(m: Any, case: Case, offers: Floats, data: MarketData) -> None:
+    """Write the same into a block. Here the offers may also hold variables from outside it."""
     _add_supply(m, case, offers)
     _add_demand(m, case, data)
     _add_links(m, case, data)
@@ -123,15 +130,17 @@ def clearing_model(
     _add_balance(m, case)
     _add_flow_limits(m, case, data)
     m.welfare = pyo.Objective(expr=m.benefit - m.offered_cost - m.shedding_cost - m.link_cost, sense=pyo.maximize)
-    if constraints is not None:
-        _add_own(m, constraints)
-    return m
 
 
 def _add_supply(m: Any, case: Case, offers: Floats) -> None:
     offer = {g: Offer(*row) for g, row in zip(case.generators.index, offers.tolist(), strict=True)}
     m.generators = pyo.Set(initialize=list(offer))
-    m.dispatch = pyo.Var(m.generators, bounds=lambda m, g: (offer[g].minimum, offer[g].maximum))
+    m.dispatch = pyo.Var(m.generators, bounds=lambda m, g: (_bound(offer[g].minimum), _bound(offer[g].maximum)))
+    # A limit that is a variable cannot be a bound.
+    if above := {g: m.dispatch[g] >= offer[g].minimum for g in offer if _bound(offer[g].minimum) is None}:
+        m.offered_minimum = pyo.Constraint(list(above), rule=above)
+    if below := {g: m.dispatch[g] <= offer[g].maximum for g in offer if _bound(offer[g].maximum) is None}:
+        m.offered_maximum = pyo.Constraint(list(below), rule=below)
     m.offered_cost = pyo.Expression(
         expr=sum(offer[g].intercept * p + offer[g].slope / 2 * p**2 for g, p in m.dispatch.items())
     )
@@ -238,6 +247,10 @@ def _add_own(m: Any, constraints: Constraints) -> None:
             "own constraints may add constraints and variables, but not change the objective, the balance or the "
             "bounds of existing variables: write a bound as a constraint, and put costs in the case"
         )
+
+
+def _bound(limit: Any) -> Any:
+    return None if pyo.is_potentially_variable(limit) else limit
 
 
 def _named(names: pd.Index, *columns: Floats) -> list[dict[str, Any]]:

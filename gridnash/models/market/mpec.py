@@ -12,10 +12,11 @@ from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.models.market.accounts import Accounts
 from gridnash.models.market.clearing import MINIMUM, PRICE_LINE, RANGE, clearing_model
-from gridnash.models.market.kkt import KKT
+from gridnash.models.market.kkt import add_kkt
 from gridnash.models.market.market import Market
 from gridnash.models.market.matrices import extract
 from gridnash.models.market.profit import variable_cost
+from gridnash.models.programs.kkt import KKT
 
 _ADDED = ("form", "price_unit", "kkt", "price", "bid", "markup", "revenue", "cost", "hedges", "profit", "objective")
 
@@ -46,7 +47,7 @@ def lower_level(
     for variable, value in zip(program.variables, x.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
     m.welfare.deactivate()
-    kkt = KKT(m, program, ranges, y, deadline)
+    kkt = add_kkt(m, program, ranges, y, deadline)
     m.price = pyo.Expression(m.buses, initialize={b: kkt.multipliers[r] for b, r in program.rows_of(m.balance).items()})
 
     names = list(m.generators)

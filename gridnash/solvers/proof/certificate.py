@@ -117,7 +117,7 @@ def _regret(
         notes.append(f"{response.solver}'s bound for {player} is below a profit that was reached, and is not used.")
         limit = inf
     bound = max(limit - present.payoff, found) if limit < inf else nan
-    return _Regret(found, bound, best.strategy, notes, bool(is_closed), bool(ran_out))
+    return _Regret(found, bound, game.round_integers(best.strategy, player), notes, bool(is_closed), bool(ran_out))
 
 
 def _paid_for(game: Game, player: str, profile: Floats, response: Response, allowed: float) -> Deviation:

@@ -1,6 +1,7 @@
 """A player's best response in a PyomoGame: global by SCIP's spatial branch and bound, or local by Ipopt."""
 
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,8 @@ from gridnash._common.arrays import Floats, Ints
 from gridnash._common.clock import clock, current_deadline, real_seconds_left
 from gridnash.models.games.custom.base import INFEASIBLE
 from gridnash.models.games.custom.clearing import BOUND_THEM
-from gridnash.models.games.custom.expression_compiler import BeyondScip
-from gridnash.models.games.custom.pyomo_game import PyomoGame
 from gridnash.models.games.custom.pyomo_player import PlayerProblem
+from gridnash.models.programs.formulas import BeyondScip
 from gridnash.solvers.proof.gains.ipopt import run_ipopt
 from gridnash.solvers.proof.gains.payoff_only import highest_peak, multistart_response
 from gridnash.solvers.proof.response import NotApplicable, Response
@@ -22,10 +22,10 @@ _SAMPLING_SHARE = 0.3  # of the time
 _STEP = 1e-6  # of a central difference, relative to the variable
 
 
-def pyomo_scip_response(game: PyomoGame, player: str, profile: Floats, seconds: float = inf) -> Response:
+def pyomo_scip_response(game: Any, player: str, profile: Floats, seconds: float = inf) -> Response:
     """The best strategy found, and the bound that SCIP proves. The certificate drops a bound that was beaten."""
     deadline = min(clock() + seconds, current_deadline())  # `seconds` may not allow for slow payoffs before this
-    problem = game.problems[player]
+    problem = game.rules.problems[player]
     own = game.players[player]
     known = game.complete(player, profile)
     payoff = float(game.payoff(player, profile[None])[0])
@@ -42,7 +42,7 @@ def pyomo_scip_response(game: PyomoGame, player: str, profile: Floats, seconds: 
         raise NotApplicable(str(reason)) from None
     if status != "optimal":
         note = f"{note} scip ended on {player}'s problem with the status '{status}'.".strip()
-    if game.clearings.any_cut_short:
+    if game.rules.clearings.any_cut_short:
         note = f"{note} Time ran out on some payoffs, and no gain counts that rests on them: {BOUND_THEM}.".strip()
     strategy = known[own]
     if values is None:
@@ -58,11 +58,11 @@ def pyomo_scip_response(game: PyomoGame, player: str, profile: Floats, seconds: 
     return Response(strategy, payoff, bound, "scip", note)
 
 
-def pyomo_ipopt_response(game: PyomoGame, player: str, profile: Floats, seconds: float = inf) -> Response:
+def pyomo_ipopt_response(game: Any, player: str, profile: Floats, seconds: float = inf) -> Response:
     """The stationary point that Ipopt reaches, or the current strategy if that is better."""
-    problem = game.problems[player]
+    problem = game.rules.problems[player]
     own = game.players[player]
-    if any(problem.columns[j].integer for j in problem.auxiliary):
+    if any(problem.columns[j].integer for j in [*own, *problem.auxiliary]):
         raise NotApplicable("it has integer variables")
     free = np.concatenate([own, problem.auxiliary])
     values = game.complete(player, profile)

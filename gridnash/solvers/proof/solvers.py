@@ -51,7 +51,7 @@ class Entry:
         return self.by_form[game.form](game, player, profile, seconds)
 
 
-_WITH_MPEC = (*MARKET_FORMS, "schedules")
+_WITH_MPEC = (*MARKET_FORMS, "schedules", "levels")
 _NO_MPEC = "the game has no MPEC"
 
 SOLVERS: dict[str, Entry] = {
@@ -92,6 +92,7 @@ SOLVERS: dict[str, Entry] = {
             **dict.fromkeys(_WITH_MPEC, _late("scip:scip_response")),
             "same bids": _late("same_bids:same_bids_scip_response"),
             "pyomo": _late("pyomo_game:pyomo_scip_response"),
+            "levels": _late("levels:levels_response"),
         },
         "any MPEC or PyomoGame",
         _NO_MPEC,

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridnash._common.arrays import Floats
 from gridnash._common.display import Presentable, View
 from gridnash._common.plain_data import plain_columns
+from gridnash.errors import InputError
 from gridnash.models.games.base import Game
 from gridnash.models.market.outcome import Outcome
 from gridnash.solvers.proof.verdict import Certificate, is_exact
@@ -81,6 +83,9 @@ class Result(Presentable):
         That of another equilibrium which the search came across, in $/MWh.
     cut_short : bool
         Whether the time limit ended some of the work. If not, the same seed gives the same result on any machine.
+    clearings : pandas.DataFrame or None
+        Of a `PyomoGame`: a column for each of its variables and prices, and a row for each profile that is played,
+        whose label is its probability. `value` reads it.
 
     Examples
     --------
@@ -121,6 +126,26 @@ class Result(Presentable):
     cut_short: bool | None = None  # None in a result that an earlier release stored
     footnotes: tuple[str, ...] = ()
     other_average_price: float | None = None
+    clearings: pd.DataFrame | None = None
+
+    def value(self, item: Any) -> Any:
+        """The value of something in a `PyomoGame`'s model. In a mixed result, its expected value.
+
+        Parameters
+        ----------
+        item : Pyomo component or expression, price, mapping or str
+            A variable, a price from `LowerLevel.price`, an expression of those, or a name such as `pool.output[A]`.
+
+        Returns
+        -------
+        float or pandas.Series
+            A Series by index, for anything indexed and for a mapping.
+        """
+        if self.clearings is None:
+            raise InputError(f"only the result of a PyomoGame has values, and this is one of {self.game}")
+        from gridnash.solvers.results.values import value_of  # a stored result needs no Pyomo
+
+        return value_of(item, self.clearings)
 
     @property
     def regret_share(self) -> float:
@@ -138,7 +163,9 @@ class Result(Presentable):
         raise AttributeError(f"this result has no '{name}'")
 
     def _document(self) -> dict[str, Any]:
-        own = {name: value for name, value in vars(self).items() if name not in ("outcome", "footnotes")}
+        own = {name: value for name, value in vars(self).items() if name not in ("outcome", "footnotes", "clearings")}
+        if self.clearings is not None:
+            own["values"] = self.clearings.T @ self.clearings.index.to_numpy()
         for name in ("cut_short", "other_average_price"):
             if own[name] is None:
                 del own[name]
@@ -161,8 +188,16 @@ class Result(Presentable):
 
 def pure_result(game: Game, profile: Floats, certificate: Certificate, tolerance: float) -> Result:
     """Label a certified profile, and clear its market."""
+    profile = game.round_integers(profile)
     result = labelled_result(game, profile, certificate, tolerance, game.outcome(profile))
-    return replace(result, notes=(*result.notes, *game.floor_cautions(profile, certificate.gainers(game))))
+    cautions = [*game.floor_cautions(profile, certificate.gainers(game)), *game.clearing_cautions(profile)]
+    return replace(result, notes=(*result.notes, *cautions), clearings=clearings_of(game, profile[None], np.ones(1)))
+
+
+def clearings_of(game: Game, profiles: Floats, chances: Floats) -> pd.DataFrame | None:
+    """A result's `clearings`, for profiles that are played with these chances."""
+    clearings = game.clearings_at(profiles)
+    return None if clearings is None else clearings.set_axis(pd.Index(chances, name="probability"))
 
 
 def labelled_result(

@@ -34,6 +34,8 @@ def result_view(result: Any) -> View:
         _schedules(result) if over_time else _strategies(result),
         _plays_over_time(result) if over_time else mixed_plays(result.mixed or {}, _variable(result)),
     ]
+    if result.clearings is not None:
+        tables += _own_model(result)
     if over_time and result.outcome:
         tables.insert(3, _periods(result))
     if result.outcome:
@@ -123,6 +125,19 @@ def _strategies(result: Any) -> Table:
     frame["best response"] = pd.Series({name: x for move in result.deviations.values() for name, x in move.items()})
     moves = (frame["best response"] - result.strategies).abs()
     return Table("Strategies", frame, importance=moves, kept="the largest moves")
+
+
+def _own_model(result: Any) -> list[Table]:
+    """The prices of a modeler's own market, and its other variables."""
+    values = (result.clearings.T @ result.clearings.index.to_numpy()).drop(result.strategies.index).dropna()
+    is_price = values.index.str.startswith("price(")
+    prices = values[is_price].rename(lambda name: name.removeprefix("price(").removesuffix(")"))
+    prices = prices[prices != 0].to_frame("price").rename_axis("constraint")
+    others = values[~is_price].to_frame("value").rename_axis("variable")
+    return [
+        Table("Prices, where not zero", prices, importance=prices.price.abs(), kept="the largest"),
+        Table("Variables", others, importance=others.value.abs(), kept="the largest"),
+    ]
 
 
 def _schedules(result: Any) -> Table:

@@ -31,6 +31,7 @@ _LAST_RESORTS = (Stage(evolve, 0.25), Stage(mix, 1.0))
 
 PLANS: dict[str, Sequence[Stage]] = {
     "general": (Stage(diagonalize, 0.6), Stage(damp, 0.3), Stage(go_through_regimes, 0.4), *_LAST_RESORTS),
+    "levels": (Stage(diagonalize, 0.6), Stage(stages.from_the_corners, 0.3), Stage(damp, 0.3), *_LAST_RESORTS),
     "portfolios": (Stage(iterate_portfolios, 0.4), Stage(reduce_regret, 0.85), Stage(damp, 0.2), *_LAST_RESORTS),
     "large portfolios": (Stage(iterate_portfolios, 0.4), Stage(reduce_regret, 0.9), Stage(evolve, 1.0)),
     # Best responses undercut each other in steps too small to end, and damping and co-evolution do no better.

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from gridnash.models.games.base import Game
 from gridnash.solvers.proof.solvers import default_solver
 from gridnash.solvers.search.base import Search
@@ -25,6 +27,14 @@ def against_mixing(game: Game) -> str:
 
 def diagonalize(search: Search) -> None:
     search.submit(Diagonalization(max_rounds=_ROUNDS)(search).profiles)
+
+
+def from_the_corners(search: Search) -> None:
+    """A modeler's bounds often mean something, such as offers at cost, to which undercutting leads only by slivers."""
+    game = search.game
+    for corner in (game.lower, game.upper):
+        if not search.concluded and game.payoffs(corner[None]).max() > -np.inf:
+            search.submit(Diagonalization(max_rounds=_ROUNDS).iterate(search, corner.copy()).profiles)
 
 
 def iterate_portfolios(search: Search) -> None:

@@ -64,6 +64,8 @@ class UserGame(Game):
     @cached_property
     def rounding(self) -> float:
         """A trillionth of a typical payoff, so that an equilibrium whose payoffs are all zero can be recognized."""
+        if self.typical_revenue:
+            return super().rounding
         payoffs = self.payoffs(np.random.default_rng(0).uniform(self.lower, self.upper, (9, len(self.lower))))
         sizes = abs(payoffs[payoffs > INFEASIBLE])
         return min(1e-12 * float(np.median(sizes)), _MOST_ROUNDING) if len(sizes) else 0.0

@@ -5,15 +5,15 @@ paid, which is what its best response maximizes and bounds. A regret is the best
 clearing that pays most in total leaves least regret.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.errors import InputError, SolverError
 from gridnash.models.games.custom.base import INFEASIBLE
-from gridnash.models.games.custom.expression_compiler import BeyondScip
 from gridnash.models.games.custom.pyomo_player import PlayerProblem, joint_problem
+from gridnash.models.games.custom.rules import Fault
+from gridnash.models.programs.formulas import BeyondScip
 
 BOUND_THEM = "give the auxiliary variables finite bounds, as tight as you can"
 _GAP = 1e-8
@@ -22,7 +22,6 @@ _LEAST_SECONDS = 0.5  # even past the deadline, since a result needs payoffs; an
 _MOST_REMEMBERED = 4096
 
 _Players = tuple[str, ...]
-_Fault = Callable[[str, str, Floats, str], InputError]  # `UserGame.fault`
 
 
 class Clearing(NamedTuple):
@@ -38,7 +37,7 @@ _UNKNOWN = Clearing(None, cut_short=True)
 class Clearings:
     """A game's clearings under one deadline. They are remembered, so one that was cut short is the same each time."""
 
-    def __init__(self, problems: dict[str, PlayerProblem], fault: _Fault, deadline: float) -> None:
+    def __init__(self, problems: dict[str, PlayerProblem], fault: Fault, deadline: float) -> None:
         self.deadline = deadline
         self.any_cut_short = False
         self._problems = problems

@@ -1,46 +1,52 @@
 """A game from the user's own Pyomo model, which may be nonlinear."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
-from math import inf
+from math import ceil, floor, inf
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.compare import compare_expressions
 
+from gridnash._common import work
 from gridnash._common.arrays import Floats
-from gridnash._common.clock import current_deadline
-from gridnash.errors import InputError
+from gridnash.errors import InputError, unknown
+from gridnash.models.games.base import Form, Strategies
+from gridnash.models.games.custom.auxiliaries import Auxiliaries
 from gridnash.models.games.custom.base import UserGame, by_player
-from gridnash.models.games.custom.clearing import Clearings
-from gridnash.models.games.custom.expression_compiler import Formula, formula
-from gridnash.models.games.custom.pyomo_player import Column, PlayerProblem, Row, interval
-
-_UNDERSTOOD = (pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Param, pyo.Block, pyo.Suffix)
-_INERT = (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BuildAction, pyo.BuildCheck)
+from gridnash.models.games.custom.levels import Levels
+from gridnash.models.games.custom.rules import Rules
+from gridnash.models.levels.lower_level import LowerLevel
+from gridnash.models.levels.reading import check_components, is_within
+from gridnash.models.market.kkt import FORMS
+from gridnash.models.programs.symbols import is_whole
 
 
 class PyomoGame(UserGame):
-    """A game in which each player chooses some of a Pyomo model's variables. The model may be nonlinear.
+    """A game in which each player chooses some of a Pyomo model's variables, and then any `lower` levels clear.
 
-    A constraint binds every player whose variables are in it. A variable that is nobody's is auxiliary, such as a
-    price. Such variables take one value for all players: of those that the constraints allow, the one that pays most
-    in total, and so leaves least regret. A player's bound is the most that it could earn at any allowed value.
+    A constraint outside the levels binds every player whose variables are in it. A variable outside them that is
+    nobody's is auxiliary. Where those, or the levels' solutions and prices, can take several values, they take one for
+    all players: the one that pays most in total, and so leaves least regret. A player's bound is the most that it
+    could earn at any of them.
 
     Parameters
     ----------
     model : pyomo.environ.ConcreteModel
         It is read once, here, and never changed.
     players : mapping
-        What each player chooses: a variable, an indexed one, or a list of either. Each is continuous and bounded.
+        What each player chooses: a variable, an indexed one, or a list of either. Each is bounded, and continuous
+        or integer.
     payoffs : mapping
-        Each player's payoff: an expression, or an Objective of either sense. The model may have no other active one.
+        Each player's payoff: an expression, or an Objective of either sense. It may be nonlinear.
     name : str
         What results call the game.
+    lower : sequence of LowerLevel
+        The markets, in the order in which they clear. Every active objective of the model is a level's or a payoff.
 
     Examples
     --------
@@ -54,77 +60,87 @@ class PyomoGame(UserGame):
     """
 
     solvers: tuple[str, ...] = ("scip", "multistart")
-
-    form = "pyomo"
+    form: Form = "pyomo"
 
     def __init__(
-        self, model: Any, players: Mapping[str, Any], payoffs: Mapping[str, Any], *, name: str = "pyomo-game"
+        self,
+        model: Any,
+        players: Mapping[str, Any],
+        payoffs: Mapping[str, Any],
+        *,
+        name: str = "pyomo-game",
+        lower: Sequence[LowerLevel] = (),
     ) -> None:
         _check_model(model)
+        levels = _levels(lower)
         chosen = {player: _variables(model, player, own) for player, own in by_player("players", players).items()}
-        super().__init__(name, {player: {v.name: v.bounds for v in own} for player, own in chosen.items()})
-        reader = _Reader({v.name: v for own in chosen.values() for v in own}.values())
-        rows = [reader.row(constraint) for constraint in model.component_data_objects(pyo.Constraint, active=True)]
+        super().__init__(name, {player: {v.name: _bounds(v) for v in own} for player, own in chosen.items()})
+        self.integers = np.array([is_whole(v) for own in chosen.values() for v in own])
         payoffs = by_player("payoffs", payoffs, self.players)
         maximands = {player: _maximand(player, payoff) for player, payoff in payoffs.items()}
-        _check_objectives(model, list(maximands.values()))
-        self.problems = {}
-        for player, maximand in maximands.items():
-            function, columns = reader.read(maximand, f"{player}'s payoff")
-            own = set(self.players[player].tolist())
-            binding, auxiliary = _reach(rows + reader.domain_rows, own, columns, len(self.variables))
-            self.problems[player] = PlayerProblem(function, binding, np.array(auxiliary, dtype=int), reader.columns)
-        self._clearings = Clearings(self.problems, self.fault, inf)
+        _check_objectives(model, list(maximands.values()), levels)
+        self._start = self.round_integers(super().start())
+        self.rules: Rules
+        if not levels:
+            self.rules = Auxiliaries(model, chosen, maximands, self.fault)
+            return
+        self.rules = rules = Levels(model, chosen, maximands, levels)
+        self.form = "levels"
+        self.search_plan = "levels"
+        self._start = rules.find_start(self._start, self.lower, self.upper)
+        self.typical_revenue = rules.clearing.money
 
-    @property
-    def clearings(self) -> Clearings:
-        """The auxiliary variables as SCIP has chosen them under the present time limit."""
-        if self._clearings.deadline != current_deadline():
-            self._clearings = Clearings(self.problems, self.fault, current_deadline())
-        return self._clearings
+    def start(self) -> Floats:
+        """The middle of the range, or else strategies at which the levels clear."""
+        return self._start.copy()
 
     def payoffs(self, profiles: Floats) -> Floats:
         """What every player is paid, at the one clearing of each profile."""
-        return np.column_stack([self._paid(player, profiles) for player in self.players])
+        work.USERS_PAYOFF.count(len(profiles))
+        paid = self.rules.paid(self.round_integers(profiles))
+        if not np.isfinite(paid).all():
+            for p, player in enumerate(self.players):
+                self._finite(player, profiles, paid[:, p])
+        return paid
 
     def settled_payoffs(self, profiles: Floats) -> Floats:
         """A result reports these, so they need a clearing even if the time is up."""
-        for profile, player in product(profiles, self.players):
-            if self.clearings.shared(player, profile, needed=True).values is None:
-                raise self.clearings.unknown(player, profile)
+        for profile in self.round_integers(profiles) if self.form == "pyomo" else ():
+            self.rules.values(profile)
         return self.payoffs(profiles)
 
     def deviation_premiums(self, player: str, strategies: Floats, profile: Floats) -> Floats:
         """A gain compares two profiles. If a clearing of either was cut short, none may count, so this raises."""
-        clearings = self.clearings
-        if clearings.shared(player, profile).cut_short:
-            raise clearings.unknown(player, profile)
-        premiums = []
-        for deviation in self.deviated(player, strategies, profile):
-            favourite = clearings.best_for((player,), deviation)
-            shared = clearings.shared(player, deviation)
-            if favourite.values is None or shared.cut_short:
-                raise clearings.unknown(player, deviation)
-            premiums.append(clearings.payoff(player, favourite) - clearings.payoff(player, shared))
-        return np.array(premiums)
-
-    def _paid(self, player: str, profiles: Floats) -> Floats:
-        if not len(self.problems[player].auxiliary):
-            return self.payoff(player, profiles)
-        clearings = self.clearings
-        paid = [clearings.payoff(player, clearings.shared(player, profile)) for profile in profiles]
-        return self._finite(player, profiles, np.array(paid))
+        return self.rules.premiums(
+            player, self.round_integers(self.deviated(player, strategies, profile)), self.round_integers(profile)
+        )
 
     def _evaluate(self, player: str, profiles: Floats) -> Floats:
-        """The most that the player could be paid at any clearing."""
-        problem = self.problems[player]
-        if not len(problem.auxiliary):
-            return problem.penalized_payoffs(problem.values(profiles))
-        clearings = self.clearings
-        return np.array([clearings.payoff(player, clearings.best_for((player,), profile)) for profile in profiles])
+        return self.rules.at_best(player, self.round_integers(profiles))
+
+    def _finite(self, player: str, profiles: Floats, payoffs: Floats) -> Floats:
+        """Minus infinity marks strategies at which the levels do not clear."""
+        allowed = payoffs != -inf if self.form == "levels" else slice(None)
+        super()._finite(player, profiles[allowed], payoffs[allowed])
+        return payoffs
+
+    def outcome(self, profile: Floats) -> None:
+        """There are no tables of a market. This raises NoDispatch if the levels do not clear."""
+        self.rules.values(self.round_integers(profile))
+
+    def clearings_at(self, profiles: Floats) -> pd.DataFrame:
+        return pd.DataFrame(
+            [self.rules.values(profile) for profile in self.round_integers(profiles)], columns=self.rules.names
+        )
+
+    def clearing_cautions(self, profile: Floats) -> list[str]:
+        return self.rules.cautions(self.round_integers(profile))
+
+    def forget(self) -> None:
+        self.rules.forget()
 
     def complete(self, player: str, profile: Floats) -> Floats:
-        """The profile, followed by the auxiliary variables at their best for `player`, if any are feasible.
+        """The profile, followed by the other variables at their best for `player`, if any are feasible.
 
         Parameters
         ----------
@@ -138,101 +154,78 @@ class PyomoGame(UserGame):
         numpy.ndarray
             A value for every variable that the game has read from the model.
         """
-        values = self.clearings.best_for((player,), profile).values
-        if values is None:
-            raise self.clearings.unknown(player, profile)
-        return values.copy()
+        return self.rules.complete(player, self.round_integers(profile))
 
+    def mpec(self, player: str, strategies: Strategies | None = None, *, form: str = "sos1") -> Any:
+        """The player's bi-level problem: its greatest payoff, subject to the KKT conditions of the lower levels.
 
-class _Reader:
-    """Numbers the variables as it meets them, beginning with the strategies."""
+        Parameters
+        ----------
+        player : str
+            The one who chooses.
+        strategies : mapping or pandas.Series, optional
+            Those that it faces, by name. Those left out are the game's starting ones.
+        form : {"sos1", "complementarity"}
+            As for `MarketGame.mpec`.
 
-    def __init__(self, strategies: Any) -> None:
-        self.columns: list[Column] = []
-        self.domain_rows: list[Row] = []  # which hold a variable to the members of its Set or RangeSet
-        self._positions = ComponentMap()
-        self._met = set[int]()
-        for variable in strategies:
-            self._column(variable)
+        Returns
+        -------
+        pyomo.environ.ConcreteModel
+            A fresh model, whose variables start where the levels clear. `variable[name]` holds each of the game's
+            variables, with prices under names such as `price(pool.balance)`. `profit` is the payoff, with price ×
+            quantity taken out as far as can be.
+        """
+        if form not in FORMS:
+            raise InputError(unknown("form of MPEC", form, FORMS))
+        profile = self.profile({} if strategies is None else strategies, self.start())
+        return self.mpec_at(self.require_player(player), profile, form)
 
-    def read(self, expression: Any, label: str) -> tuple[Formula, frozenset[int]]:
-        self._met = set()
-        try:
-            return formula(expression, self._column), frozenset(self._met)
-        except (ValueError, ArithmeticError, TypeError) as fault:  # such as a parameter that has no value
-            raise InputError(f"{label} cannot be read: {fault}") from fault
+    def mpec_at(self, player: str, profile: Floats, form: str = "sos1", deadline: float = inf) -> Any:
+        """The same against a profile."""
+        if not isinstance(self.rules, Levels):
+            raise InputError(f"{self.name} has no lower level, and so no MPEC")
+        return self.rules.mpec(player, self.round_integers(profile), form)
 
-    def row(self, constraint: Any) -> Row:
-        body, columns = self.read(constraint.body, f"the constraint {constraint.name}")
-        return Row(constraint.name, body, *interval(constraint.lb, constraint.ub), columns)
-
-    def _column(self, variable: Any) -> int:
-        if variable not in self._positions:
-            self._positions[variable] = len(self.columns)
-            # Pyomo calls any steps of 1 integer, also those from 0.5.
-            integer = variable.is_integer() and (variable.domain.bounds()[0] or 0) % 1 == 0
-            self.columns.append(Column(*interval(*variable.bounds), integer))
-            if not (variable.is_continuous() or integer or variable.domain is pyo.Any):
-                self._hold_to_domain(variable)
-        self._met.add(self._positions[variable])
-        return self._positions[variable]
-
-    def _hold_to_domain(self, variable: Any) -> None:
-        """Write the variable as its first value plus a whole number of steps, or as one binary for each value."""
-        domain = variable.domain
-        position = self._positions[variable]
-        name = f"the domain of {variable.name}"
-        first, last, step = domain.get_interval()
-        if step and first is not None:
-            steps = self._new_integer(inf if last is None else round((last - first) / step))
-            self.domain_rows.append(_equation(name, {position: 1.0, steps: -step}, first))
-        elif domain.isfinite() and all(isinstance(value, Real) for value in domain):
-            choices = {self._new_integer(1): -value for value in domain}
-            self.domain_rows.append(_equation(name, {position: 1.0, **choices}, 0.0))
-            self.domain_rows.append(_equation(name, dict.fromkeys(choices, 1.0), 1.0))
-        else:
-            raise InputError(f"{name} is neither an interval nor a list of numbers; write it with integer variables")
-
-    def _new_integer(self, most: float) -> int:
-        self.columns.append(Column(0.0, most, True))
-        return len(self.columns) - 1
-
-
-def _equation(name: str, weights: dict[int, float], total: float) -> Row:
-    return Row(name, lambda x: sum(float(w) * x[j] for j, w in weights.items()), total, total, frozenset(weights))
-
-
-def _reach(rows: list[Row], own: set[int], in_payoff: frozenset[int], strategies: int) -> tuple[list[Row], list[int]]:
-    """The rows that a player's variables or payoff reach, through auxiliary variables too, and those variables."""
-    reached = own | {j for j in in_payoff if j >= strategies}
-    while True:
-        binding = [row for row in rows if row.columns & reached or not row.columns]
-        if not (more := {j for row in binding for j in row.columns if j >= strategies} - reached):
-            return binding, sorted(reached - own)
-        reached |= more
+    def strategy_in(self, m: Any, player: str) -> Floats:
+        """The player's strategy that is held in its MPEC."""
+        return np.array([m.variable[self.variables[i]].value for i in self.players[player]])
 
 
 def _check_model(model: Any) -> None:
-    """Ignoring a component, such as a disjunction, would prove something about another game."""
     if not isinstance(model, BlockData) or not model.is_constructed():
         raise InputError(f"expected a Pyomo ConcreteModel, not {type(model).__name__}")
-    for component in model.component_objects(active=True):
-        if component.ctype not in (*_UNDERSTOOD, *_INERT):
-            kind = component.ctype.__name__
-            raise InputError(f"{component.name} is a {kind}, which a game cannot hold; write it as constraints")
+    check_components(model, "a game")
 
 
-def _check_objectives(model: Any, maximands: list[Any]) -> None:
+def _levels(lower: Any) -> list[LowerLevel]:
+    levels = list(lower) if isinstance(lower, list | tuple) else [lower]
+    for level in levels:
+        if not isinstance(level, LowerLevel):
+            raise InputError(f"`lower` is a list of gridnash.LowerLevel(block), and holds a {type(level).__name__}")
+    return levels
+
+
+def _bounds(variable: Any) -> tuple[Any, Any]:
+    lower, upper = variable.bounds
+    if is_whole(variable) and None not in (lower, upper):
+        return ceil(lower), floor(upper)
+    return lower, upper
+
+
+def _check_objectives(model: Any, maximands: list[Any], levels: list[LowerLevel]) -> None:
     """An operator's objective that was dropped would leave the players to dispatch themselves."""
     for objective in model.component_data_objects(pyo.Objective, active=True):
         if objective.is_fixed():  # a placeholder, such as 0, asks for nothing
+            continue
+        if any(is_within(objective, level.block) for level in levels):
             continue
         forms = [objective.expr] if objective.sense == pyo.maximize else [-objective.expr, -objective]
         if not any(compare_expressions(*pair, include_named_exprs=False) for pair in product(forms, maximands)):
             raise InputError(
                 f"the objective {objective.name} is nobody's payoff, so nobody would optimize it. If it is a player's, "
-                "give it in `payoffs`. If it is a market operator's, write the optimality (KKT) conditions of that "
-                f"problem as constraints, and call {objective.name}.deactivate(). If it plays no part, deactivate it"
+                "give it in `payoffs`. If it is a market operator's, give its block in `lower`, as a "
+                "gridnash.LowerLevel. If you have written its KKT conditions yourself, or it plays no part, call "
+                f"{objective.name}.deactivate()"
             )
 
 
@@ -244,8 +237,8 @@ def _variables(model: Any, player: str, given: Any) -> list[Any]:
             raise InputError(f"{player} must choose variables of the model, and {item} is not one")
         variables += list(item.values()) if item.is_indexed() else [item]
     for variable in variables:
-        if variable.fixed or not variable.is_continuous():
-            raise InputError(f"{player}'s variable {variable.name} must be continuous and not fixed")
+        if variable.fixed or not (variable.is_continuous() or is_whole(variable)):
+            raise InputError(f"{player}'s variable {variable.name} must be continuous or integer, and not fixed")
     return variables
 
 

@@ -1,7 +1,7 @@
 """One player's part of a Pyomo model: its payoff, the constraints that bind it, and their form for SCIP."""
 
 from dataclasses import dataclass
-from math import inf, isfinite
+from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import pyscipopt
 from gridnash._common.arrays import Floats, Ints
 from gridnash._common.scip import optimize
 from gridnash.models.games.custom.base import INFEASIBLE
-from gridnash.models.games.custom.expression_compiler import Formula
+from gridnash.models.programs.formulas import Formula
 
 _FEASIBILITY = 1e-7  # by how much a strategy may break a constraint: a little more than SCIP's own solutions do
 _LEAST_UNIT = 1e-2  # as a share of a strategy's range
@@ -130,11 +130,6 @@ def joint_problem(problems: list[PlayerProblem]) -> PlayerProblem:
         auxiliary=np.unique(np.concatenate([problem.auxiliary for problem in problems])),
         columns=problems[0].columns,
     )
-
-
-def interval(lower: float | None, upper: float | None) -> tuple[float, float]:
-    """Pyomo's bounds, with infinities for the missing ones."""
-    return -inf if lower is None else float(lower), inf if upper is None else float(upper)
 
 
 def _finite(bound: float) -> float | None:

@@ -26,6 +26,13 @@ def horizon_model(case: Case, stores: Sequence[str], ramped: Sequence[str], *, f
     return m
 
 
+def add_coupling(m: Any, case: Case, stores: Sequence[str], ramped: Sequence[str]) -> None:
+    """The same limits and the emission limit, for a block that has the quantities already."""
+    _add_stores(m, case, stores, free_spill=False)
+    _add_ramps(m, case, ramped)
+    add_policies(m, case, None)
+
+
 def _add_quantities(m: Any, case: Case) -> None:
     """Each is in MW, and comes into being when a constraint first uses it."""
     m.periods = pyo.Set(initialize=list(case.periods.index))
@@ -109,7 +116,7 @@ def _add_own(m: Any, constraints: Constraints) -> None:
         ) from fault
     families = (m.dispatch, m.discharge, m.charge, m.demand, m.flow)
     bounded = [v.name for family in families for v in family.values() if v.fixed or v.bounds != (None, None)]
-    if bounded or frame() != before or any(m.component_data_objects(pyo.Objective, active=True)):
+    if bounded or frame() != before or list(m.component_data_objects(pyo.Objective, active=True)):
         raise InputError(
             "own constraints may add constraints and variables, but no objective, and may not change the bounds of "
             f"{listing(bounded) or 'existing variables'}: write a bound as a constraint, and put costs in the case"

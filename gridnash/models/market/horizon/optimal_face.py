@@ -4,13 +4,11 @@ The rule is that of one period, in `Accounts.priced`. Here it is a sparse progra
 """
 
 import numpy as np
-from scipy import sparse
 
 from gridnash._common.arrays import Flags, Floats, Ints
 from gridnash._common.highs import Optimum, minimize
-from gridnash._common.quadratic import QuadraticProgram, solve_quadratic
+from gridnash._common.quadratic import QuadraticProgram, null_direction
 from gridnash.engine import TIGHT
-from gridnash.models.market.sparse_ties import ROUNDING
 
 _MOVED = 1e-7
 
@@ -32,7 +30,7 @@ class ClearingPrices:
         self._steps = _room(activity, point.multipliers, program.row_lower, program.row_upper)
         fall, rise = _room(point.x, reduced, program.lower, program.upper)
         self._free = self._steps[0] < self._steps[1]
-        self._free[self._free] = _undetermined(program.matrix[self._free][:, fall == rise].T)
+        self._free[self._free] = null_direction(program.matrix[self._free][:, fall == rise].T) != 0
         limited = np.isfinite(fall) | np.isfinite(rise)
         self._matrix = -program.matrix[self._free][:, limited].T
         self._changes = (fall[limited], rise[limited])
@@ -58,16 +56,6 @@ class ClearingPrices:
         blend[self._balances] = np.random.default_rng(0).uniform(1, 2, len(self._balances))
         ends = np.array([self.best(blend), self.best(-blend), self._multipliers])
         return np.ptp(ends[:, self._balances], axis=0) > _MOVED
-
-
-def _undetermined(equations: sparse.csc_array) -> Flags:
-    """The unknowns that these equations leave open: those that remain when a random point is projected onto them."""
-    (rows, columns) = equations.shape
-    matrix = sparse.csr_array(equations)
-    point = np.random.default_rng(0).uniform(1, 2, columns)
-    free = np.full(columns, np.inf)
-    nearest = solve_quadratic(QuadraticProgram(-point, np.ones(columns), -free, free, matrix, *np.zeros((2, rows))))
-    return np.ones(columns, dtype=bool) if nearest is None else abs(nearest.x) > ROUNDING
 
 
 def _room(value: Floats, multiplier: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

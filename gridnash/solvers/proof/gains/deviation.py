@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnash._common.arrays import Floats
+from gridnash._common.arrays import Floats, Ints
 from gridnash.models.games.base import Game
 
 
@@ -17,6 +17,11 @@ class Deviation(NamedTuple):
 
     def or_better(self, other: "Deviation") -> "Deviation":
         return other if other.payoff > self.payoff else self
+
+
+def whole_steps(game: Game, own: Ints, moves: Floats) -> Floats:
+    """Moves of these variables in which an integer goes by one at least, if at all."""
+    return np.where(game.integers[own] & (abs(moves) < 1), np.sign(moves), moves)
 
 
 def best_paid(game: Game, player: str, strategies: Floats, profile: Floats) -> Deviation:

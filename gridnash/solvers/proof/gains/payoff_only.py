@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from gridnash._common.arrays import Floats, Ints
 from gridnash._common.clock import clock
 from gridnash.models.games.base import Game
+from gridnash.solvers.proof.gains.deviation import whole_steps
 from gridnash.solvers.proof.response import Response
 
 # Steps are shares of a variable's range.
@@ -70,7 +71,7 @@ def climb(
         if not len(active) or clock() >= deadline:
             break
         directions = np.vstack([axes, rng.uniform(-1, 1, axes.shape)]) if len(own) > 1 else axes
-        moves = step[active, None, None] * np.vstack([directions, -directions]) * width
+        moves = whole_steps(game, own, step[active, None, None] * np.vstack([directions, -directions]) * width)
         trials = np.clip(strategies[active, None] + moves, game.lower[own], game.upper[own])
         reached = np.full(trials.shape[:2], -inf)
         known = in_time(evaluate, trials.reshape(-1, len(own)), deadline)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash.models.games.base import Game
+from gridnash.solvers.proof.gains.deviation import whole_steps
 from gridnash.solvers.proof.gains.rough_responses import nearest_peak
 from gridnash.solvers.proof.verdict import Certificate
 
@@ -61,7 +62,7 @@ def _neighbours(game: Game, player: str, strategy: Floats, steps: Floats) -> Flo
     pairs = [u + sign * v for u, v in combinations(axes, 2) for sign in (1, -1)] if len(own) <= _MOST_FOR_PAIRS else []
     axes = np.array([group.sum(axis=0) for group in np.array_split(axes, min(len(own), _MOST_AXES))])
     directions = np.array([*axes, *pairs, *([axes.sum(axis=0)] if len(own) > 2 else [])]) * (high - low)[own]
-    moves = steps[:, None, None] * np.concatenate([directions, -directions])
+    moves = whole_steps(game, own, steps[:, None, None] * np.concatenate([directions, -directions]))
     return np.clip(strategy + moves, game.lower[own], game.upper[own])
 
 

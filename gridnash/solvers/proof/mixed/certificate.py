@@ -23,7 +23,7 @@ _BATCH = 64  # profiles that are cleared between two looks at the clock
 def certify_mixture(game: Game, mixture: Mixture, solver: Solver, tolerance: float, seconds: float) -> Certificate:
     """Nothing is sampled, and nothing is taken over from the search. Raises OutOfTime if it cannot finish.
 
-    `solver` answers a player whose rivals do not mix. Against a mixture, only a market's firms have proved responses.
+    `solver` answers a player whose rivals do not mix. Against a mixture, only those in a market have proved responses.
     """
     started = clock()
     deadline = started + seconds

@@ -6,7 +6,7 @@ instead, and a firm's in the markup game off profit curves. Those are quicker, a
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -54,7 +54,11 @@ class Evaluator:
         """What player number `p` expects while its rivals draw from `mixture`."""
         if p not in self._makers:
             self._makers[p] = []
-            for kind in (MarkupCurves, ResidualDemandCurves):  # either may decline a player now, or a mixture later
+            for kind in (
+                MarkupCurves,
+                ResidualDemandCurves,
+                _with_levels,
+            ):  # each may decline a player now, or a mixture later
                 with suppress(NotApplicable):
                     self._makers[p].append(kind(self, p))
         for maker in self._makers[p]:
@@ -117,7 +121,7 @@ class ExpectedPayoff:
         """
         evaluator = self.evaluator
         points = self.mixture.points[self.p]
-        starts = [points, self.respond(max(gap * scale, evaluator.game.rounding), _GAIN_SHARE).strategy]
+        starts = [points, self._promising(max(gap * scale, evaluator.game.rounding))]
         if points.shape[1] == 1:
             grid = np.linspace(evaluator.low[self.own], evaluator.high[self.own], _GRID)
             rises = np.diff(self.payoffs(grid), prepend=-np.inf, append=-np.inf) > 1e-12 * scale
@@ -127,6 +131,9 @@ class ExpectedPayoff:
         same = (abs(peaks[order, None] - peaks[order]) < _SAME * self.width).all(axis=2)
         distinct = order[~np.tril(same, -1).any(axis=1)]
         return peaks[distinct], heights[distinct]
+
+    def _promising(self, gap: float) -> Floats:
+        return self.respond(gap, _GAIN_SHARE).strategy
 
     def climb(self, starts: Floats, reach: float, precision: float) -> tuple[Floats, Floats]:
         """The highest point near each start, and its payoff. `reach` and `precision` are shares of the range."""
@@ -147,6 +154,31 @@ class ExpectedPayoff:
             reach = reach * shrink
             if reach < precision:
                 return points, payoffs[rows, best]
+
+
+class _OnMpec(ExpectedPayoff):
+    """In a modeler's own market, the MPEC has a copy of the levels for each play. A search makes do with sampling."""
+
+    proves = True
+
+    def respond(self, gap: float, share: float) -> Response:
+        from gridnash.solvers.proof.levels import against_plays
+
+        evaluator = self.evaluator
+        evaluator.check_time()
+        plays = self.mixture.faced_by(self.p)
+        with suppress(NotApplicable):
+            return against_plays(evaluator.game, self._against, self.player, *plays, evaluator.seconds_left() / 2)
+        return super().respond(gap, share)
+
+    def _promising(self, gap: float) -> Floats:
+        return super().respond(gap, _GAIN_SHARE).strategy
+
+
+def _with_levels(evaluator: Evaluator, p: int) -> Callable[[Mixture], ExpectedPayoff]:
+    if evaluator.game.form != "levels":
+        raise NotApplicable("the game has no lower level")
+    return partial(_OnMpec, evaluator, p)
 
 
 def _stages(game: Any) -> tuple[list[Any], Floats]:

@@ -119,6 +119,7 @@ class AgainstMixture(Game):
         self.typical_revenue = game.typical_revenue
         self.lower = game.lower
         self.upper = game.upper
+        self.integers = game.integers
         self._range = game.search_range()
 
     def payoffs(self, profiles: Floats) -> Floats:

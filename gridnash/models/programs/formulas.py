@@ -1,4 +1,4 @@
-"""A Pyomo expression as a plain function, which computes on NumPy arrays or builds the same expression for SCIP."""
+"""A Pyomo expression as a plain function, which computes on NumPy arrays or builds it again for SCIP or Pyomo."""
 
 import operator
 from collections.abc import Callable, Sequence
@@ -9,10 +9,11 @@ import numpy as np
 import pyomo.environ as pyo
 import pyscipopt
 from pyomo.core import expr as nodes
+from pyomo.core.expr.numvalue import NumericValue
 
 from gridnash.errors import InputError
 
-Formula = Callable[[Sequence[Any]], Any]
+Formula = Callable[[Any], Any]
 """Called with a value for each of the model's variables."""
 
 
@@ -20,7 +21,7 @@ class BeyondScip(Exception):
     """A formula applies to a SCIP variable a function that SCIP lacks."""
 
 
-def formula(expression: Any, column: Callable[[Any], int]) -> Formula:
+def formula(expression: Any, column: Callable[[Any], Any]) -> Formula:
     """Translate an expression. Parameters and fixed variables keep the values that they have now."""
     if not pyo.is_potentially_variable(expression) or (expression.is_variable_type() and expression.fixed):
         constant = np.float64(pyo.value(expression))
@@ -35,6 +36,8 @@ def formula(expression: Any, column: Callable[[Any], int]) -> Formula:
 
     def evaluate(values: Sequence[Any]) -> Any:
         arguments = [part(values) for part in parts]
+        if any(isinstance(argument, NumericValue | nodes.ExpressionBase) for argument in arguments):
+            return _in_pyomo(expression, on_numbers, arguments)
         if not any(map(_symbolic, arguments)):
             return on_numbers(*arguments)
         if for_scip is None:
@@ -42,6 +45,12 @@ def formula(expression: Any, column: Callable[[Any], int]) -> Formula:
         return for_scip(*(argument if _symbolic(argument) else float(argument) for argument in arguments))
 
     return evaluate
+
+
+def _in_pyomo(node: Any, on_numbers: Callable[..., Any], arguments: list[Any]) -> Any:
+    plain = tuple(each.item() if isinstance(each, np.generic | np.ndarray) else each for each in arguments)
+    is_arithmetic = on_numbers in (_add, operator.mul)  # the nodes of these have forms for special arguments
+    return on_numbers(*plain) if is_arithmetic else node.create_node_with_local_data(plain)
 
 
 def _symbolic(value: Any) -> bool:

@@ -1,0 +1,93 @@
+"""The global maximum of a program, by SCIP: branching on its pairs as SOS1, its integers and its products."""
+
+from math import inf, isfinite
+from typing import Any
+
+import numpy as np
+import pyscipopt
+
+from gridnash._common.arrays import Floats
+from gridnash._common.clock import clock
+from gridnash._common.scip import optimize
+from gridnash.models.programs.program import TYPICAL, Program, Solution
+
+GAP = 1e-8
+# SCIP's own feasibility tolerance, 1e-6, lets its bound exceed a regret tolerance of the same size. A tighter one
+# sometimes breaks its LP solver, and then the next is tried.
+_FEASIBILITY = (1e-7, 1e-6)
+# The objective is a constraint to SCIP, with terms that cancel. Held to the full tolerance it admits no solution.
+_OBJECTIVE_WEIGHT = 0.1
+_PARAMETERS = {"constraints/nonlinear/tightenlpfeastol": False, "nlp/disable": True}
+_VAST = 1e3  # times all of the objective's terms together, at typical values
+
+
+def by_scip(program: Program, seconds: float, start: Floats | None = None, gap: float = GAP) -> Solution:
+    """Solve to within a share `gap`. A `start` must be feasible. Raises BeyondScip for a function that SCIP lacks.
+
+    A relaxation without a maximum makes SCIP stall or err, so the objective counts only up to a vast ceiling. That cuts
+    off no solution, and a bound that reaches it is no proof.
+    """
+    deadline = clock() + seconds
+    scaled = program.scaled()
+    reached = -inf if start is None else program.value(start) / program.money
+    terms = float(abs(scaled.objective.weight) @ TYPICAL**scaled.objective.degree)
+    ceiling = _VAST * max(terms, abs(reached) if start is not None else 0.0, 1.0)
+    for feasibility in _FEASIBILITY:
+        model, x, objective = _model(scaled, ceiling)
+        model.setParams({"numerics/feastol": feasibility, "limits/gap": gap, "limits/absgap": gap * TYPICAL})
+        if start is not None:
+            _suggest(model, [*x, objective], [*(start / program.unit).tolist(), reached])
+        status = optimize(model, deadline - clock())
+        if status == "infeasible" and start is None:
+            return Solution("infeasible", bound=-inf)
+        if status not in ("optimal", "gaplimit", "timelimit"):
+            continue
+        bound = inf if model.isInfinity(abs(model.getDualbound())) else model.getDualbound()
+        if bound < reached - 1e-6 * max(abs(reached), TYPICAL):
+            continue
+        values = start
+        if model.getNSols():
+            best = model.getBestSol()
+            values = (np.array([best[v] for v in x]) * program.unit).clip(program.lower, program.upper)
+        if bound >= 0.999 * ceiling:
+            return Solution("time limit" if status == "timelimit" else "unbounded", values)
+        return Solution("time limit" if status == "timelimit" else "optimal", values, bound * program.money)
+    return Solution("numerical trouble", start)
+
+
+def _model(program: Program, ceiling: float) -> tuple[Any, list[Any], Any]:
+    """SCIP's model of a scaled program, its variables, and the one that it maximizes."""
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.setParams(_PARAMETERS)
+    columns = zip(program.lower.tolist(), program.upper.tolist(), program.is_integer.tolist(), strict=True)
+    x = [model.addVar(lb=_finite(low), ub=_finite(high), vtype="I" if whole else "C") for low, high, whole in columns]
+    constants = program.rows.constants
+    bodies = program.rows.terms(program.rows.degree > 0).written(x)
+    for terms, low, high in zip(bodies, program.row_lower - constants, program.row_upper - constants, strict=True):
+        if isfinite(low) or isfinite(high):
+            model.addCons(pyscipopt.scip.ExprCons(pyscipopt.quicksum(terms), _finite(low), _finite(high)))
+    for pair in program.pairs.tolist():
+        model.addConsSOS1([x[j] for j in pair])
+
+    def unscaled(j: int) -> Any:
+        return float(program.unit[j]) * (x[j] if program.is_free[j] else float(program.lower[j]))
+
+    for column, function, arguments in program.definitions:
+        model.addCons(function(list(map(unscaled, arguments))) * (1 / float(program.unit[column])) - x[column] == 0)
+    objective = model.addVar(lb=None, ub=ceiling)
+    (terms,) = program.objective.written(x)
+    model.addCons(_OBJECTIVE_WEIGHT * (pyscipopt.quicksum(terms) - objective) >= 0)
+    model.setObjective(objective, "maximize")
+    return model, x, objective
+
+
+def _suggest(model: Any, variables: list[Any], values: list[float]) -> None:
+    solution = model.createSol()
+    for variable, value in zip(variables, values, strict=True):
+        model.setSolVal(solution, variable, value)
+    model.addSol(solution)
+
+
+def _finite(bound: float) -> float | None:
+    return float(bound) if isfinite(bound) else None
