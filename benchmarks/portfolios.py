@@ -18,7 +18,7 @@ from measures import peak_megabytes, seconds, start_of
 
 import gridnash as gn
 from gridnash.models.games.catalog import make_game
-from gridnash.solvers.proof.mpec_terms import QuadraticProblem
+from gridnash.models.programs.from_pyomo import PyomoProgram
 from gridnash.solvers.proof.scip import maximize
 
 NETWORKS = ["rts_peak", "rts_tight", "case118_firms", "nem_peak"]
@@ -48,7 +48,7 @@ def beside_scip(args, game, firm):
     time = min(first, seconds(lambda: gn.best_response(game, firm, strategies), int(min(0.3 / first, 50)) + 1))
     m = game.mpec(firm)
     endings = []
-    problem = QuadraticProblem(m)
+    problem = PyomoProgram(m)
     theirs = seconds(lambda: endings.append(maximize(problem, args.scip_limit)))
     status, bound = endings[0]
     found = ours[0]

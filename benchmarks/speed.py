@@ -21,7 +21,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 import gridnash as gn
 from gridnash.models.games.catalog import make_game
 from gridnash.models.market.clearing import clearing_model, cost_offers
-from gridnash.solvers.proof.mpec_terms import QuadraticProblem
+from gridnash.models.programs.from_pyomo import PyomoProgram
 from gridnash.solvers.proof.scip import maximize
 
 DEPENDENCIES = "import highspy, numba, numpy, pandas, pyomo.environ, pyscipopt, scipy.sparse.linalg"
@@ -38,7 +38,7 @@ def against_scip(args, market, target):
     strategies = start_of(game)
     firms = list(game.players)[:3]
     ours = seconds(lambda: [gn.best_response(game, firm, strategies) for firm in firms], 20) / len(firms)
-    problems = [QuadraticProblem(game.mpec(firm)) for firm in firms]
+    problems = [PyomoProgram(game.mpec(firm)) for firm in firms]
     theirs = mean(seconds(lambda problem=problem: maximize(problem, args.time_limit)) for problem in problems)
     report(f"{game.case.name}: a best response, against SCIP", ours, theirs, target)
 

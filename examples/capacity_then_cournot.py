@@ -12,11 +12,12 @@ DEMAND = {"off-peak": 80, "peak": 120}  # the price is this less total output
 RUNNING_COST = {"A": 10, "B": 30}
 CAPACITY_COST = {"A": 55, "B": 10}
 FIRMS = list(RUNNING_COST)
+PERIODS = list(DEMAND)
 
 
 def profits(m, output):
-    price = {t: DEMAND[t] - sum(output[f, t] for f in FIRMS) for t in DEMAND}
-    margins = {f: sum((price[t] - RUNNING_COST[f]) * output[f, t] for t in DEMAND) for f in FIRMS}
+    price = {t: DEMAND[t] - sum(output[f, t] for f in FIRMS) for t in PERIODS}
+    margins = {f: sum((price[t] - RUNNING_COST[f]) * output[f, t] for t in PERIODS) for f in FIRMS}
     return {f: margins[f] - CAPACITY_COST[f] * m.capacity[f] for f in FIRMS}
 
 
@@ -26,10 +27,10 @@ def build():
 
     # Cournot's equilibrium maximizes welfare less half of each firm's output squared.
     m.spot = spot = pyo.Block()
-    spot.output = pyo.Var(FIRMS, DEMAND, bounds=(0, None))
-    spot.limit = pyo.Constraint(FIRMS, DEMAND, rule=lambda _, f, t: spot.output[f, t] <= m.capacity[f])
-    total = {t: sum(spot.output[f, t] for f in FIRMS) for t in DEMAND}
-    benefit = sum(DEMAND[t] * total[t] - total[t] ** 2 / 2 for t in DEMAND)
+    spot.output = pyo.Var(FIRMS, PERIODS, bounds=(0, None))
+    spot.limit = pyo.Constraint(FIRMS, PERIODS, rule=lambda _, f, t: spot.output[f, t] <= m.capacity[f])
+    total = {t: sum(spot.output[f, t] for f in FIRMS) for t in PERIODS}
+    benefit = sum(DEMAND[t] * total[t] - total[t] ** 2 / 2 for t in PERIODS)
     cost = sum(RUNNING_COST[f] * q + q**2 / 2 for (f, _), q in spot.output.items())
     spot.potential = pyo.Objective(expr=benefit - cost, sense=pyo.maximize)
 
@@ -40,9 +41,9 @@ def build():
 def build_open_loop():
     m = pyo.ConcreteModel()
     m.capacity = pyo.Var(FIRMS, bounds=(0, 100))
-    m.output = pyo.Var(FIRMS, DEMAND, bounds=(0, 100))
-    m.limit = pyo.Constraint(FIRMS, DEMAND, rule=lambda m, f, t: m.output[f, t] <= m.capacity[f])
-    players = {f: [m.capacity[f], *(m.output[f, t] for t in DEMAND)] for f in FIRMS}
+    m.output = pyo.Var(FIRMS, PERIODS, bounds=(0, 100))
+    m.limit = pyo.Constraint(FIRMS, PERIODS, rule=lambda m, f, t: m.output[f, t] <= m.capacity[f])
+    players = {f: [m.capacity[f], *(m.output[f, t] for t in PERIODS)] for f in FIRMS}
     return m, gn.PyomoGame(m, players, profits(m, m.output), name="open loop")
 
 

@@ -13,10 +13,10 @@ def build(costs=((10, 0), (10, 0)), capacity=None):
     """Each firm's marginal cost is an intercept and a slope."""
     firms = dict(zip("ABCDEFGH", costs, strict=False))
     m = pyo.ConcreteModel()
-    m.forward = pyo.Var(firms, bounds=(0, 60))
+    m.forward = pyo.Var(list(firms), bounds=(0, 60))
 
     m.spot = spot = pyo.Block()
-    spot.output = pyo.Var(firms, bounds=(0, capacity))
+    spot.output = pyo.Var(list(firms), bounds=(0, capacity))
     spot.demand = pyo.Var(bounds=(0, None))
     spot.balance = pyo.Constraint(expr=sum(spot.output.values()) == spot.demand)
     cost = {f: intercept * spot.output[f] + slope * spot.output[f] ** 2 / 2 for f, (intercept, slope) in firms.items()}

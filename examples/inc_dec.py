@@ -25,7 +25,7 @@ def build(redispatch="market"):
 
     # The spot market ignores the line.
     m.spot = pyo.Block()
-    m.spot.output = pyo.Var(FRINGE, bounds=(0, None))
+    m.spot.output = pyo.Var(list(FRINGE), bounds=(0, None))
     m.spot.balance = pyo.Constraint(expr=m.sold + sum(m.spot.output.values()) == LOAD)
     m.spot.cost = pyo.Objective(expr=fringe_cost(m.spot.output))
     spot = gn.LowerLevel(m.spot)
@@ -33,10 +33,10 @@ def build(redispatch="market"):
 
     # Redispatch starts from that schedule, and keeps to the line.
     m.grid = pyo.Block()
-    m.grid.change = pyo.Var(FRINGE)
+    m.grid.change = pyo.Var(list(FRINGE))
     m.grid.flow = pyo.Var(bounds=(-LINE, LINE))
     final = {zone: m.spot.output[zone] + m.grid.change[zone] for zone in FRINGE}
-    m.grid.running = pyo.Constraint(FRINGE, rule=lambda _, zone: final[zone] >= 0)
+    m.grid.running = pyo.Constraint(list(FRINGE), rule=lambda _, zone: final[zone] >= 0)
     m.grid.north = pyo.Constraint(expr=final["north"] + m.produced - m.grid.flow == 0)
     m.grid.south = pyo.Constraint(expr=final["south"] + m.grid.flow == LOAD)
     m.grid.cost = pyo.Objective(expr=fringe_cost(final))

@@ -20,7 +20,7 @@ PRICE_CAP = 300
 
 def build(investor="merchant"):
     m = pyo.ConcreteModel()
-    m.units = pyo.Var(YEARLY_COST, domain=pyo.Integers, bounds=(0, 10))
+    m.units = pyo.Var(list(YEARLY_COST), domain=pyo.Integers, bounds=(0, 10))
     mw = {kind: 100 * m.units[kind] for kind in YEARLY_COST}
 
     m.day = day = pyo.Block()

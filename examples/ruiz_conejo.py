@@ -32,8 +32,8 @@ def build(hours=range(1, 25), ramps=False, limits=None):
     m.offer = pyo.Var(own, hours, bounds=(0, 30))
 
     m.pool = pool = pyo.Block()
-    pool.output = pyo.Var(BLOCKS, hours, bounds=lambda _, u, b, t: (0, BLOCKS[u, b][0]))
-    pool.demand = pyo.Var(SHARE, range(5), hours, bounds=lambda _, bus, k, t: (0, SHARE[bus] * DEMAND[k]))
+    pool.output = pyo.Var(list(BLOCKS), hours, bounds=lambda _, u, b, t: (0, BLOCKS[u, b][0]))
+    pool.demand = pyo.Var(list(SHARE), range(5), hours, bounds=lambda _, bus, k, t: (0, SHARE[bus] * DEMAND[k]))
     pool.angle = pyo.Var(list("123456"), hours)
     pool.angle["1", :].fix(0)
     flow = {(line, t): pool.angle[line[0], t] - pool.angle[line[1], t] for line in LINES for t in hours}

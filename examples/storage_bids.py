@@ -16,25 +16,25 @@ EFFICIENCY = 0.9  # on charging
 
 def build():
     m = pyo.ConcreteModel()
-    m.offer = pyo.Var(LOAD, bounds=(0, 150))  # the price from which it discharges
-    m.bid = pyo.Var(LOAD, bounds=(0, 150))  # and that up to which it charges
+    m.offer = pyo.Var(list(LOAD), bounds=(0, 150))  # the price from which it discharges
+    m.bid = pyo.Var(list(LOAD), bounds=(0, 150))  # and that up to which it charges
 
     m.pool = pool = pyo.Block()
-    pool.fringe = pyo.Var(FRINGE, LOAD, bounds=lambda _, price, t: (0, FRINGE[price]))
-    pool.discharge = pyo.Var(LOAD, bounds=(0, POWER))
-    pool.charge = pyo.Var(LOAD, bounds=(0, POWER))
-    m.net_output = pyo.Expression(LOAD, rule=lambda m, t: pool.discharge[t] - pool.charge[t])
-    pool.balance = pyo.Constraint(LOAD, rule=lambda _, t: sum(pool.fringe[:, t]) + m.net_output[t] == LOAD[t])
+    pool.fringe = pyo.Var(list(FRINGE), list(LOAD), bounds=lambda _, price, t: (0, FRINGE[price]))
+    pool.discharge = pyo.Var(list(LOAD), bounds=(0, POWER))
+    pool.charge = pyo.Var(list(LOAD), bounds=(0, POWER))
+    m.net_output = pyo.Expression(list(LOAD), rule=lambda m, t: pool.discharge[t] - pool.charge[t])
+    pool.balance = pyo.Constraint(list(LOAD), rule=lambda _, t: sum(pool.fringe[:, t]) + m.net_output[t] == LOAD[t])
     fringe_cost = sum(price * output for (price, _), output in pool.fringe.items())
     store_cost = sum(m.offer[t] * pool.discharge[t] - m.bid[t] * pool.charge[t] for t in LOAD)
     pool.cost = pyo.Objective(expr=fringe_cost + store_cost)
 
     # The store starts empty.
     stored = {t: sum(EFFICIENCY * pool.charge[s] - pool.discharge[s] for s in LOAD if s <= t) for t in LOAD}
-    m.energy = pyo.Constraint(LOAD, rule=lambda m, t: (0, stored[t], ENERGY))
+    m.energy = pyo.Constraint(list(LOAD), rule=lambda m, t: (0, stored[t], ENERGY))
 
     market = gn.LowerLevel(pool)
-    m.price = pyo.Expression(LOAD, initialize=market.price(pool.balance))
+    m.price = pyo.Expression(list(LOAD), initialize=market.price(pool.balance))
     profit = sum(m.price[t] * m.net_output[t] for t in LOAD)
     return m, gn.PyomoGame(m, {"store": [m.offer, m.bid]}, {"store": profit}, lower=[market], name="storage")
 

@@ -16,11 +16,11 @@ WANTED = 10
 def build(strategic=("buyer",)):
     """Those who are not `strategic` bid the truth."""
     m = pyo.ConcreteModel()
-    m.offer = pyo.Var(COST, bounds=lambda m, producer: (COST[producer], 4), initialize=COST)
+    m.offer = pyo.Var(list(COST), bounds=lambda m, producer: (COST[producer], 4), initialize=COST)
     m.bid = pyo.Var(bounds=(0, VALUE), initialize=VALUE)
 
     m.pool = pool = pyo.Block()
-    pool.output = pyo.Var(COST, bounds=(0, CAPACITY))
+    pool.output = pyo.Var(list(COST), bounds=(0, CAPACITY))
     pool.purchase = pyo.Var(bounds=(0, WANTED))
     pool.balance = pyo.Constraint(expr=sum(pool.output.values()) == pool.purchase)
     offered = sum(m.offer[producer] * pool.output[producer] for producer in COST)

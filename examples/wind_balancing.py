@@ -17,23 +17,23 @@ DOWN = {"fast": (30, 15), "slow": (100, -5)}  # bids to buy energy back
 def build():
     m = pyo.ConcreteModel()
     m.sold = pyo.Var(bounds=(0, 100))
-    m.produced = pyo.Var(WIND, bounds=lambda m, weather: (0, WIND[weather]))  # the rest is spilled
+    m.produced = pyo.Var(list(WIND), bounds=lambda m, weather: (0, WIND[weather]))  # the rest is spilled
 
     m.ahead = pyo.Block()
-    m.ahead.output = pyo.Var(FRINGE, bounds=lambda _, unit: (0, FRINGE[unit][0]))
+    m.ahead.output = pyo.Var(list(FRINGE), bounds=lambda _, unit: (0, FRINGE[unit][0]))
     m.ahead.balance = pyo.Constraint(expr=m.sold + sum(m.ahead.output.values()) == LOAD)
     m.ahead.cost = pyo.Objective(expr=sum(price * m.ahead.output[unit] for unit, (_, price) in FRINGE.items()))
     ahead = gn.LowerLevel(m.ahead)
     m.price = pyo.Expression(expr=ahead.price(m.ahead.balance))
 
     # One balancing market for each state of the weather.
-    m.balancing = pyo.Block(WIND)
+    m.balancing = pyo.Block(list(WIND))
     levels = [ahead]
     profit = m.price * m.sold
     for weather, market in m.balancing.items():
         surplus = m.produced[weather] - m.sold
-        market.up = pyo.Var(UP, bounds=lambda _, unit: (0, UP[unit][0]))
-        market.down = pyo.Var(DOWN, bounds=lambda _, unit: (0, DOWN[unit][0]))
+        market.up = pyo.Var(list(UP), bounds=lambda _, unit: (0, UP[unit][0]))
+        market.down = pyo.Var(list(DOWN), bounds=lambda _, unit: (0, DOWN[unit][0]))
         market.balance = pyo.Constraint(expr=surplus + sum(market.up.values()) - sum(market.down.values()) == 0)
         paid = sum(price * market.up[unit] for unit, (_, price) in UP.items())
         received = sum(price * market.down[unit] for unit, (_, price) in DOWN.items())

@@ -47,7 +47,14 @@ class Benchmark(Presentable):
     profile: pd.DataFrame
 
     def _view(self) -> View:
-        formats = {"seconds": ".3g", "ratio": ",.1f", "regret": ".4%"}
+        formats = {
+            "seconds": ".3g",
+            "ratio": ",.1f",
+            "regret": ".4%",
+            "objective": ",.6g",
+            "bound": ",.6g",
+            "gap": ".2g",
+        }
         multiples = [1, 2, 10, 100, 1000, inf]
         shares = self.profile.reindex(multiples, method="ffill").T.rename_axis("contender")
         shares.columns = [*(f"{multiple:,}×" for multiple in multiples[:-1]), "at all"]
@@ -100,7 +107,8 @@ def bench(
     Returns
     -------
     Benchmark
-        Its `table` has a row for each run, with its seconds, and its `profile` is that of Dolan and Moré (2002).
+        Its `table` has a row for each run, with its seconds, objective, bound and gap. Its `profile` is that of Dolan
+        and Moré (2002).
 
     Examples
     --------
@@ -179,9 +187,11 @@ def _run(build: Callable[[], Game], method: Any, solver: str | Solver, limit: fl
         result = solve(build(), method=method, solver=solver, time_limit=limit, seed=seed)
         seconds = real_time() - started
         proved = result.verdict in PROVED
-        return _row(seconds, result.regret_share, result.verdict, proved and seconds <= limit)
+        profit = result.profits[result.regret.index].sum()
+        bounds = _bounds(profit + result.regret.sum(), profit + result.regret_bound.sum(skipna=False))
+        return _row(seconds, result.regret_share, result.verdict, proved and seconds <= limit) | bounds
     except Exception as fault:  # a user's own solver may raise anything
-        return _row(np.nan, np.nan, "failed", False, f"{type(fault).__name__}: {fault}")
+        return _row(np.nan, np.nan, "failed", False, f"{type(fault).__name__}: {fault}") | _bounds(np.nan, np.nan)
 
 
 def _time_responses(build: Callable[[], Game], task: str, solver: str | Solver, limit: float) -> dict[str, Any]:
@@ -214,7 +224,14 @@ def _time_responses(build: Callable[[], Game], task: str, solver: str | Solver, 
     best = np.fmax(truth.regret_bound, truth.regret)
     right = np.all(found.regret >= best - np.maximum(truth.allowed, DEFAULT_TOLERANCE * (abs(truth.payoffs) + best)))
     note = "" if right and in_time else "reached the time limit" if not in_time else "missed a larger gain"
-    return _row(seconds, found.rank[1], truth.verdict, bool(right and in_time), note)
+    bounds = _bounds((found.payoffs + found.regret).sum(), (found.payoffs + found.regret_bound).sum())
+    return _row(seconds, found.rank[1], truth.verdict, bool(right and in_time), note) | bounds
+
+
+def _bounds(objective: float, bound: float) -> dict[str, float]:
+    """What the players' best responses earn in all, the limit that the solver has proved on that, and their gap."""
+    size = max(abs(objective), abs(bound))
+    return {"objective": objective, "bound": bound, "gap": (bound - objective) / size if size else bound - objective}
 
 
 def _row(seconds: float, regret: float, verdict: str, solved: bool, note: str = "") -> dict[str, Any]:

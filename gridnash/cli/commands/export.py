@@ -12,12 +12,28 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--firm", required=True, help="whose problem to write")
     add_strategies(parser, "--at", "a rival's strategy (default: the game's starting one)")
     parser.add_argument("--out", required=True, metavar="FILE", help="ending in .lp, .mps or .nl")
+    parser.add_argument(
+        "--big-m",
+        nargs="?",
+        type=_big_m,
+        const="derived",
+        metavar="M",
+        help="binaries for the SOS1 pairs, as HiGHS needs: with proved bounds, or M $/MWh on each multiplier",
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+
+
+def _big_m(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def run(args: Namespace) -> None:
     game = game_from(args)
-    path = export_mpec(game, args.firm, args.out, strategies_from("--at", args.at, game), overwrite=args.overwrite)
+    strategies = strategies_from("--at", args.at, game)
+    path = export_mpec(game, args.firm, args.out, strategies, overwrite=args.overwrite, big_m=args.big_m)
     if args.json:
         print_json({"path": str(path)})
     else:

@@ -472,6 +472,11 @@ class MarketGame(Game):
         profile = self.profile({} if strategies is None else strategies, self.start())
         return self.mpec_at(self.require_player(firm), profile, form)
 
+    def mpec_with_bids(self, firm: str, strategies: Strategies | None = None) -> Any:
+        """The same with each bid as a variable `strategy[name]`, even where the conditions could do without one."""
+        profile = self.profile({} if strategies is None else strategies, self.start())
+        return firm_mpec(self, self.require_player(firm), profile, named_bids=True)
+
     def mpec_at(self, firm: str, profile: Floats, form: str = "sos1", deadline: float = inf) -> Any:
         """The same against a profile. Raises TimeoutError at the `deadline`."""
         return firm_mpec(self, firm, profile, form, deadline)

@@ -84,6 +84,7 @@ class Clearing:
         Where there is none, all have minus infinity.
         """
         model = self.model
+        player = 0 if model.payoffs.count == 1 else player  # who has nobody to share with
         stack = self._first_solutions(profiles)
         payoffs = model.payoffs.at(stack.values)
         is_allowed = stack.is_feasible
@@ -108,7 +109,7 @@ class Clearing:
 
     def was_cut_short(self, profile: Floats) -> bool:
         """Whether the time ran out on the shared clearing, so that another may pay more."""
-        choice = self._chosen.get((None, profile.tobytes()))
+        choice = self._chosen.get((0 if self.model.payoffs.count == 1 else None, profile.tobytes()))
         return choice is not None and choice.cut_short
 
     def conflict(self, profile: Floats) -> str:
@@ -166,7 +167,6 @@ class Clearing:
 
     def _choice(self, stack: Stack, i: int, player: int | None) -> Choice:
         model = self.model
-        player = player if model.payoffs.count > 1 else None
         key = (player, stack.values[i, : model.strategies].tobytes())
         if key not in self._chosen:
             if len(self._chosen) >= _MOST_REMEMBERED:

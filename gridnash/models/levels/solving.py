@@ -22,7 +22,7 @@ from gridnash._common.quadratic import (
 from gridnash.engine import TIGHT, TRUSTED, Changes, Optima, Series
 from gridnash.errors import SolverError
 
-_MOST_ROWS = 120  # for pivoting, each step of which takes time as the cube of the rows that bind
+_MOST_ROWS = 100  # for pivoting, each step of which takes time as the cube of the rows that bind
 _FLAT = 1e-11  # a smaller curvature, beside the largest, is rounding
 _MOST_REMEMBERED = 4096
 

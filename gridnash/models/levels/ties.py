@@ -119,7 +119,7 @@ def _maximum(face: Program, sharing: Floats | None) -> Solution:
 
 def _by_branching(program: Program, sharing: Floats | None) -> Solution:
     try:
-        solution = by_scip(program, max(_TIME_SHARE * (current_deadline() - clock()), _LEAST_SECONDS))
+        solution = by_scip(program, max(_TIME_SHARE * (current_deadline() - clock()), _LEAST_SECONDS), heuristics=True)
     except BeyondScip as reason:
         raise InputError(f"the choice among tied clearings needs SCIP, but {reason}") from None
     if solution.values is None or solution.status == "unbounded":

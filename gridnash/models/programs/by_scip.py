@@ -9,37 +9,56 @@ import pyscipopt
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash._common.scip import optimize
+from gridnash.models.programs.products import nonconvex_columns
 from gridnash.models.programs.program import TYPICAL, Program, Solution
 
-GAP = 1e-8
+GAP = 1e-7  # a tenth of the default tolerance on regret
 # SCIP's own feasibility tolerance, 1e-6, lets its bound exceed a regret tolerance of the same size. A tighter one
 # sometimes breaks its LP solver, and then the next is tried.
 _FEASIBILITY = (1e-7, 1e-6)
 # The objective is a constraint to SCIP, with terms that cancel. Held to the full tolerance it admits no solution.
 _OBJECTIVE_WEIGHT = 0.1
-_PARAMETERS = {"constraints/nonlinear/tightenlpfeastol": False, "nlp/disable": True}
 _VAST = 1e3  # times all of the objective's terms together, at typical values
 
 
-def by_scip(program: Program, seconds: float, start: Floats | None = None, gap: float = GAP) -> Solution:
+def by_scip(
+    program: Program, seconds: float, start: Floats | None = None, *, gap: float = GAP, heuristics: bool = False
+) -> Solution:
     """Solve to within a share `gap`. A `start` must be feasible. Raises BeyondScip for a function that SCIP lacks.
 
-    A relaxation without a maximum makes SCIP stall or err, so the objective counts only up to a vast ceiling. That cuts
+    On a small program, SCIP's `heuristics` take longer than the whole search without them.
+    """
+    scaled = program.scaled()
+    first = None if start is None else start / program.unit
+    size = float(abs(scaled.objective.weight) @ TYPICAL**scaled.objective.degree)
+    ceiling = _VAST * max(size, 1.0, 0.0 if first is None else abs(scaled.value(first)))
+    status, values, bound = as_it_is(scaled, seconds, first, ceiling=ceiling, gap=gap, heuristics=heuristics)
+    if values is not None:
+        values = (values * program.unit).clip(program.lower, program.upper)
+    return Solution(status, values, bound * program.money)
+
+
+def as_it_is(
+    program: Program, seconds: float, start: Floats | None, *, ceiling: float, gap: float, heuristics: bool
+) -> Solution:
+    """The same for a program whose numbers suit SCIP's tolerances.
+
+    A relaxation without a maximum makes SCIP stall or err, so the objective counts only up to a `ceiling`. That cuts
     off no solution, and a bound that reaches it is no proof.
     """
     deadline = clock() + seconds
-    scaled = program.scaled()
-    reached = -inf if start is None else program.value(start) / program.money
-    terms = float(abs(scaled.objective.weight) @ TYPICAL**scaled.objective.degree)
-    ceiling = _VAST * max(terms, abs(reached) if start is not None else 0.0, 1.0)
+    reached = -inf if start is None else program.value(start)
+    is_convex = not len(nonconvex_columns(program))
+    statuses = set()
     for feasibility in _FEASIBILITY:
-        model, x, objective = _model(scaled, ceiling)
+        model, x, objective = _model(program, ceiling)
         model.setParams({"numerics/feastol": feasibility, "limits/gap": gap, "limits/absgap": gap * TYPICAL})
+        model.setParams({"constraints/nonlinear/tightenlpfeastol": False, "nlp/disable": is_convex})
+        if not heuristics:
+            model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
         if start is not None:
-            _suggest(model, [*x, objective], [*(start / program.unit).tolist(), reached])
-        status = optimize(model, deadline - clock())
-        if status == "infeasible" and start is None:
-            return Solution("infeasible", bound=-inf)
+            _suggest(model, [*x, objective], [*start.tolist(), reached])
+        statuses.add(status := optimize(model, deadline - clock()))
         if status not in ("optimal", "gaplimit", "timelimit"):
             continue
         bound = inf if model.isInfinity(abs(model.getDualbound())) else model.getDualbound()
@@ -48,18 +67,19 @@ def by_scip(program: Program, seconds: float, start: Floats | None = None, gap: 
         values = start
         if model.getNSols():
             best = model.getBestSol()
-            values = (np.array([best[v] for v in x]) * program.unit).clip(program.lower, program.upper)
+            values = np.array([best[v] for v in x])
         if bound >= 0.999 * ceiling:
-            return Solution("time limit" if status == "timelimit" else "unbounded", values)
-        return Solution("time limit" if status == "timelimit" else "optimal", values, bound * program.money)
-    return Solution("numerical trouble", start)
+            return Solution("timelimit" if status == "timelimit" else "unbounded", values)
+        return Solution("timelimit" if status == "timelimit" else "optimal", values, bound)
+    if statuses == {"infeasible"} and start is None:
+        return Solution("infeasible", bound=-inf)
+    return Solution("unbounded" if "unbounded" in statuses else "numerical trouble", start)
 
 
 def _model(program: Program, ceiling: float) -> tuple[Any, list[Any], Any]:
-    """SCIP's model of a scaled program, its variables, and the one that it maximizes."""
+    """SCIP's model of a program, its variables, and the one that it maximizes."""
     model = pyscipopt.Model()
     model.hideOutput()
-    model.setParams(_PARAMETERS)
     columns = zip(program.lower.tolist(), program.upper.tolist(), program.is_integer.tolist(), strict=True)
     x = [model.addVar(lb=_finite(low), ub=_finite(high), vtype="I" if whole else "C") for low, high, whole in columns]
     constants = program.rows.constants
@@ -75,7 +95,7 @@ def _model(program: Program, ceiling: float) -> tuple[Any, list[Any], Any]:
 
     for column, function, arguments in program.definitions:
         model.addCons(function(list(map(unscaled, arguments))) * (1 / float(program.unit[column])) - x[column] == 0)
-    objective = model.addVar(lb=None, ub=ceiling)
+    objective = model.addVar(lb=None, ub=_finite(ceiling))
     (terms,) = program.objective.written(x)
     model.addCons(_OBJECTIVE_WEIGHT * (pyscipopt.quicksum(terms) - objective) >= 0)
     model.setObjective(objective, "maximize")

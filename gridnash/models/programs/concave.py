@@ -79,19 +79,23 @@ def made_exact(program: Program, values: Floats, sharing: Floats | None = None) 
 def _posed(program: Program) -> QuadraticProgram | None:
     """The least loss, with typical values at 1."""
     constants = program.rows.constants
-    curvature = -hessian(program.objective, program.size) * TYPICAL
+    objective = program.objective
+    linear = objective.terms(objective.degree == 1)
+    quadratic = objective.terms(objective.degree == 2)
     posed = QuadraticProgram(
-        -program.objective.linear_part(program.size).toarray()[0],
-        curvature.diagonal(),
+        -np.bincount(linear.factors[:, 0], linear.weight, program.size).astype(float),
+        np.bincount(quadratic.factors[:, 0], -2 * TYPICAL * quadratic.weight, program.size).astype(float),
         program.lower / TYPICAL,
         program.upper / TYPICAL,
         program.rows.linear_part(program.size),
         (program.row_lower - constants) / TYPICAL,
         (program.row_upper - constants) / TYPICAL,
     )
-    if (posed.curvature > 0).sum() < curvature.nnz:
-        return _within_equations(posed, curvature) if program.size <= _MOST_DENSE else None
-    return posed
+    if np.all((quadratic.factors[:, 0] == quadratic.factors[:, 1]) & (quadratic.weight < 0)):
+        return posed
+    if program.size > _MOST_DENSE:
+        return None
+    return _within_equations(posed, -TYPICAL * hessian(objective, program.size))
 
 
 def _within_equations(posed: QuadraticProgram, curvature: sparse.csr_array) -> QuadraticProgram | None:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from gridnash._common.arrays import Flags, Floats
+from gridnash._common.arrays import Flags, Floats, Ints
 from gridnash._common.highs import minimize
 from gridnash.models.programs.concave import is_concave
 from gridnash.models.programs.polynomials import NONE, Table
@@ -57,6 +57,15 @@ def is_product(objective: Table) -> Flags:
     degree = objective.degree
     is_square = (degree == 2) & (objective.factors[:, 0] == objective.factors[:, 1])
     return (degree > 1) & ~(is_square & (objective.weight < 0))
+
+
+def nonconvex_columns(program: Program) -> Ints:
+    """Those on whose ranges a global solver must branch: the factors of products, and the arguments of functions."""
+    objective = program.objective
+    parts = [program.rows.terms(program.rows.degree > 1).columns, *(each.arguments for each in program.definitions)]
+    if not is_concave(objective, program.unit):
+        parts.append(objective.terms(is_product(objective)).columns)
+    return np.unique(np.concatenate(parts))
 
 
 def _multiples(curved: Table) -> Floats:

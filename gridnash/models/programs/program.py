@@ -16,7 +16,7 @@ from gridnash.models.programs.symbols import Definition
 TYPICAL = 32.0  # a value in its column's `unit`: large beside a solver's absolute tolerances
 ZERO = 3e-8  # in that unit, a smaller value is rounding
 
-Status = Literal["optimal", "infeasible", "unbounded", "time limit", "numerical trouble"]
+Status = Literal["optimal", "infeasible", "unbounded", "timelimit", "numerical trouble"]
 
 
 class Solution(NamedTuple):

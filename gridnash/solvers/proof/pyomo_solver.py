@@ -12,7 +12,7 @@ from gridnash._common.clock import spend
 from gridnash._common.silence import REDIRECTING
 from gridnash.errors import InputError
 from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.proof.mpec_terms import mpec_of, response_in
+from gridnash.solvers.proof.mpec import mpec_of, response_in
 from gridnash.solvers.proof.response import Response
 from gridnash.solvers.proof.scip import GAP
 

@@ -84,16 +84,16 @@ def _portfolio_response(
 
 def same_bids_scip_response(game: SameBids, firm: str, profile: Floats, seconds: float = inf) -> Response:
     """SCIP on the periods' MPECs, joined by the firm's bids. It gives the firm the best of any tie."""
-    from gridnash.solvers.proof.mpec_terms import QuadraticProblem
+    from gridnash.models.programs.from_pyomo import PyomoProgram
     from gridnash.solvers.proof.scip import maximize, profit_ceiling
 
     deadline = clock() + seconds
     m = game.mpec(firm, dict(zip(game.variables, profile.tolist(), strict=True)))
     ceiling = float(game.hours @ [profit_ceiling(each, firm) for each in game.games()])
-    status, bound = maximize(QuadraticProblem(m), deadline - clock(), ceiling / m.price_unit)
+    status, bound = maximize(PyomoProgram(m), deadline - clock(), ceiling / m.price_unit)
     own = game.players[firm]
     strategy = np.clip([bid.value for bid in m.strategy.values()], game.lower[own], game.upper[own])
-    note = "" if status in ("optimal", "gaplimit") else f"scip ended on {firm}'s problem with the status '{status}'."
+    note = "" if status == "optimal" else f"scip ended on {firm}'s problem with the status '{status}'."
     return Response(strategy, float(m.profit()), None if bound is None else bound * m.price_unit, "scip", note)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from gridnash.models.programs.symbols import name_of
 from gridnash.errors import InputError, unknown
 from gridnash.models.programs.formulas import formula
+from gridnash.models.programs.symbols import name_of
 
 
 def value_of(item: Any, clearings: pd.DataFrame) -> float | pd.Series:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridnash.cases.case import Case
 from gridnash.cases.periods import over_periods, select_periods
+from gridnash.cases.schema import ADDED_COLUMNS, TABLES_2, Column
 from gridnash.errors import InputError, unknown
 from gridnash.models.market.clear_at_cost import clear
 from gridnash.studies.make_market import make_market
@@ -15,17 +16,28 @@ from gridnash.studies.make_market import make_market
 Settings = Mapping[str, Any]
 
 _MARKET = {"elasticity": float, "reference_price": float, "strategic": int, "strategic_firms": int}
-CASE_SETTINGS = {"periods": str, "carbon_price": float, "price_cap": float, "price_floor": float}
+CASE_SETTINGS = {"periods": str} | dict.fromkeys(("carbon_price", "emission_limit", "price_cap", "price_floor"), float)
 _UNIT_COLUMNS = {"firm": str} | dict.fromkeys(
     ("p_min", "p_max", "cost_intercept", "cost_slope", "contract_mw", "contract_price"), float
 )
+_TYPES: dict[str, type] = {"number": float, "flag": bool}
+# Any cell of a table, as `lines-reactance.T`. The table and column are named as in the file of a series.
+CELLS = {
+    f"{table}-{column.name}": _TYPES.get(column.kind, str)
+    for table, columns in TABLES_2.items()
+    for column in columns
+    if column.name != "name"
+}
 # A family is set for all at once, as `limit`, or for one name, as `limit.T`.
-FAMILIES = {"limit": float, "demand_scale": float, "contract_cover": float, **_UNIT_COLUMNS}
+FAMILIES = {"limit": float, "demand_scale": float, "contract_cover": float, **_UNIT_COLUMNS, **CELLS}
 CHANGES = {**CASE_SETTINGS, **_MARKET, "no_network": bool, "cover": float, **FAMILIES}
 
 
 def names_in(case: Case, family: str) -> tuple[str, Iterable[str]]:
     """What follows the dot in a key of this family, and the names that the case has for it."""
+    if family in CELLS:
+        table = family.partition("-")[0]
+        return f"row of {table}", _row_names(case, table)
     units = case.generators
     return {
         "limit": ("line", [*case.lines.index, *case.flowgates.index, *case.links.index]),
@@ -33,6 +45,15 @@ def names_in(case: Case, family: str) -> tuple[str, Iterable[str]]:
         "demand_scale": ("demand", case.demands.index),
         "contract_cover": ("firm", units.firm.unique()),
     }.get(family, ("generator", units.index))
+
+
+def _row_names(case: Case, table: str) -> list[str]:
+    """A row without a name goes by its first two cells, as in `rights-mw.G1.T`."""
+    frame = getattr(case, table)
+    if TABLES_2[table][0].name == "name":
+        return list(frame.index)
+    first, second = (frame[column.name] for column in TABLES_2[table][:2])
+    return [f"{one}.{other}" for one, other in zip(first, second, strict=True)]
 
 
 def by_name(settings: Settings, family: str, everyone: Iterable[str] = ()) -> dict[str, Any]:
@@ -43,18 +64,18 @@ def by_name(settings: Settings, family: str, everyone: Iterable[str] = ()) -> di
 
 
 def changed(case: Case, settings: Settings) -> Case:
-    """The case of one run. As on the command line, the market is made first and contracts are sold last."""
+    """The case of one run. Its cells are set first. As on the command line, contracts are sold last."""
     given = {key.partition(".")[0] for key in settings}
     if "periods" in settings:
         case = select_periods(case, settings["periods"])
     if numbers := {key: settings[key] for key in CASE_SETTINGS if key != "periods" and key in settings}:
         case = case.replace(**numbers)
+    for table, columns in TABLES_2.items():
+        families = {f"{table}-{column.name}": column for column in columns}
+        case = _with_cells(case, table, {key: column for key, column in families.items() if key in given}, settings)
     case = make_market(case, **{key: settings[key] for key in _MARKET if key in settings})
-    if columns := given & _UNIT_COLUMNS.keys():
-        units = case.generators
-        edits = {name: _set(units[name], by_name(settings, name, units.index), "generator") for name in columns}
-        dropped = {f"generators-{name}": by_name(settings, name, units.index) for name in columns}
-        case = _without_series(case, dropped).with_columns("generators", **edits)
+    of_units = {column.name: column for column in TABLES_2["generators"] if column.name in given & _UNIT_COLUMNS.keys()}
+    case = _with_cells(case, "generators", of_units, settings)
     if "limit" in given:
         case = case.with_limits(by_name(settings, "limit", names_in(case, "limit")[1]))
     if "demand_scale" in given:
@@ -64,6 +85,25 @@ def changed(case: Case, settings: Settings) -> Case:
     if "contract_cover" in given:
         return _with_contract_cover(case, settings)
     return make_market(case, cover=settings.get("cover"))
+
+
+def _with_cells(case: Case, table: str, columns: Mapping[str, Column], settings: Settings) -> Case:
+    """Set cells of one table all at once, so that only the result need be valid. `columns` has each family's."""
+    if not columns:
+        return case
+    frame = getattr(case, table)
+    rows = _row_names(case, table)
+    kind = "generator" if table == "generators" else f"row of {table}"
+    edits = {}
+    replaced = {}
+    for family, column in columns.items():
+        replaced[f"{table}-{column.name}"] = values = by_name(settings, family, rows)
+        old = frame[column.name].tolist() if column.name in frame else column.default
+        edits[column.name] = _set(pd.Series(old, rows, dtype=object), values, kind)
+    case = _without_series(case, replaced)
+    if any(column in ADDED_COLUMNS.get(table, ()) for column in columns.values()):
+        case = case.replace(format_version=2)  # in format 1, such a column would be the user's own
+    return case.with_columns(table, **edits)
 
 
 def _set(column: pd.Series, values: dict[str, Any], kind: str) -> list[Any]:

@@ -68,7 +68,7 @@ class Levels:
         yield from np.where(is_integer, np.rint(drawn), drawn)
         program = self._clearing.optimality.program
         try:
-            values = by_scip(program, _START_SECONDS).values
+            values = by_scip(program, _START_SECONDS, heuristics=True).values
         except BeyondScip:
             return
         if values is not None:

@@ -159,6 +159,9 @@ class Uncoupled(GameOverTime):
         pyomo.environ.ConcreteModel
             `period[name]` is that period's MPEC, and `profit` the sum over them in $.
         """
+        return self._mpec(firm, strategies, form, named_bids=False)
+
+    def _mpec(self, firm: str, strategies: Any, form: str, *, named_bids: bool) -> Any:
         profile = self.profile({} if strategies is None else strategies, self.start())
         if form not in FORMS:
             raise InputError(unknown("form of MPEC", form, FORMS))
@@ -166,16 +169,14 @@ class Uncoupled(GameOverTime):
         m = pyo.ConcreteModel(name=self.case.name)
         m.period = pyo.Block(list(self.periods))
         for block, (game, _, part) in zip(m.period.values(), self.stages(profile), strict=True):
-            block.transfer_attributes_from(self._period_mpec(game, firm, part, form))
+            own = firm_mpec(game, firm, part, form, named_bids=True) if named_bids else game.mpec_at(firm, part, form)
+            block.transfer_attributes_from(own)
             block.objective.deactivate()
         m.price_unit = m.period[self.periods[0]].price_unit * float(self.hours.mean())
         profits = zip(self.hours.tolist(), m.period.values(), strict=True)
         m.profit = pyo.Expression(expr=sum(hours * block.profit for hours, block in profits))
         m.objective = pyo.Objective(expr=m.profit / m.price_unit, sense=pyo.maximize)
         return m
-
-    def _period_mpec(self, game: MarketGame, firm: str, profile: Floats, form: str) -> Any:
-        return game.mpec(firm, dict(zip(game.variables, profile.tolist(), strict=True)), form=form)
 
 
 class SeparatePeriods(Uncoupled):
@@ -203,6 +204,10 @@ class SeparatePeriods(Uncoupled):
     def search_range(self) -> tuple[Floats, Floats]:
         low, high = np.hstack([game.search_range() for game in self.games()])
         return low, high
+
+    def mpec_with_bids(self, firm: str, strategies: Any = None) -> Any:
+        """As `mpec`, with each period's bids as its variables `strategy[name]`."""
+        return self._mpec(firm, strategies, "sos1", named_bids=True)
 
     def game_to_clear(self, t: int) -> MarketGame:
         """A game that has the offers and the outcomes of period number `t`, at the least cost. Do not search it."""
@@ -287,7 +292,7 @@ class SameBids(Uncoupled):
 
     def mpec(self, firm: str, strategies: Any = None, *, form: str = "sos1") -> Any:
         """The periods' MPECs, in all of which the firm bids `strategy[name]`."""
-        m = super().mpec(firm, strategies, form=form)
+        m = self._mpec(firm, strategies, form, named_bids=True)
         m.strategy = pyo.Reference(m.period[self.periods[0]].strategy)
         m.same_bids = pyo.Constraint(
             list(self.periods[1:]),
@@ -295,9 +300,6 @@ class SameBids(Uncoupled):
             rule=lambda m, period, name: m.period[period].strategy[name] == m.strategy[name],
         )
         return m
-
-    def _period_mpec(self, game: MarketGame, firm: str, profile: Floats, form: str) -> Any:
-        return firm_mpec(game, firm, profile, form, named_bids=True)
 
     def _keeps(self, t: int) -> bool:
         return True

@@ -16,8 +16,11 @@ from gridnash._common.arrays import Floats, Ints
 from gridnash._common.clock import clock, real_seconds_left
 from gridnash.errors import InputError
 from gridnash.models.games.market_game import MarketGame
-from gridnash.solvers.proof.mpec_terms import QuadraticProblem, mpec_of, response_in, within_time
-from gridnash.solvers.proof.response import Response
+from gridnash.models.programs.from_pyomo import PyomoProgram
+from gridnash.models.programs.polynomials import NONE, Table
+from gridnash.models.programs.program import Program
+from gridnash.solvers.proof.mpec import mpec_of, response_in, within_time
+from gridnash.solvers.proof.response import NotApplicable, Response
 
 _RELAXATIONS = (1e-2, 1e-5, 1e-8)
 _OPTIONS = {"print_level": 0, "sb": "yes", "tol": 1e-9, "max_iter": 500, "bound_relax_factor": 0.0}
@@ -28,22 +31,26 @@ def ipopt_response(game: MarketGame, firm: str, profile: Floats, seconds: float 
     """The peak of the firm's profit that Ipopt reaches from its current strategy."""
     deadline = clock() + seconds
     m = mpec_of(game, firm, profile, deadline)
-    problem = QuadraticProblem(m, deadline)
-    callbacks = _Callbacks(problem, deadline)
-    x = problem.start
-    pairs = np.ones(len(problem.pairs))
+    problem = PyomoProgram(m, deadline)
+    program = problem.program
+    is_quadratic = max(program.rows.degree.max(initial=0), program.objective.degree.max(initial=0)) <= 2
+    if program.is_integer.any() or program.definitions or not is_quadratic:
+        raise NotApplicable("its MPEC has integers, or functions that are not quadratic")
+    callbacks = _Callbacks(program, deadline)
+    x = start = problem.present()
+    pairs = np.ones(len(program.pairs))
     for relaxation in _RELAXATIONS:
-        row_bounds = np.append(problem.row_lower, -inf * pairs), np.append(problem.row_upper, relaxation * pairs)
+        row_bounds = np.append(program.row_lower, -inf * pairs), np.append(program.row_upper, relaxation * pairs)
         nearby = {"mu_init": relaxation / 10, "bound_push": relaxation / 100, "bound_frac": relaxation / 100}
         found, status = run_ipopt(
-            callbacks, x, (problem.lower, problem.upper), row_bounds, real_seconds_left(), **nearby
+            callbacks, x, (program.lower, program.upper), row_bounds, real_seconds_left(), **nearby
         )
         if status in (0, 1):  # solved, or nearly
             x = found
         if clock() >= deadline:
             break
     problem.store(x)
-    note = f"ipopt did not converge on {firm}'s problem." if x is problem.start else ""
+    note = f"ipopt did not converge on {firm}'s problem." if x is start else ""
     return response_in(m, game, firm, None, "ipopt", note)
 
 
@@ -76,15 +83,16 @@ class _Callbacks:
     Pyomo's own interface to cyipopt needs a compiled library that has no wheel.
     """
 
-    def __init__(self, problem: QuadraticProblem, deadline: float) -> None:
+    def __init__(self, program: Program, deadline: float) -> None:
         self._deadline = deadline
-        one = len(problem.variables)
-        negated = [(-weight, i, j) for weight, i, j in problem.objective]
-        functions = [negated, *problem.rows, *([(1.0, i, j)] for i, j in problem.pairs)]
-        terms = [(f, i, j, weight) for f, function in enumerate(functions) for weight, i, j in function]
-        table = np.array(terms, dtype=float).T
-        (self._f, self._i, self._j) = table[:3].astype(int)
-        self._weight = table[3]
+        one = program.size  # an entry after the last variable, which is always 1
+        signs = np.where(program.lower[program.pairs] < 0, -1.0, 1.0).prod(axis=1)
+        products = Table(len(signs), np.arange(len(signs)), signs, program.pairs)
+        terms = Table.stacked([program.objective.times(-np.ones(1)), program.rows, products])
+        self._count = terms.count
+        self._f = terms.row
+        self._i, self._j = np.where(terms.factors == NONE, one, terms.factors).T
+        self._weight = terms.weight
         # Each term has a derivative in each of its two factors. Ipopt adds up entries that repeat.
         f = np.tile(self._f, 2)
         by = np.r_[self._i, self._j]
@@ -101,7 +109,7 @@ class _Callbacks:
 
     def _functions(self, x: Floats) -> Floats:
         x = np.append(x, 1.0)
-        return np.bincount(self._f, self._weight * x[self._i] * x[self._j]).astype(float)
+        return np.bincount(self._f, self._weight * x[self._i] * x[self._j], self._count).astype(float)
 
     def objective(self, x: Floats) -> float:
         return float(self._functions(x)[0])

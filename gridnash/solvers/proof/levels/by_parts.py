@@ -8,10 +8,13 @@ from gridnash._common.arrays import Flags, Floats
 from gridnash._common.clock import clock
 from gridnash.models.programs.by_scip import by_scip
 from gridnash.models.programs.concave import made_exact
+from gridnash.models.programs.derived_bounds import with_bounds
+from gridnash.models.programs.products import nonconvex_columns
 from gridnash.models.programs.program import ZERO, Program, Solution, Status
 from gridnash.solvers.proof.levels.neighbourhoods import improved
 
-_WORST_FIRST: tuple[Status, ...] = ("infeasible", "unbounded", "numerical trouble", "time limit", "optimal")
+_WORST_FIRST: tuple[Status, ...] = ("infeasible", "unbounded", "numerical trouble", "timelimit", "optimal")
+_FEW_PAIRS = 100  # with no more, one solve with all rows is quicker than several without
 _FIRST_TRY = 2.0  # seconds, in which SCIP finishes most parts
 _FIRST_SHARE = 0.25  # of the time, if that is less
 _IMPROVING_SHARE = 0.5  # of the rest, for the neighbourhoods of a part that it has not finished
@@ -27,7 +30,7 @@ class ByParts:
 
     def maximize(self, program: Program, start: Floats | None, may_wait: Flags, deadline: float) -> Solution:
         """Solve a program from `fixing`. A row that `may_wait`, and would join parts, waits until it is broken."""
-        is_waiting = _joining_rows(program, may_wait)
+        is_waiting = _joining_rows(program, may_wait & (len(program.pairs) > _FEW_PAIRS))
         bound = inf
         relaxing_deadline = clock() + _RELAXING_SHARE * (deadline - clock())
         while is_waiting.any():
@@ -66,8 +69,8 @@ class ByParts:
 
     def _part(self, part: Program, start: Floats | None, seconds: float) -> Solution:
         key = part.fingerprint()
-        known = self._known.get(key, Solution("time limit"))
-        if known.status != "time limit":
+        known = self._known.get(key, Solution("timelimit"))
+        if known.status != "timelimit":
             return known
         if known.values is not None and (start is None or part.value(known.values) > part.value(start)):
             start = known.values
@@ -79,12 +82,14 @@ class ByParts:
 def _solve(part: Program, start: Floats | None, seconds: float) -> Solution:
     """SCIP is slow to find good points of a large part, so it is given one before it goes on with the bound."""
     deadline = clock() + seconds
-    solution = by_scip(part, min(_FIRST_TRY, _FIRST_SHARE * seconds) if seconds > _FIRST_TRY else seconds, start)
-    if solution.status == "time limit" and clock() < deadline:
+    first_try = min(_FIRST_TRY, _FIRST_SHARE * seconds)
+    part = with_bounds(part, nonconvex_columns(part), clock() + first_try)
+    solution = by_scip(part, first_try if seconds > _FIRST_TRY else deadline - clock(), start)
+    if solution.status == "timelimit" and clock() < deadline:
         if (start := solution.values) is not None:
             improving = min(_IMPROVING_SHARE * (deadline - clock()), _LONGEST_IMPROVING)
             start = improved(part, made_exact(part, start), clock() + improving)
-        further = by_scip(part, deadline - clock(), start)
+        further = by_scip(part, deadline - clock(), start, heuristics=True)
         solution = further._replace(bound=min(further.bound, solution.bound))
     if solution.values is None or solution.status == "unbounded":
         return solution

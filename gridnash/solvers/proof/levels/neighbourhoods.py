@@ -42,7 +42,7 @@ def improved(program: Program, values: Floats, deadline: float) -> Floats:
 def _best_near(program: Program, values: Floats, is_near: np.ndarray, seconds: float) -> Floats:
     near = program.following(values, held=~is_near)
     used = near.in_use()
-    found = by_scip(near.on(used), seconds, values[used], _GAP)
+    found = by_scip(near.on(used), seconds, values[used], gap=_GAP)
     if found.values is None or found.status == "unbounded":
         return values
     moved = near.lower.copy()

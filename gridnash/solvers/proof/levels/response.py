@@ -95,7 +95,7 @@ def _note(game: Any, player: str, program: Program, solution: Solution) -> str:
         )
     if solution.status == "infeasible":
         return f"{player} has no strategy that keeps to its constraints."
-    endings = {"optimal": "", "time limit": f"The time limit cut {player}'s best response short."}
+    endings = {"optimal": "", "timelimit": f"The time limit cut {player}'s best response short."}
     ending = endings.get(solution.status, f"scip ended on {player}'s problem with the status '{solution.status}'.")
     return f"{ending} {_remaining_products(game, player, program)}".strip()
 
