@@ -7,6 +7,10 @@ strict: true
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
+  - Your own market:
+      - own-market-tutorial.md
+      - guides/lower-levels.md
+      - guides/gallery.md
   - Guides:
       - Cases:
           - guides/cases.md

@@ -2,7 +2,7 @@
 
     python benchmarks/own_market_audit.py [--seeds 0:300] [--only built-in random]
 
-Each seed is one market with ties, in both Cournot and `sfe-intercept`, or one random program. The status is 1 on a fault.
+A seed is a market with ties, under Cournot and `sfe-intercept`, or a random program. The status is 1 on a fault.
 """
 
 import sys

@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.errors import InputError
-from gridnash.models.programs.derived_bounds import sizes_at_best
 from gridnash.models.programs.from_pyomo import PyomoProgram
 from gridnash.models.programs.program import TYPICAL, ZERO
+from gridnash.solvers.proof.derived_bounds import sizes_at_best
 
 _SECONDS = 60.0  # for the bounds that no linear program gives
 

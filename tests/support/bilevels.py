@@ -156,7 +156,7 @@ def _vertices(f, z):
 
 
 def check_random_bilevel(seed, time_limit=10):
-    """Assert that brute force beats no bound and no payoff, and that payoffs without a tie agree. Gives the response."""
+    """Assert that brute force beats no bound and no payoff, and that payoffs without a tie agree."""
     problem = RandomBilevel(seed)
     money, quantity = [(1, 1), (1, 1), (1e-3, 1), (1e6, 1e3), (1, 1e-3)][seed % 5]
     game = problem.game(money, quantity)

@@ -8,9 +8,9 @@ from gridnash._common.arrays import Flags, Floats
 from gridnash._common.clock import clock
 from gridnash.models.programs.by_scip import by_scip
 from gridnash.models.programs.concave import made_exact
-from gridnash.models.programs.derived_bounds import with_bounds
 from gridnash.models.programs.products import nonconvex_columns
 from gridnash.models.programs.program import ZERO, Program, Solution, Status
+from gridnash.solvers.proof.derived_bounds import with_bounds
 from gridnash.solvers.proof.levels.neighbourhoods import improved
 
 _WORST_FIRST: tuple[Status, ...] = ("infeasible", "unbounded", "numerical trouble", "timelimit", "optimal")
