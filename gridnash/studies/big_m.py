@@ -9,10 +9,11 @@ import pyomo.environ as pyo
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.errors import InputError
+from gridnash.models.programs.by_scip import by_scip
 from gridnash.models.programs.from_pyomo import PyomoProgram
-from gridnash.models.programs.program import TYPICAL, ZERO
 from gridnash.solvers.proof.derived_bounds import sizes_at_best
 
+_SECONDS_FOR_A_POINT = 10.0  # the more it earns, the tighter the bounds
 _SECONDS = 60.0  # for the bounds that no linear program gives
 
 
@@ -27,11 +28,9 @@ def use_big_m(m: Any, own_limit: float | None) -> None:
         raise InputError("this MPEC has products in its constraints, such as slope × output, and so no big-M form")
     if (program.objective.degree == 2).any():
         warnings.warn("the objective is quadratic: HiGHS reads such a file, but cannot solve it", stacklevel=3)
-    present = read.present()
-    is_feasible = program.breaches(present).max(initial=0.0) <= ZERO * TYPICAL
     limits = np.empty(program.pairs.shape)
     derived = program.pairs if own_limit is None else program.pairs[:, :1]
-    feasible = present if is_feasible else None
+    feasible = by_scip(program, _SECONDS_FOR_A_POINT, gap=1e-4, heuristics=True).values
     limits[:, : derived.shape[1]] = sizes_at_best(program, derived.ravel(), feasible, clock() + _SECONDS).reshape(
         derived.shape
     )

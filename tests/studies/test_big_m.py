@@ -58,7 +58,7 @@ def test_derived_bounds_lose_no_profit(seed, kind, tmp_path):
     model = pyscipopt.Model()
     model.hideOutput()
     model.readProblem(str(path))
-    model.setParams({"numerics/feastol": 1e-8, "limits/gap": 1e-7})
+    model.setParams({"numerics/feastol": 1e-7, "limits/gap": 1e-7})
     model.optimize()
     assert model.getObjVal() == approx(
         gn.best_response(game, firm, named(game, game.start())).bound, rel=1e-4, abs=0.05

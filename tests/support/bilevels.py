@@ -14,7 +14,7 @@ def as_lower_level(built_in):
     case = built_in.case
     units = case.generators
     m = pyo.ConcreteModel()
-    ranges = zip(built_in.variables, *built_in.search_range(), strict=True)
+    ranges = zip(built_in.variables, built_in.lower, built_in.upper, strict=True)
     m.bid = pyo.Var(built_in.variables, bounds={name: (low, high) for name, low, high in ranges})
     is_cournot = built_in.fixed_output
     offers = {

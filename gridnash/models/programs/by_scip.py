@@ -1,5 +1,6 @@
 """The global maximum of a program, by SCIP: branching on its pairs as SOS1, its integers and its products."""
 
+from collections.abc import Callable
 from math import inf, isfinite
 from typing import Any
 
@@ -18,7 +19,8 @@ GAP = 1e-7  # a tenth of the default tolerance on regret
 _FEASIBILITY = (1e-7, 1e-6)
 # The objective is a constraint to SCIP, with terms that cancel. Held to the full tolerance it admits no solution.
 _OBJECTIVE_WEIGHT = 0.1
-_VAST = 1e3  # times all of the objective's terms together, at typical values
+_CEILINGS = (1e3, 1e6)  # times all of the objective's terms together, at typical values. The lower is the safer
+_OWN_SETTINGS = {"constraints/SOS1/maxprerounds": 0}  # presolving the pairs can leave a relaxation stuck at its ceiling
 
 
 def by_scip(
@@ -28,20 +30,30 @@ def by_scip(
 
     On a small program, SCIP's `heuristics` take longer than the whole search without them.
     """
+    deadline = clock() + seconds
     scaled = program.scaled()
     first = None if start is None else start / program.unit
     size = float(abs(scaled.objective.weight) @ TYPICAL**scaled.objective.degree)
-    ceiling = _VAST * max(size, 1.0, 0.0 if first is None else abs(scaled.value(first)))
-    status, values, bound = as_it_is(scaled, seconds, first, ceiling=ceiling, gap=gap, heuristics=heuristics)
+    size = max(size, 1.0, 0.0 if first is None else abs(scaled.value(first)))
+
+    def tune(model: Any) -> None:
+        model.setParams(_OWN_SETTINGS | {"limits/gap": gap, "limits/absgap": gap * TYPICAL})
+        if not heuristics:
+            model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+
+    for multiple in _CEILINGS:
+        status, values, bound = as_it_is(scaled, deadline - clock(), first, multiple * size, tune)
+        if status != "unbounded":
+            break
     if values is not None:
         values = (values * program.unit).clip(program.lower, program.upper)
     return Solution(status, values, bound * program.money)
 
 
 def as_it_is(
-    program: Program, seconds: float, start: Floats | None, *, ceiling: float, gap: float, heuristics: bool
+    program: Program, seconds: float, start: Floats | None, ceiling: float, tune: Callable[[Any], None]
 ) -> Solution:
-    """The same for a program whose numbers suit SCIP's tolerances.
+    """The same for a program whose numbers suit SCIP's tolerances. `tune` sets the model's parameters.
 
     A relaxation without a maximum makes SCIP stall or err, so the objective counts only up to a `ceiling`. That cuts
     off no solution, and a bound that reaches it is no proof.
@@ -52,10 +64,9 @@ def as_it_is(
     statuses = set()
     for feasibility in _FEASIBILITY:
         model, x, objective = _model(program, ceiling)
-        model.setParams({"numerics/feastol": feasibility, "limits/gap": gap, "limits/absgap": gap * TYPICAL})
+        model.setParam("numerics/feastol", feasibility)
         model.setParams({"constraints/nonlinear/tightenlpfeastol": False, "nlp/disable": is_convex})
-        if not heuristics:
-            model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+        tune(model)
         if start is not None:
             _suggest(model, [*x, objective], [*start.tolist(), reached])
         statuses.add(status := optimize(model, deadline - clock()))

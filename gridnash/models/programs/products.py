@@ -29,18 +29,11 @@ class Eliminator:
 
     def __call__(self, program: Program) -> Program:
         """The same program with a concave objective if that can be had, or else with as few products as can be."""
-        best = program.objective
-        if is_concave(best, program.unit):
+        if is_concave(program.objective, program.unit):
             return program
-        identities = self._identities.fixing(~program.is_free, program.lower)
-        for more in (False, True):
-            if more:
-                identities = Table.stacked([identities, _equations_times_factors(program)])
-            rewritten = self._rewritten(program, identities)
-            if is_concave(rewritten, program.unit):
-                return replace(program, objective=rewritten)
-            best = min(best, rewritten, key=lambda objective: is_product(objective).sum())
-        return replace(program, objective=best)
+        rewritten = self._rewritten(program, self._identities.fixing(~program.is_free, program.lower))
+        has_fewer = is_product(rewritten).sum() < is_product(program.objective).sum()
+        return replace(program, objective=rewritten) if has_fewer or is_concave(rewritten, program.unit) else program
 
     def _rewritten(self, program: Program, identities: Table) -> Table:
         whole = Table.stacked([program.objective, identities])
@@ -85,24 +78,3 @@ def _multiples(curved: Table) -> Floats:
     found = minimize(cost, (np.zeros(len(cost)), np.full(len(cost), np.inf)), matrix, (given, given))
     multiples = np.zeros(count) if found is None else found.x[:count] - found.x[count : 2 * count]
     return np.append(1.0, multiples * size[0] / size[1:])
-
-
-def _equations_times_factors(program: Program) -> Table:
-    """More identities: for each product in the objective, one factor times each linear equation that has the other.
-
-    They serve where a price is written as a function of demand, and not as a multiplier.
-    """
-    rows = program.rows
-    is_linear = np.bincount(rows.row, rows.degree > 1, rows.count) == 0
-    equations = np.flatnonzero(is_linear & (program.row_lower == program.row_upper))
-    matrix = rows.linear_part(program.size)[equations]
-    constants = (rows.constants - program.row_lower)[equations]
-    objective = program.objective
-    first, second = objective.factors[is_product(objective) & (objective.degree == 2), :2].T
-    meeting = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(program.size, program.size))
-    equation, factor = (abs(matrix) @ (meeting + meeting.T)).nonzero()
-    terms = matrix[equation].tocoo()
-    each = np.arange(len(equation))
-    products = np.column_stack([np.append(terms.col, np.full(len(each), NONE)), np.append(factor[terms.row], factor)])
-    weight = np.append(terms.data, constants[equation])
-    return Table(len(each), np.append(terms.row, each), weight, -np.sort(-products, axis=1)).merged()

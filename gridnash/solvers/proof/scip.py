@@ -58,7 +58,7 @@ def profit_ceiling(game: Any, firm: str) -> float:
 
 def maximize(problem: PyomoProgram, seconds: float, ceiling: float = inf) -> tuple[str, float | None]:
     """Store the best solution found in the Pyomo model, and return SCIP's status and its proved bound."""
-    status, values, bound = as_it_is(problem.program, seconds, None, ceiling=ceiling, gap=GAP, heuristics=True)
+    status, values, bound = as_it_is(problem.program, seconds, None, ceiling, lambda m: m.setParam("limits/gap", GAP))
     if status == "infeasible":  # the current profile is feasible, so this is rounding
         return "numerical trouble", None
     if values is not None and status != "unbounded":

@@ -280,9 +280,9 @@ def test_values_survive_storing_and_reach_json_and_reports(tmp_path):
     assert stored.value(m.price * 2) == approx(56, rel=1e-5)
     assert stored.value(m.spot.output).to_dict() == approx({"A": 36, "B": 36}, rel=1e-5)
     assert json.loads(json.dumps(result.to_dict()))["values"]["price(spot.balance)"] == approx(28, rel=1e-5)
-    page = gn.report(result, tmp_path / "page.html", game=game).read_text(encoding="utf-8")
+    page = gn.report(result, tmp_path / "page.html", game).read_text(encoding="utf-8")
     assert "spot.balance" in page and "The profit of A" in page
-    with pytest.raises(gn.InputError, match="did you mean 'spot.demand'"):
+    with pytest.raises(gn.InputError, match=r"did you mean 'spot\.demand'"):
         result.value("spot.demnd")
     with pytest.raises(gn.InputError, match="ask for the value of its `price`"):
         result.value(m.spot.balance)
@@ -312,7 +312,7 @@ def test_ipopt_climbs_the_mpec_and_stays_in_the_trap():
     assert (response.profit, response.bound) == (approx(648, rel=1e-4), None)
 
 
-@pytest.mark.parametrize("name", ["ieee30", "hobbs30", "one_day"])
+@pytest.mark.parametrize("name", ["ieee30", "three_bus", "one_day"])
 def test_the_market_block_clears_as_the_case_does(name):
     case = gn.load(name)
     if len(case.periods):
@@ -330,5 +330,5 @@ def test_the_market_block_clears_as_the_case_does(name):
 def test_the_market_block_checks_its_offers():
     with pytest.raises(gn.InputError, match="unknown generator 'G9'"):
         gn.market_block(gn.load("two_bus"), {"G9": gn.Offer(0, 0, 0, 1)})
-    with pytest.raises(gn.InputError, match="must be a gridnash.Offer"):
+    with pytest.raises(gn.InputError, match=r"must be a gridnash\.Offer"):
         gn.market_block(gn.load("two_bus"), {"G1": 5})

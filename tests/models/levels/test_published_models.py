@@ -305,7 +305,7 @@ def test_intercept_bids_on_thirty_buses(written, firm, profit):
 
 def test_reserves_on_a_grid_cost_nothing_while_none_is_required():
     case = gn.load("ieee30")
-    m, game = example("reserves_on_a_grid").build(case, "G1", 0)
+    _, game = example("reserves_on_a_grid").build(case, "G1", 0)
     at_cost = gn.verify(game, {"multiple[G1]": 1, "reserve_offer": 5})
     assert at_cost.profits["G1"] == approx(gn.clear(case).profits["G1"])
     assert proved(example("reserves_on_a_grid").build(case, "G1", 80)[1]).profits["G1"] == approx(587.94, abs=5e-3)

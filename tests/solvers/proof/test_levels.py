@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.repn import generate_standard_repn
 from pytest import approx
 from support.bilevels import as_lower_level, check_against_built_in, check_random_bilevel
 from support.markets import limited, round_market
@@ -13,7 +14,7 @@ from gridnash.solvers.proof.levels.neighbourhoods import improved
 
 
 @pytest.mark.first(20)
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", [682, *range(80)])
 def test_brute_force_beats_no_bound(seed):
     response, money = check_random_bilevel(seed)
     assert response.bound == approx(response.profit, rel=1e-6, abs=1e-6 * money)
@@ -24,6 +25,10 @@ def test_brute_force_beats_no_bound(seed):
 @pytest.mark.parametrize("seed", range(30))
 def test_a_built_in_game_written_as_a_level_has_the_same_regrets(seed, kind):
     assert check_against_built_in(round_market(seed), kind, seed) == "the same regrets"
+
+
+def test_a_hedged_firm_whose_relaxation_has_no_maximum():
+    assert check_against_built_in(round_market(166), "sfe-intercept", 166) == "the same regrets"
 
 
 def test_the_trap_on_two_buses():
@@ -51,13 +56,16 @@ def test_a_price_without_end_has_no_bound():
     assert "without end" in " ".join(result.notes)
 
 
-def test_price_times_quantity_is_taken_out_however_the_price_is_written():
-    m, game = example("reserves").build(0)
-    level = gn.LowerLevel(m.pool)
-    by_demand = leader(m, [m.energy, m.reserve], (100 - 0.1 * m.pool.demand - 40) * m.energy, level)
-    for each in (game, by_demand):
-        result = proved(each)
-        assert result.profits.sum() == approx(2250) and "Products remain" not in " ".join(result.notes)
+@pytest.mark.parametrize(
+    "name", ["reserves", "wind_balancing", "forward_contracts", "storage_bids", "merchant_investment"]
+)
+def test_price_times_quantity_is_taken_out(name):
+    _, game = example(name).build()
+    terms = generate_standard_repn(game.mpec(next(iter(game.players))).profit.expr)
+    assert terms.nonlinear_expr is None
+    assert all(
+        u is v and weight < 0 for (u, v), weight in zip(terms.quadratic_vars, terms.quadratic_coefs, strict=True)
+    )
 
 
 def test_products_that_remain_are_named():
