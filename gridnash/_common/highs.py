@@ -15,6 +15,8 @@ from gridnash._common.arrays import Floats
 from gridnash.errors import SolverError
 
 _SETTING_UP = 50  # the iterations that take as long as to pass and presolve a problem
+_GOING_ON = 10  # and to go on from a basis
+_TOLERANCE = 1e-9
 _MODEL_OPTIONS = {"mip_feasibility_tolerance": 1e-9, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9, "output_flag": False}
 
 
@@ -32,14 +34,41 @@ def minimize(
     row_bounds: tuple[Floats, Floats],
     curvature: Floats | None = None,
     *,
-    tolerance: float = 1e-9,
+    tolerance: float = _TOLERANCE,
     presolve: bool = True,
 ) -> Optimum | None:
     """Minimize `cost·x + curvature·x²/2` within the bounds. None if HiGHS reports anything but an optimum.
 
     `bounds` are the lower and upper bounds on x, `row_bounds` those on `matrix @ x`. `tolerance` is on feasibility.
     """
-    rows = csr_array(matrix)
+    highs = _loaded(cost, bounds, csr_array(matrix), row_bounds, curvature, tolerance)
+    highs.setOptionValue("presolve", "choose" if presolve else "off")
+    return _run(highs, _SETTING_UP)
+
+
+class WarmProgram:
+    """A linear program whose costs and rows' bounds change. Each solve starts from the basis of the last."""
+
+    def __init__(self, bounds: tuple[Floats, Floats], matrix: Any) -> None:
+        rows, columns = matrix.shape
+        self._highs = _loaded(np.zeros(columns), bounds, csr_array(matrix), (np.zeros(rows), np.zeros(rows)))
+        self._rows = np.arange(rows, dtype=np.int32)
+        self._columns = np.arange(columns, dtype=np.int32)
+
+    def minimize(self, cost: Floats, row_bounds: tuple[Floats, Floats]) -> Optimum | None:
+        self._highs.changeColsCost(len(cost), self._columns, cost)
+        self._highs.changeRowsBounds(len(self._rows), self._rows, *row_bounds)
+        return _run(self._highs, _GOING_ON)
+
+
+def _loaded(
+    cost: Floats,
+    bounds: tuple[Floats, Floats],
+    rows: csr_array,
+    row_bounds: tuple[Floats, Floats],
+    curvature: Floats | None = None,
+    tolerance: float = _TOLERANCE,
+) -> highspy.Highs:
     model = highspy.HighsModel()
     lp = model.lp_
     lp.num_row_, lp.num_col_ = rows.shape
@@ -61,11 +90,16 @@ def minimize(
     highs.setOptionValue("qp_iteration_limit", 1000 + 10 * sum(rows.shape))  # its QP solver can cycle
     highs.setOptionValue("primal_feasibility_tolerance", tolerance)
     highs.setOptionValue("dual_feasibility_tolerance", tolerance)
-    highs.setOptionValue("presolve", "choose" if presolve else "off")
     highs.passModel(model)
+    return highs
+
+
+def _run(highs: highspy.Highs, overhead: int) -> Optimum | None:
     highs.run()
     steps = highs.getInfo()
-    work.LINEAR_PROGRAM.count(rows.nnz * (_SETTING_UP + max(steps.simplex_iteration_count, steps.qp_iteration_count)))
+    work.LINEAR_PROGRAM.count(
+        highs.getNumNz() * (overhead + max(steps.simplex_iteration_count, steps.qp_iteration_count))
+    )
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     solution = highs.getSolution()

@@ -41,7 +41,7 @@ def optimize(model: Any, seconds: float) -> str:
     model.includeEventhdlr(counter, "counter", "puts the work on the clock")
     real_seconds = max(real_seconds_left(), min(seconds, _GRACE), _SHORTEST)
     model.setParam("limits/time", min(real_seconds, _LONGEST))
-    work.BUILDING.count(model.getNVars() + model.getNConss())
+    work.SCIP_MODEL.count(model.getNVars() + model.getNConss())
     try:
         with silence():
             model.optimize()

@@ -36,5 +36,6 @@ READING_MODELS = Rate(call=5e-4, each=3e-5)  # writing a modeler's KKT condition
 CLEARING_LEVELS = Rate(call=3e-5, each=2e-8)  # besides the solver's own work, by profiles × columns
 SIMPLIFYING = Rate(call=3e-4, each=4e-7)  # a program with some columns fixed, by its terms
 USERS_PAYOFF = Rate(call=3e-5, each=3e-6)  # by profiles
+SCIP_MODEL = Rate(call=5e-3, each=2.5e-5)  # building and presolving one, by its variables and constraints
 SCIP_STEP = Rate(call=1.5e-4, each=1e-7)  # by the simplex method's iterations × the problem's rows
 IPOPT_STEP = Rate(call=3e-4, each=2e-6)  # by terms

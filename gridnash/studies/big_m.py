@@ -40,8 +40,8 @@ def use_big_m(m: Any, own_limit: float | None) -> None:
         limits[:, 1] = [own_limit / _unit_of(multiplier) for _, multiplier in pairs]
     for k, side in np.argwhere(limits == np.inf):
         raise InputError(
-            f"no bound could be derived for {pairs[k][side].name}: a price may be without end. Give the market a last "
-            "resort and the bids a range, or give a big M of your own"
+            f"no bound could be derived for {pairs[k][side].name}, in {_SECONDS:g} s or at all: a multiplier may be "
+            "without end, as where two limits bind together. Give a big M of your own"
         )
     _replace_pairs(m, pairs, limits)
 

@@ -3,11 +3,14 @@
 import pyscipopt
 import pytest
 from pytest import approx
+from support.own_markets import example
 
 import gridnash as gn
 
 TRAPPED = gn.load("two_bus").with_limits({"T": 55})
 OWN = """
+from support.own_markets import example
+
 import gridnash as gn
 
 def lazy(game, firm, profile, seconds):
@@ -86,3 +89,11 @@ def test_export_overwrites_nothing_unasked(command, tmp_path):
     words = ["export", "two_bus", "--firm", "G1", "--at", "G2=148", "--out", path]
     assert command(*words)[0] == 2 and path.read_text() == "mine"
     assert command(*words, "--overwrite")[0] == 0 and "sos" in path.read_text().lower()
+
+
+def test_the_table_has_objective_bound_and_gap():
+    games = {"reserves": example("reserves").build()[1]}
+    table = gn.bench(games, solvers=["scip", "local"], methods=["response"]).table.set_index("solver")
+    assert table.loc["scip", ["objective", "bound", "gap"]].tolist() == pytest.approx([7250, 7250, 0], abs=1e-2)
+    assert table.objective["local"] <= 7250.01 and table.loc["local", ["bound", "gap"]].isna().all()
+    assert gn.bench(games).table[["objective", "bound"]].iloc[0].tolist() == pytest.approx([7250, 7250])

@@ -396,3 +396,27 @@ def test_a_sweep_of_mergers():
     runs = gn.sweep(study, "out")
     assert runs.table["average_price.change"].tolist() == pytest.approx([2.5, 20 / 3])
     assert runs.table["flagged.doj_hhi"].all() and runs.result(0).sensitivity is None
+
+
+def test_any_cell_of_a_case_can_be_varied(tmp_path):
+    """Demand of 100 - q behind a line of 40 MW, and a cost of 10. A carbon price adds 5 to that."""
+    rights = pd.DataFrame({"firm": ["G"], "line": ["T"], "mw": [0.0]})
+    case = market([("G", "A", 10, 0, 100)], [("D", "B", 100, 1)], [("T", "A", "B", 0.1, 40)], rights=rights)
+    vary = {"demands-price_intercept.D": [100, 80], "rights-mw.G.T": [0, 10]}
+    study = {"case": case, "command": "clear", "generators-emission_rate": 1, "carbon_price": 5, "vary": vary}
+    table = gn.sweep(study, tmp_path / "runs", workers=1).table
+    assert table["price.B"].tolist() == pytest.approx([60, 60, 40, 40])
+    assert table["profit.G"].tolist() == pytest.approx([0, 450, 0, 250])
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("lines-reactance.X", 0.1, "unknown row of lines 'X'"),
+        ("lines-reactanse.T", 0.1, "did you mean 'lines-reactance.T'"),
+        ("generators-strategic.G1", 1, "true or false"),
+    ],
+)
+def test_a_wrong_cell_is_refused_before_any_run(key, value, message, tmp_path):
+    with pytest.raises(gn.InputError, match=message):
+        gn.sweep({"case": "two_bus", "vary": {key: [value]}}, tmp_path / "runs", workers=1)

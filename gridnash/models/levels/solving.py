@@ -1,7 +1,7 @@
 """Solving a part of a level whose matrices are numbers, and finding whether its solution may be one of many.
 
-Small parts are solved by the pivoting engine, from the last basis. Large ones, and any that it fails on, go to the
-sparse solvers. All figures are in the part's units.
+Small parts are solved by the pivoting engine, from the last basis. Large ones, and any that it fails on, go to HiGHS's
+simplex method, likewise, or if they are quadratic to an interior-point method. All figures are in the part's units.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from gridnash._common.arrays import Flags, Floats, Ints
-from gridnash._common.highs import Optimum, minimize
+from gridnash._common.highs import Optimum, WarmProgram, minimize
 from gridnash._common.quadratic import (
     QuadraticProgram,
     by_highs,
@@ -60,9 +60,11 @@ class Solver:
         self._program = with_squares(program, *_as_squares(sparse.csr_array(hessian)))
         self._squares = self._program.curvature[self._columns :]
         self._series = Series(self._program) if len(self._program.row_lower) <= _MOST_ROWS else None
+        self._warm: WarmProgram | None = None
         self._directions: dict[bytes, Floats] = {}
 
     def forget(self) -> None:
+        self._warm = None
         if self._series:
             self._series.forget()
 
@@ -117,7 +119,7 @@ class Solver:
         feasibility = program._replace(cost=nothing, curvature=nothing)
         if self._series and by_highs(feasibility) is None:  # the likeliest reason for which pivoting has failed
             return None
-        for solver in (solve_quadratic, exactly_by_highs)[:: 1 if program.curvature.any() else -1]:
+        for solver in (solve_quadratic if program.curvature.any() else self._by_simplex, exactly_by_highs):
             if (optimum := solver(program)) is not None and program.breach(optimum) <= TRUSTED:
                 return optimum
             if by_highs(feasibility) is None:
@@ -125,6 +127,10 @@ class Solver:
             if (descent := program.endless_descent()) is not None:
                 raise NoOptimum(np.flatnonzero(abs(descent[: self._columns]) > TIGHT))
         raise SolverError("a lower level did not clear: no solver's answer passed the KKT check")
+
+    def _by_simplex(self, program: QuadraticProgram) -> Optimum | None:
+        self._warm = self._warm or WarmProgram((program.lower, program.upper), program.matrix)
+        return self._warm.minimize(program.cost, (program.row_lower, program.row_upper))
 
     def _ties(self, changes: Changes, optima: Optima) -> Floats:
         """A variable may move if it is flat and has no reduced cost, and a multiplier if its row is tight.

@@ -12,6 +12,7 @@ from gridnash.models.programs.polynomials import Table
 from gridnash.models.programs.program import TYPICAL, ZERO, Program, Solution
 
 _MOST_DENSE = 600  # columns, for which the curvature is worked out within the equations
+_EXACT = 1e-11
 _FLAT = 1e-10  # a smaller curvature, beside the largest, is rounding
 
 
@@ -74,6 +75,13 @@ def made_exact(program: Program, values: Floats, sharing: Floats | None = None) 
     exact = piece.lower.copy()
     exact[used] = solution.values
     return exact if program.breaches(exact).max(initial=0.0) <= ZERO * TYPICAL else values
+
+
+def is_vertex(program: Program, values: Floats) -> bool:
+    """Whether a linear objective's point keeps to every row and pair exactly, as the simplex method's do."""
+    off_pairs = abs(values / program.unit)[program.pairs].min(axis=1).max(initial=0.0)
+    is_linear = not (program.objective.degree > 1).any() and not program.is_integer.any()
+    return is_linear and max(off_pairs, program.breaches(values).max(initial=0.0)) <= _EXACT
 
 
 def _posed(program: Program) -> QuadraticProgram | None:

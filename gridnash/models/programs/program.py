@@ -31,8 +31,8 @@ class Solution(NamedTuple):
 class Program:
     """Maximize the `objective`, with the columns and the `rows` within their bounds.
 
-    Of the two columns in each of `pairs`, one at least is zero. Solvers measure each column in its `unit`, and the
-    objective in `money`.
+    Each of `pairs` is a slack and its multiplier, one at least of which is zero. Solvers measure each column in its
+    `unit`, and the objective in `money`.
     """
 
     lower: Floats
@@ -119,7 +119,8 @@ class Program:
     def following(self, values: Floats, held: Flags | None = None) -> "Program":
         """With the integers at these values, and the smaller column of each pair at zero: of all, or those `held`."""
         pairs = self.pairs if held is None else self.pairs[held]
-        smaller = pairs[np.arange(len(pairs)), abs(values / self.unit)[pairs].argmin(axis=1)]
+        sizes = np.maximum(abs(values / self.unit), ZERO)  # where both are zero the slack stays so, and prices can move
+        smaller = pairs[np.arange(len(pairs)), sizes[pairs].argmin(axis=1)]
         is_fixed = self.is_integer & (held is None)
         fixed = np.where(is_fixed, np.rint(values), 0.0)
         is_fixed[smaller] = True

@@ -135,6 +135,7 @@ class Result(Presentable):
         ----------
         item : Pyomo component or expression, price, mapping or str
             A variable, a price from `LowerLevel.price`, an expression of those, or a name such as `pool.output[A]`.
+            Parameters and fixed variables in an expression count at the values that they have now.
 
         Returns
         -------
@@ -160,7 +161,8 @@ class Result(Presentable):
     def __getattr__(self, name: str) -> Any:
         if name in _MARKET_FIELDS and self.outcome is not None:
             return getattr(self.outcome, name)
-        raise AttributeError(f"this result has no '{name}'")
+        hint = "; `value` reads a model's own variables and prices" if name in _MARKET_FIELDS else ""
+        raise AttributeError(f"this result has no '{name}'{hint}")
 
     def _document(self) -> dict[str, Any]:
         own = {name: value for name, value in vars(self).items() if name not in ("outcome", "footnotes", "clearings")}

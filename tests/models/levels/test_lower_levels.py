@@ -150,6 +150,9 @@ def test_integer_strategies(method, with_level):
         price = levels[0].price(m.b.balance)
     game = gn.PyomoGame(m, {f: m.q[f] for f in "AB"}, {f: price * m.q[f] for f in "AB"}, lower=levels)
     assert sorted(proved(game, method=method).strategies) in ([10, 10], [10, 11])
+    if method == "auto":
+        listed = gn.solve(game, method="enumerate", time_limit=3).equilibria
+        assert len({tuple(each.strategies) for each in listed}) == len(listed)
     off = gn.verify(game, {"q[A]": 5, "q[B]": 11})
     assert (off.verdict, off.deviations["A"], off.regret["A"]) == ("not-equilibrium", {"q[A]": 10}, approx(25))
     with pytest.raises(gn.InputError, match="whole number"):

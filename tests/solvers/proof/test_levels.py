@@ -79,6 +79,24 @@ def test_a_time_limit_leaves_a_true_bound():
     assert "time limit" in response.note
 
 
+@pytest.mark.slow
+def test_one_strategy_in_a_large_mpec_is_found_without_a_proof():
+    case = gn.load("one_day")
+    unit = case.generators.loc["Combined cycle"]
+    m = pyo.ConcreteModel()
+    m.markup = pyo.Var(bounds=(0, 60))
+    m.market = gn.market_block(
+        case, {unit.name: gn.Offer(unit.cost_intercept + m.markup, unit.cost_slope, 0, unit.p_max)}
+    )
+    level = gn.LowerLevel(m.market)
+    price = level.price(m.market.balance)
+    output = {t: m.market.dispatch[unit.name, t] for t in m.market.periods}
+    profit = sum((price[unit.bus, t] - unit.cost_intercept - unit.cost_slope / 2 * q) * q for t, q in output.items())
+    game = leader(m, m.markup, profit, level)
+    response = gn.best_response(game, "leader", {"markup": 30}, time_limit=6)
+    assert response.bound >= response.profit >= game.payoffs(np.linspace(0, 60, 61)[:, None]).max() * (1 - 1e-4)
+
+
 def test_neighbourhoods_reach_the_best_of_coupled_hours():
     _, game = example("ruiz_conejo").build(range(1, 5), ramps=True)
     program, start = game.rules.problem("firm", game.start())

@@ -138,6 +138,11 @@ class Levels:
                 "clears is shown. Give the market a last resort, such as load shedding at a price cap."
             ]
         notes = ["The time ran out on the choice among tied clearings: another may pay more."] * choice.cut_short
+        if conditions := dict.fromkeys(name.partition("[")[0] for name in self.model.conditions.names):
+            notes.append(
+                f"The market takes no account of {listing(conditions, 4)}, outside its levels. Strategies at which "
+                "it would break that are not allowed."
+            )
         paid = self.paid(profile[None])[0]
         least = _TIED * self.clearing.money
         if others := [

@@ -1,6 +1,7 @@
 """A game from the user's own Pyomo model, which may be nonlinear."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import product
 from math import ceil, floor, inf
 from numbers import Real
@@ -15,7 +16,7 @@ from pyomo.core.expr.compare import compare_expressions
 from gridnash._common import work
 from gridnash._common.arrays import Floats
 from gridnash.errors import InputError, unknown
-from gridnash.models.games.base import Form, Strategies
+from gridnash.models.games.base import Family, Form, Strategies
 from gridnash.models.games.custom.auxiliaries import Auxiliaries
 from gridnash.models.games.custom.base import UserGame, by_player
 from gridnash.models.games.custom.levels import Levels
@@ -124,6 +125,14 @@ class PyomoGame(UserGame):
         super()._finite(player, profiles[allowed], payoffs[allowed])
         return payoffs
 
+    def simple_deviations(self, player: str, profile: Floats) -> list[Family]:
+        """Every strategy at the same share of its range; and all on the way from where they are to either end."""
+        if self.form != "levels":
+            return []
+        own = self.players[player]
+        ways = [(self.lower, self.upper), *((profile, end) for end in (self.lower, self.upper) if len(own) > 1)]
+        return [partial(_between, start[own], end[own]) for start, end in ways]
+
     def outcome(self, profile: Floats) -> None:
         """There are no tables of a market. This raises NoDispatch if the levels do not clear."""
         self.rules.values(self.round_integers(profile))
@@ -189,6 +198,10 @@ class PyomoGame(UserGame):
     def strategy_in(self, m: Any, player: str) -> Floats:
         """The player's strategy that is held in its MPEC."""
         return np.array([m.variable[self.variables[i]].value for i in self.players[player]])
+
+
+def _between(start: Floats, end: Floats, share: Floats) -> Floats:
+    return start + share * (end - start)
 
 
 def _check_model(model: Any) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from gridnash._common.arrays import Flags, Floats
 from gridnash._common.clock import clock
 from gridnash.models.programs.by_scip import by_scip
-from gridnash.models.programs.concave import made_exact
+from gridnash.models.programs.concave import is_vertex, made_exact
 from gridnash.models.programs.products import nonconvex_columns
 from gridnash.models.programs.program import ZERO, Program, Solution, Status
 from gridnash.solvers.proof.derived_bounds import with_bounds
@@ -15,7 +15,7 @@ from gridnash.solvers.proof.levels.neighbourhoods import improved
 
 _WORST_FIRST: tuple[Status, ...] = ("infeasible", "unbounded", "numerical trouble", "timelimit", "optimal")
 _FEW_PAIRS = 100  # with no more, one solve with all rows is quicker than several without
-_FIRST_TRY = 2.0  # seconds, in which SCIP finishes most parts
+FIRST_TRY = 2.0  # seconds, in which SCIP finishes most parts
 _FIRST_SHARE = 0.25  # of the time, if that is less
 _IMPROVING_SHARE = 0.5  # of the rest, for the neighbourhoods of a part that it has not finished
 _RELAXING_SHARE = 0.5  # of the time, for programs that lack some of their rows
@@ -82,9 +82,9 @@ class ByParts:
 def _solve(part: Program, start: Floats | None, seconds: float) -> Solution:
     """SCIP is slow to find good points of a large part, so it is given one before it goes on with the bound."""
     deadline = clock() + seconds
-    first_try = min(_FIRST_TRY, _FIRST_SHARE * seconds)
+    first_try = min(FIRST_TRY, _FIRST_SHARE * seconds)
     part = with_bounds(part, nonconvex_columns(part), clock() + first_try)
-    solution = by_scip(part, first_try if seconds > _FIRST_TRY else deadline - clock(), start)
+    solution = by_scip(part, first_try if seconds > FIRST_TRY else deadline - clock(), start)
     if solution.status == "timelimit" and clock() < deadline:
         if (start := solution.values) is not None:
             improving = min(_IMPROVING_SHARE * (deadline - clock()), _LONGEST_IMPROVING)
@@ -92,6 +92,8 @@ def _solve(part: Program, start: Floats | None, seconds: float) -> Solution:
         further = by_scip(part, deadline - clock(), start, heuristics=True)
         solution = further._replace(bound=min(further.bound, solution.bound))
     if solution.values is None or solution.status == "unbounded":
+        return solution
+    if solution.status == "optimal" and is_vertex(part, solution.values):
         return solution
     return solution._replace(values=made_exact(part, solution.values))
 

@@ -12,10 +12,13 @@ from gridnash.models.programs.concave import is_concave
 from gridnash.models.programs.formulas import BeyondScip
 from gridnash.models.programs.products import is_product
 from gridnash.models.programs.program import Program, Solution, side_by_side
+from gridnash.solvers.proof.gains.deviation import Deviation
 from gridnash.solvers.proof.gains.payoff_only import highest_peak
-from gridnash.solvers.proof.levels.by_parts import ByParts
+from gridnash.solvers.proof.gains.simple_deviations import best_simple_deviation
+from gridnash.solvers.proof.levels.by_parts import FIRST_TRY, ByParts
 from gridnash.solvers.proof.response import NotApplicable, Response
 
+_SHARE = 0.2  # of the time, for a first try and then for simple deviations
 _SHORTFALL = 1e-7  # a strategy that earns this much less than its solution, beside a typical payoff, is good enough
 _NO_GAIN = 1e-11  # in the same measure
 _NEAR = 1e-4  # as a share of a strategy's range
@@ -31,9 +34,8 @@ def against_plays(game: Any, paying: Any, player: str, profiles: Floats, chances
     deadline = min(clock() + seconds, current_deadline())
     profiles = game.round_integers(profiles)
     own = game.players[player]
-    program, start, may_wait = _problem(game, player, profiles, chances)
     try:
-        solution = _solver(game).maximize(program, start, may_wait, deadline)
+        program, solution = _maximum(game, paying, player, profiles, chances, deadline)
     except BeyondScip as reason:
         raise NotApplicable(str(reason)) from None
 
@@ -52,6 +54,28 @@ def against_plays(game: Any, paying: Any, player: str, profiles: Floats, chances
         payoff = stay
     bound = solution.bound if abs(solution.bound) < inf else None
     return Response(strategy, float(payoff), bound, "scip", _note(game, player, program, solution))
+
+
+def _maximum(
+    game: Any, paying: Any, player: str, profiles: Floats, chances: Floats, deadline: float
+) -> tuple[Program, Solution]:
+    """SCIP finishes most MPECs at once. On the others it is slow to find good points, and so is given one."""
+    solver = _solver(game)
+    program, start, may_wait = _problem(game, player, profiles, chances)
+    first_try = min(FIRST_TRY, _SHARE * (deadline - clock()))
+    first = solver.maximize(program, start, may_wait, clock() + first_try)
+    if first.status != "timelimit":
+        return program, first
+
+    own = game.players[player]
+    found = profiles[0, own] if first.values is None else game.round_integers(first.values[own], player)
+    known = Deviation(found, float(paying.deviation_payoffs(player, found[None], profiles[0])[0]))
+    best = best_simple_deviation(paying, player, profiles[0], known, clock() + _SHARE * (deadline - clock()))
+    moved = profiles.copy()
+    moved[:, own] = game.round_integers(best.strategy, player)
+    _, better_start, _ = _problem(game, player, moved, chances)
+    further = solver.maximize(program, start if better_start is None else better_start, may_wait, deadline)
+    return program, further._replace(bound=min(first.bound, further.bound))
 
 
 def _problem(game: Any, player: str, profiles: Floats, chances: Floats) -> tuple[Program, Floats | None, np.ndarray]:

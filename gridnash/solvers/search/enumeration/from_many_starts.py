@@ -10,6 +10,7 @@ from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
 from gridnash.errors import NoDispatch
 from gridnash.models.games.base import MARKET_FORMS, Game
+from gridnash.solvers.proof.gains.deviation import whole_steps
 from gridnash.solvers.proof.response import Response, Solver
 from gridnash.solvers.search.base import Search, off_the_record
 from gridnash.solvers.search.diagonalization import Diagonalization, Iteration
@@ -62,6 +63,7 @@ def _iterate(search: Search, solver: Solver, start: Floats) -> Iteration:
 
 
 def _add_if_new(listing: Listing, profile: Floats, settled: bool) -> bool:
+    profile = listing.search.game.round_integers(profile)
     near = listing.near(profile)
     if not settled or any(entry.certificate.verdict == "nash" for entry in near):
         return False
@@ -82,7 +84,7 @@ def _on_plateau(game: Game, entry: Entry) -> bool:
     certificate = entry.certificate
     low, high = game.search_range()
     for p, (player, own) in enumerate(game.players.items()):
-        moves = np.vstack([sign * SMALL_MOVE * np.diag((high - low)[own]) for sign in (-1, 1)])
+        moves = whole_steps(game, own, np.vstack([sign * SMALL_MOVE * np.diag((high - low)[own]) for sign in (-1, 1)]))
         nearby = np.clip(entry.profile[own] + moves, game.lower[own], game.upper[own])
         changes = game.deviation_payoffs(player, nearby, entry.profile) - certificate.payoffs[p]
         if certificate.regret[p] > certificate.allowed[p] and abs(changes).max() <= 1e-4 * certificate.allowed[p]:
