@@ -82,6 +82,11 @@ def current_deadline() -> float:
     return inf if _METER.limit is None else _METER.limit.deadline
 
 
+def work_left() -> float:
+    """Of that time limit. Unlike a look at the clock, this counts for nothing."""
+    return current_deadline() - _reading()
+
+
 def real_seconds_left() -> float:
     """Of the time limit that this thread is under. It is for code whose work cannot be counted, such as a user's."""
     if _SKIPPED[0]:

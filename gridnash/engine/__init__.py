@@ -10,8 +10,9 @@ The problem
 Solving it
     An `Engine` keeps a problem and the `Basis` that last solved it, in which every bound is at `LOWER`, `FREE` or at
     `UPPER`. `plain_sides`, `merit_order_sides` and `sides_near` give first guesses. A solve ends `DONE`, on a `RAY`
-    (infeasible), with `NO_ROOM` for another binding row, or `FAILED`. The solution is a `Point`. `settle_many` solves
-    for many sets of offers in one call. A `Series` does so for any program of a modeler's: from `Changes` to `Optima`.
+    (infeasible), with `NO_ROOM` for more work once the time or a `PIVOT_BUDGET` is spent, or `FAILED`. The
+    solution is a `Point`. `settle_many` solves for many sets of offers in one call. A `Series` does so for any program
+    of a modeler's: from `Changes` to `Optima`.
 Where the solution is not unique
     `may_trade_places` says whether equal offers may be dispatched otherwise, and `share` shares them pro rata; if it
     cannot, the solution is an `UnsharedPoint`. A `PriceSet` holds all the prices that go with one dispatch.
@@ -45,7 +46,7 @@ from gridnash.engine.active_set import (
 from gridnash.engine.batch import settle_many
 from gridnash.engine.degeneracy import may_trade_places, reached_without_binding
 from gridnash.engine.elimination import Network, Tape, run_backward, run_forward
-from gridnash.engine.engine import Engine, merit_order_sides, plain_sides, sides_near
+from gridnash.engine.engine import PIVOT_BUDGET, Engine, merit_order_sides, plain_sides, sides_near
 from gridnash.engine.offers import INTERCEPT, MAXIMUM, MINIMUM, SLOPE, effective_slope, post_offers
 from gridnash.engine.pivoting import (
     DONE,
@@ -79,6 +80,7 @@ __all__ = [
     "NO_ROOM",
     "OUTPUT",
     "PAYMENT",
+    "PIVOT_BUDGET",
     "PRICE",
     "RAY",
     "SLOPE",

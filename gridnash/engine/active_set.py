@@ -42,6 +42,7 @@ class Basis(NamedTuple):
     factors: Floats  # each binding row's coefficient on every decision
     schur: Floats  # factors · diag(1 / curvature) · factorsᵀ, over the free decisions with a slope
     multiplications: Floats  # one number: roughly those done since it was last read, by this basis and its copies
+    budget: Floats  # one number: so many of those make `settle` fail
 
 
 def new_basis(tape: Tape, side: Ints, decisions: int, room: int) -> Basis:
@@ -55,7 +56,9 @@ def new_basis(tape: Tape, side: Ints, decisions: int, room: int) -> Basis:
     value = np.full(side.size, np.nan)
     dual = np.zeros(side.size)
     count = np.array([binding.size], np.int64)
-    return Basis(side.copy(), value, dual, count, rows, factors, np.empty((room, room)), np.zeros(1))
+    return Basis(
+        side.copy(), value, dual, count, rows, factors, np.empty((room, room)), np.zeros(1), np.full(1, np.inf)
+    )
 
 
 def count_work(basis: Basis) -> None:
@@ -81,9 +84,9 @@ def copy_of(array: Floats) -> Floats:
 
 @allocating
 def copy_basis(basis: Basis) -> Basis:
-    side, value, dual, binding, rows, factors, schur, multiplications = basis
+    side, value, dual, binding, rows, factors, schur, multiplications, budget = basis
     point = copy_of(side), copy_of(value), copy_of(dual)
-    return Basis(*point, copy_of(binding), copy_of(rows), copy_of(factors), copy_of(schur), multiplications)
+    return Basis(*point, copy_of(binding), copy_of(rows), copy_of(factors), copy_of(schur), multiplications, budget)
 
 
 @kernel

@@ -6,10 +6,14 @@ Any guess at which bounds bind leads to the same answer. A good one saves pivots
 import numpy as np
 
 from gridnash._common.arrays import Floats, Ints
+from gridnash._common.clock import work_left
+from gridnash._common.work import PIVOTING
 from gridnash.engine.active_set import FREE, LOWER, UPPER, Problem, count_work, new_basis
 from gridnash.engine.elimination import Tape, run_backward, run_forward
-from gridnash.engine.pivoting import NO_ROOM, settle
+from gridnash.engine.pivoting import FAILED, NO_ROOM, settle
 from gridnash.engine.price_set import Point
+
+PIVOT_BUDGET = 3e9  # multiplications, or two seconds: about what the interior-point method takes on a large grid
 
 
 class Engine:
@@ -30,19 +34,23 @@ class Engine:
         """Double the room for binding rows."""
         self.restart(self.basis.side, 2 * self.basis.rows.size)
 
-    def settle(self, budget: float = np.inf) -> int:
+    def settle(self, budget: float | None = None) -> int:
         """Solve the problem as it now stands, and return a status of `pivoting`.
 
-        Once it has done a `budget` of multiplications it makes no more room for binding rows, and ends with NO_ROOM.
+        It ends with NO_ROOM once it has done a `budget` of multiplications. By default that is what the time limit has
+        left, and `PIVOT_BUDGET` at least.
         """
+        budget = max(PIVOT_BUDGET, work_left() / PIVOTING.each) if budget is None else budget
         side = self.basis.side.copy()
-        while (status := settle(self.tape, self.basis, self.problem)) == NO_ROOM:
-            budget -= self.basis.multiplications.item()
-            if budget < 0:
-                break
+        while True:
+            self.basis.budget[0] = budget
+            status = settle(self.tape, self.basis, self.problem)
+            self.basis.budget[0] = np.inf
+            budget -= self.basis.multiplications[0]
+            count_work(self.basis)
+            if status != NO_ROOM or budget < 0:
+                return NO_ROOM if status == FAILED and budget < 0 else status
             self.restart(side, 2 * self.basis.rows.size)
-        count_work(self.basis)
-        return status
 
     def point(self) -> Point:
         """A copy of the current solution."""

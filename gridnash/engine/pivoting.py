@@ -191,12 +191,14 @@ def advance(tape: Tape, basis: Basis, path: Path, remaining: float, moving: int)
 
 @subroutine
 def _follow(tape: Tape, basis: Basis, path: Path) -> int:
-    """Advance until t is 1."""
+    """Advance until t is 1, or the budget is spent."""
     status = MOVING
     remaining = 1.0
     while status == MOVING and path.last[2] < pivot_limit(basis.side.size):
         status, moved = advance(tape, basis, path, remaining, -1)
         remaining -= moved
+        if basis.multiplications[0] > basis.budget[0]:
+            break
     return FAILED if status == MOVING else status
 
 

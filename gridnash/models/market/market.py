@@ -17,6 +17,7 @@ from gridnash.cases.periods import require_one_period
 from gridnash.engine import (
     DONE,
     NO_ROOM,
+    PIVOT_BUDGET,
     RAY,
     TRUSTED,
     Curve,
@@ -45,7 +46,6 @@ from gridnash.models.market.scale import scale_of
 from gridnash.models.market.sparse_ties import pro_rata, share_ties
 
 _BATCH_COEFFICIENTS = 200_000  # of all the clearings in one compiled call, during which Ctrl-C waits
-_PIVOT_BUDGET = 3e9  # multiplications, or two seconds: about what the interior-point method takes on a large grid
 CARRIES = np.inf  # the preference, in sharing ties, of a link
 
 
@@ -167,11 +167,11 @@ class Market:
         Should the sharing fail, the solution is kept as it was found, and is an `UnsharedPoint`.
         Where hundreds of limits bind, pivoting from no basis may not end, and gives way to an interior-point method.
         """
-        status = self._pivot(offers, _PIVOT_BUDGET)
+        status = self._pivot(offers, PIVOT_BUDGET)
         if status == NO_ROOM:
             if (point := self._clear_sparsely()) is not None:
                 return point
-            status = self._pivot(offers)
+            status = self._pivot(offers, np.inf)
         settled = status == DONE
         point = self._engine.point() if settled else self._point_by(exactly_by_highs, self._problem)
         if point is not None and (not settled or may_trade_places(self._engine.basis, self._problem)):
@@ -321,8 +321,8 @@ class Market:
     def _settle(self, offers: Floats) -> bool:
         return self._pivot(offers) == DONE
 
-    def _pivot(self, offers: Floats, budget: float = np.inf) -> int:
-        """Solve from the last basis, or else afresh within the `budget`. Raises if no dispatch is feasible."""
+    def _pivot(self, offers: Floats, budget: float | None = None) -> int:
+        """Solve from the last basis, or else afresh, within the `budget`. Raises if no dispatch is feasible."""
         engine = self._engine
         post_offers(self._problem, engine.basis.side, offers, self.offer_scale)
         if not self._cold and engine.settle() == DONE:

@@ -5,6 +5,7 @@ import pytest
 from support import DATA
 
 import gridnash as gn
+from gridnash._common.clock import TimeLimit
 from gridnash.engine import NO_ROOM
 from gridnash.models.market import market
 
@@ -32,7 +33,7 @@ def fallbacks(monkeypatch):
     """There is no budget at all. The list gets an entry for each use of the interior-point method."""
     used = []
     solve = market.solve_quadratic
-    monkeypatch.setattr(market, "_PIVOT_BUDGET", 0)
+    monkeypatch.setattr(market, "PIVOT_BUDGET", 0)
     monkeypatch.setattr(market.Market, "start_from_highs", lambda *_: None)
     monkeypatch.setattr(market, "solve_quadratic", lambda program: used.append(program) or solve(program))
     return used
@@ -51,6 +52,14 @@ def test_a_game_is_set_up_and_settled(fallbacks):
     outcome = game.outcome(game.start() + 1)
     assert len(fallbacks) == 2
     assert outcome.profits.to_dict() == pytest.approx({f"S{i}": 20 for i in range(SPOKES)} | {"Hub": 10})
+
+
+def test_a_games_payoffs_give_up_pivoting_at_the_time_limit(fallbacks, monkeypatch):
+    monkeypatch.setattr("gridnash.engine.engine.PIVOT_BUDGET", 0)
+    game = gn.SupplyFunction(star())
+    with TimeLimit(0):
+        assert game.payoffs(game.start()[None] + 1)[0].tolist() == pytest.approx([20] * SPOKES + [10])
+    assert len(fallbacks) == 2
 
 
 def test_pivoting_goes_on_if_the_other_method_fails(fallbacks, monkeypatch):
