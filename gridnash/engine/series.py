@@ -14,6 +14,8 @@ from gridnash.engine.engine import Engine, plain_sides
 from gridnash.engine.offers import effective_slope
 from gridnash.engine.pivoting import DONE, TIGHT, settle
 
+_FAR = 1e3  # a start so far off would cost digits
+
 
 class Changes(NamedTuple):
     """The fields of a QuadraticProgram that change, with a row for each program."""
@@ -34,18 +36,18 @@ class Optima(NamedTuple):
 
 
 class Series:
-    """The engine starts with every flat variable at a bound, so one that has none becomes the difference of two."""
+    """The engine starts with every flat variable at a bound, so one without any near zero is a difference of two."""
 
     def __init__(self, program: QuadraticProgram) -> None:
         self._columns = len(program.cost)
-        self._split = np.flatnonzero(np.isinf(program.lower) & np.isinf(program.upper) & (program.curvature == 0))
+        self._split = np.flatnonzero((program.lower < -_FAR) & (program.upper > 0) & (program.curvature == 0))
         matrix = sparse.csr_array(sparse.hstack([program.matrix, -program.matrix[:, self._split]]))
         rows, decisions = matrix.shape
         matrix.resize(rows + 1, decisions)  # the engine needs a row, if only an idle one
         self._tape = Network(matrix, np.zeros(0), np.ones(rows + 1)).tape
         nothing = np.zeros(len(self._split))
         lower = np.concatenate([program.lower, nothing, program.row_lower, [-np.inf]])
-        upper = np.concatenate([program.upper, nothing + np.inf, program.row_upper, [np.inf]])
+        upper = np.concatenate([program.upper, -program.lower[self._split], program.row_upper, [np.inf]])
         lower[self._split] = 0.0
         self._problem = Problem(np.zeros(decisions), np.append(program.curvature, nothing), lower, upper)
         self._engine = Engine(self._tape, self._problem, plain_sides(self._problem))

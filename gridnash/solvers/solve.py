@@ -266,7 +266,7 @@ def _verified(
     stop = Event()
     with TimeLimit(seconds) as limit, _stopping_at_ctrl_c(stop.set) if interruptible else nullcontext():
         certificate = certify(game, profile, solver, tolerance, limit.deadline - clock())
-    result = pure_result(game, profile, certificate, tolerance)
+        result = pure_result(game, profile, certificate, tolerance)
     if stop.is_set():
         note = "The check was interrupted. These are the gains and bounds found so far."
         return replace(result, notes=(*result.notes, note), interrupted=True)

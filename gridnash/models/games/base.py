@@ -93,6 +93,10 @@ class Game(ABC):
         """A gain this small is floating-point noise, even where every payoff is zero."""
         return 1e-11 * self.typical_revenue
 
+    def typical_revenue_at(self, profile: Floats) -> float:
+        """The scale of money for a verdict on this profile."""
+        return self.typical_revenue
+
     @cached_property
     def integers(self) -> Flags:
         """Which variables take whole numbers only. In a search, any other number stands for the nearest whole one."""

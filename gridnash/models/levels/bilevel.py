@@ -114,6 +114,7 @@ class Bilevel:
             for bound, least, most in sides:
                 if bound is not None:
                     excess = body - bound
+                    excess *= 1 / min(max((abs(a) for monomial, a in excess.items() if monomial), default=1.0), 1.0)
                     bodies.append(excess - excess.constant)
                     bounds.append((least - excess.constant, most - excess.constant))
                     names.append(constraint.name)

@@ -5,7 +5,6 @@ regret. The one that is `best_for` a player is the most that it could be paid, w
 """
 
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,7 @@ from gridnash._common.arrays import Flags, Floats
 from gridnash.errors import listing
 from gridnash.models.levels.bilevel import Bilevel
 from gridnash.models.levels.optimality import Optimality
-from gridnash.models.levels.parts import Units, typical
 from gridnash.models.levels.ties import Choice, Tie, choose
-from gridnash.models.programs.polynomials import NONE
 
 _UNMOVED = 1e-11  # a smaller change in a payoff, beside the typical one, is rounding
 _MOST_REMEMBERED = 4096
@@ -36,39 +33,21 @@ class Stack(NamedTuple):
 
 
 class Clearing:
-    """`measure` must come first. It sets `money`, the size of a typical term of a payoff."""
+    """The levels of a model, in the units that they have at a first `profile`."""
 
-    def __init__(self, model: Bilevel) -> None:
+    def __init__(self, model: Bilevel, profile: Floats) -> None:
         self.model = model
-        self.money = 1.0
         self._has_auxiliaries = bool(model.is_auxiliary.any())
         self._chosen: dict[tuple[int | None, bytes], Choice] = {}
         self._nearest_zero = np.clip(0.0, model.symbols.lower, model.symbols.upper)
-
-    @cached_property
-    def optimality(self) -> Optimality:
-        return Optimality(self.model, self.money)
-
-    def measure(self, profile: Floats) -> None:
-        """Choose all units at this profile. Where the solution is smaller than the numbers suggest, it sets them."""
-        model = self.model
-        values = self._points(profile[None])
-        sizes = np.ones(model.size)
-        sizes[: model.strategies] = abs(profile)
+        self._in_functions = sorted(
+            model.symbols.arguments_of(set(model.payoffs.columns) & set(model.symbols.definitions))
+        )
+        (values,) = self._points(profile[None])
         for part in model.parts:
-            part.measure(values[0])
-            units = part.units
-            if part.clear(values, np.zeros_like(values))[0]:
-                quantity = min(typical([_clear_of_zero(values[0, part.variables] / units.variables)], 1.0), 1.0)
-                price = min(typical([_clear_of_zero(values[0, part.prices] / units.prices)], 1.0), 1.0)
-                part.set_units(Units(units.variables * quantity, units.rows * quantity, units.money * quantity * price))
-            sizes[part.columns] = np.append(part.units.variables, part.units.prices)
-        model.define(sizes)
-        terms = model.payoffs.in_units(np.nan_to_num(sizes, nan=0.0, posinf=0.0, neginf=0.0))
-        is_cleared = terms.factors[:, 0] >= model.strategies
-        self.money = typical([terms.weight[is_cleared]], typical([terms.weight[terms.factors[:, 0] != NONE]], 1.0))
-        vars(self).pop("optimality", None)
-        self.forget()
+            part.measure(values)
+        self.optimality = Optimality(model)
+        self.money = self.optimality.money
 
     def forget(self) -> None:
         self._chosen.clear()
@@ -163,6 +142,9 @@ class Clearing:
         self.model.define(moved)
         is_moved = ~(abs(self.model.payoffs.at(moved) - payoffs) <= _UNMOVED * self.money)
         pays_otherwise = is_moved.any(axis=1) if player is None else is_moved[:, player]
+        pays_otherwise |= stack.ties[:, self._in_functions].any(
+            axis=1
+        )  # a function may be flat here, and not further on
         return stack.is_feasible & is_tied & (pays_otherwise | stack.is_open.any(axis=1) | ~is_allowed)
 
     def _choice(self, stack: Stack, i: int, player: int | None) -> Choice:
@@ -176,8 +158,3 @@ class Clearing:
             program = replace(self.optimality.program, objective=objective)
             self._chosen[key] = choose(model, self.optimality, program, stack.tie(i), shares=player is None)
         return self._chosen[key]
-
-
-def _clear_of_zero(shares: Floats) -> Floats:
-    """Those that are more than rounding, or than a sliver that says nothing of the market's size."""
-    return shares[abs(shares) > 1e-7]

@@ -11,9 +11,11 @@ import numpy as np
 from gridnash._common import work
 from gridnash._common.arrays import Floats
 from gridnash.models.levels.bilevel import Bilevel
-from gridnash.models.levels.parts import Part, typical
+from gridnash.models.levels.idle_limits import idle_limits
+from gridnash.models.levels.parts import Part
+from gridnash.models.levels.units import typical_term, with_other_sizes
 from gridnash.models.programs.kkt import KKT, Column, Row
-from gridnash.models.programs.polynomials import NONE, Polynomial, Table
+from gridnash.models.programs.polynomials import Polynomial, Table
 from gridnash.models.programs.products import Eliminator
 from gridnash.models.programs.program import TYPICAL, Program
 
@@ -22,10 +24,10 @@ class Optimality:
     """The `program` has the model's columns, and then slacks and multipliers. It has no objective yet.
 
     Its rows are the KKT conditions, and from `first_condition` on the model's own. `part_of` numbers the part that
-    each column belongs to, with -1 for none.
+    each column belongs to, with -1 for none. `money` is the size of a typical term of a payoff.
     """
 
-    def __init__(self, model: Bilevel, money: float) -> None:
+    def __init__(self, model: Bilevel) -> None:
         writer = _Writer(model)
         identities = [identity for number, part in enumerate(model.parts) for identity in writer.add(number, part)]
         work.READING_MODELS.count(len(writer.names))
@@ -35,47 +37,31 @@ class Optimality:
         self.first_condition = len(writer.equations)
         self.without_products = Eliminator(Table.of(identities))
         self._starts = Table.of(writer.starts)
-        self._model = model
 
         rows = Table.stacked([Table.of(writer.equations), model.conditions.bodies])
         lower = np.array(writer.lower)
         upper = np.array(writer.upper)
         is_integer = np.pad(np.array(model.symbols.is_integer, dtype=bool), (0, len(writer.starts)))
-        unit = np.where(is_integer, 1.0, np.array(writer.sizes) / TYPICAL)
-        width = np.maximum(abs(lower), abs(upper))
+        widths = np.maximum(abs(lower), abs(upper))
+        sizes = with_other_sizes(np.array(writer.sizes), Table.stacked([rows, model.payoffs]), widths)
+        self.money = typical_term(model.payoffs, sizes, model.strategies)
         self.program = Program(
             lower=lower,
             upper=upper,
             is_integer=is_integer,
-            unit=_other_units(unit, Table.stacked([rows, model.payoffs]), width),
+            unit=np.where(is_integer, 1.0, sizes / TYPICAL),
             rows=rows,
             row_lower=np.append(np.zeros(self.first_condition), model.conditions.lower),
             row_upper=np.append(np.zeros(self.first_condition), model.conditions.upper),
             pairs=np.array(writer.pairs, dtype=np.int64).reshape(-1, 2),
             definitions=tuple(model.symbols.definitions.values()),
             objective=Table.of([0.0]),
-            money=money / TYPICAL**2,
+            money=self.money / TYPICAL**2,
         )
 
     def completed(self, values: Floats) -> Floats:
         """A clearing of the model's own columns, followed by its slacks and multipliers."""
         return np.append(values, np.maximum(self._starts.at(values), 0.0))
-
-
-def _other_units(unit: Floats, polynomials: Table, width: Floats) -> Floats:
-    """Fill in the unit of each column that has NaN, such as a strategy: one in which it weighs as its neighbours do."""
-    for _ in range(2):
-        is_unknown = np.append(np.isnan(unit), False)[polynomials.factors]
-        terms = polynomials.in_units(np.where(np.isnan(unit), 1.0, unit * TYPICAL))
-        is_known = ~is_unknown.any(axis=1) & (terms.factors[:, 0] != NONE)
-        largest = np.zeros(terms.count)
-        np.maximum.at(largest, terms.row[is_known], abs(terms.weight[is_known]))
-        has_one = (is_unknown.sum(axis=1) == 1) & (largest[terms.row] > 0)
-        column = terms.factors[has_one][is_unknown[has_one]]
-        matching = largest[terms.row[has_one]] / abs(terms.weight[has_one])
-        for j in np.unique(column):
-            unit[j] = min(typical([matching[column == j]], otherwise=1.0), width[j] or 1.0) / TYPICAL
-    return np.where(np.isnan(unit), np.where((width > 0) & (width < np.inf), width / TYPICAL, 1.0), unit)
 
 
 class _Writer:
@@ -109,16 +95,21 @@ class _Writer:
             self.sizes[j] = size
             self.part_of[j] = number
 
+        idle = idle_limits(part, self._symbols)
         rows = []
         for row in part.rows:
             terms = [(place[j], a) for j, a in row.coefficients.items()]
-            rows.append(Row(row.name, terms, row.lower, row.upper, row.is_equation, Polynomial.column(row.price)))
+            least = None if (row.name, "lower") in idle else row.lower
+            most = None if (row.name, "upper") in idle else row.upper
+            rows.append(Row(row.name, terms, least, most, row.is_equation, Polynomial.column(row.price)))
         curving: dict[int, list[Polynomial]] = {j: [] for j in variables}
         for (i, j), weight in part.level.hessian.items():
             if i in place:
                 curving[i].append(weight * Polynomial.column(j))
         columns = []
         for j in variables:
+            self.lower[j] = -np.inf if (self.names[j], "lower") in idle else self.lower[j]
+            self.upper[j] = np.inf if (self.names[j], "upper") in idle else self.upper[j]
             lower, upper = (bound if abs(bound) < np.inf else None for bound in (self.lower[j], self.upper[j]))
             cost = part.level.cost.get(j, Polynomial())
             columns.append(Column(self.names[j], Polynomial.column(j), lower, upper, cost, self.total(curving[j])))

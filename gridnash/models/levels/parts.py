@@ -1,7 +1,6 @@
 """A level's parts, which share no variable, as hours often do. Each is cleared by itself, for many profiles at once."""
 
 from collections import defaultdict
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,20 +11,9 @@ from gridnash.engine import Changes
 from gridnash.errors import InputError, listing
 from gridnash.models.levels.reading import Level, LevelRow
 from gridnash.models.levels.solving import NoOptimum, NotConvex, Solver
+from gridnash.models.levels.units import Units, units_of
 from gridnash.models.programs.polynomials import Polynomial, Table
 from gridnash.models.programs.symbols import Symbols
-
-
-class Units(NamedTuple):
-    """Typical values of a part's variables, of its rows and of its objective."""
-
-    variables: Floats
-    rows: Floats
-    money: float
-
-    @property
-    def prices(self) -> Floats:
-        return self.money / self.rows
 
 
 class Part:
@@ -68,22 +56,17 @@ class Part:
         self._solver: tuple[bytes, Solver] | None = None
 
     def measure(self, values: Floats) -> None:
-        """Choose `units` from the part's numbers at one point, so that no tolerance depends on those of the model.
-
-        Variables with a bound are taken to share a unit, such as MW. The others, such as angles, each get their own.
-        """
+        """Choose `units` from the part's numbers at a point, and from their constants. The point gets its solution."""
         self._define(values)
         matrix, hessian = self._matrices(np.nan_to_num(self._coefficients.at(values)))
-        cost, curvature, row_lower, row_upper = (table.at(values) for table in self._changing)
-        variables, rows = _equilibrate(abs(matrix), has_bound=np.isfinite(self._lower) | np.isfinite(self._upper))
-        curvature = abs(curvature + hessian.diagonal()) * variables**2
-        limits = [self._lower / variables, self._upper / variables, row_lower / rows, row_upper / rows]
-        with np.errstate(all="ignore"):
-            quantity = typical([*limits, cost * variables / curvature], otherwise=1.0)
-        price = typical([cost * variables], otherwise=typical([curvature * quantity], otherwise=1.0))
-        self.set_units(Units(variables * quantity, rows * quantity, quantity * price))
+        at_the_point = Changes(*(table.at(values) for table in self._changing))
+        constants = Changes(*(table.constants for table in self._changing))
+        estimates = [each._replace(curvature=each.curvature + hessian.diagonal()) for each in (at_the_point, constants)]
+        self._set_units(units_of(matrix, self._lower, self._upper, estimates))
+        if self.clear(values[None], np.zeros((1, len(values))))[0]:
+            self._set_units(self.units.within(values[self.variables], values[self.prices]))
 
-    def set_units(self, units: Units) -> None:
+    def _set_units(self, units: Units) -> None:
         self.units = units
         scales = [units.variables / units.money, units.variables**2 / units.money, 1 / units.rows, 1 / units.rows]
         self._scaled = [table.times(scale) for table, scale in zip(self._changing, scales, strict=True)]
@@ -186,28 +169,6 @@ def parts_of(level: Level, symbols: Symbols) -> list[Part]:
     for row, part in zip(level.rows, number[count:].tolist(), strict=True):
         rows[part].append(row)
     return [Part(level, variables[part], rows[part], symbols) for part in dict.fromkeys(number.tolist())]
-
-
-def typical(arrays: list[Floats], otherwise: float) -> float:
-    """The lower median size of the numbers that are neither zero nor infinite."""
-    sizes = np.sort(abs(np.concatenate(arrays)))
-    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
-    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else otherwise
-
-
-def _equilibrate(sizes: sparse.csr_array, has_bound: Flags) -> tuple[Floats, Floats]:
-    """Units for the variables and the rows, in which the coefficients are near 1."""
-    terms = sizes.tocoo()
-    terms.eliminate_zeros()
-    row, column = terms.coords
-    rows = np.zeros(sizes.shape[0])
-    np.maximum.at(rows, row, terms.data * has_bound[column])
-    is_known = (rows[row] > 0) & ~has_bound[column]
-    logarithms = np.bincount(column[is_known], np.log(rows[row[is_known]] / terms.data[is_known]), len(has_bound))
-    variables = np.exp(logarithms / np.maximum(np.bincount(column[is_known], minlength=len(has_bound)), 1))
-    others = np.zeros(len(rows))
-    np.maximum.at(others, row, terms.data * variables[column])
-    return variables, np.select([rows > 0, others > 0], [rows, others], 1.0)
 
 
 def _places(entries: dict[tuple[int, int], Polynomial] | list[tuple[int, int]]) -> tuple[Ints, Ints]:

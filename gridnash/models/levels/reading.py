@@ -144,15 +144,16 @@ def _read_row(constraint: Any, price: int, symbols: Symbols, own: set[int], cost
         raise InputError(f"the constraint {constraint.name} is not linear in the variables of its level")
     given = by_monomial.pop((), _NOTHING)
     coefficients = {j: weight for (j,), weight in by_monomial.items()}
-    if _may_be_swapped(constraint.expr) and _net_cost(coefficients, cost) < 0:
+    if _may_be_swapped(constraint.expr) and _has_supply_on_the_right(coefficients, cost):
         return LevelRow(constraint.name, price, {j: -a for j, a in coefficients.items()}, given, given)
     lower, upper = (None if bound is None else bound - given for bound in (lower, upper))
     return LevelRow(constraint.name, price, coefficients, lower, upper)
 
 
-def _net_cost(coefficients: dict[int, Polynomial], cost: dict[int, Polynomial]) -> float:
-    """Positive if the variables that cost something are on the left, and those that bring a benefit on the right."""
-    return sum(sum((a * cost.get(j, _NOTHING)).values()) for j, a in coefficients.items())
+def _has_supply_on_the_right(coefficients: dict[int, Polynomial], cost: dict[int, Polynomial]) -> bool:
+    """Supply is what costs something, and demand what brings a benefit. Failing those, the level's variables supply."""
+    net_cost = sum(sum((a * cost.get(j, _NOTHING)).values()) for j, a in coefficients.items())
+    return (net_cost or sum(sum(a.values()) for a in coefficients.values())) < 0
 
 
 def read_sides(constraint: Any, symbols: Symbols, own: set[int]) -> Sides:
@@ -202,7 +203,9 @@ def doubt_about_sides(constraint: Any, block: Any) -> str:
     """A warning, if Pyomo has not kept which side of a constraint was the right-hand one, and so its price's sign."""
     relation = constraint.expr
     if _may_be_swapped(relation):
-        reading = "with the side that costs more on the left, as in `supply == demand`"
+        reading = (
+            "as `supply == demand`, where supply is the side that costs more, or else that with the level's variables"
+        )
     elif isinstance(relation, nodes.InequalityExpression) and all(
         any(is_within(v, block) for v in nodes.identify_variables(side, include_fixed=False)) for side in relation.args
     ):

@@ -70,7 +70,8 @@ class Solver:
 
     def solve(self, changes: Changes) -> Cleared:
         """Raises NotConvex or NoOptimum."""
-        if not np.isfinite(changes.cost.sum() + changes.curvature.sum()) or np.isnan(changes.row_lower).any():
+        has_limits = (changes.row_lower < np.inf).all() and (changes.row_upper > -np.inf).all()
+        if not (has_limits and np.isfinite(changes.cost.sum() + changes.curvature.sum())):
             raise NoOptimum(np.zeros(0, dtype=int))
         if changes.curvature.min(initial=0.0) < -_FLAT:
             raise NotConvex(np.flatnonzero((changes.curvature < -_FLAT).any(axis=0)))

@@ -69,36 +69,43 @@ def choose(model: Bilevel, optimality: Optimality, program: Program, tie: Tie, *
         return Choice(None, cut_short=solution.status != "infeasible")
     values = solution.values[: model.size].copy()
     model.define(values)
-    return Choice(values, cut_short=solution.status != "optimal", endless=endless)
+    return Choice(values, cut_short=solution.status not in ("optimal", "vast numbers"), endless=endless)
 
 
 def _face(model: Bilevel, optimality: Optimality, program: Program, tie: Tie, first: Floats) -> Program:
-    """The program whose feasible points are the clearings."""
+    """The program whose feasible points are the clearings. `first` is one, but for the parts that are open."""
     is_open = np.append(tie.is_open, False)[optimality.part_of]
-    is_fixed = np.zeros(program.size, dtype=bool)
-    is_fixed[: model.size] = ~tie.may_move & ~model.is_auxiliary
-    is_fixed[list(model.symbols.definitions)] = False
+    is_unique = np.zeros(program.size, dtype=bool)
+    is_unique[: model.size] = ~tie.may_move & ~model.is_auxiliary
+    is_unique[list(model.symbols.definitions)] = False
+
+    # The partner of a slack or multiplier that is positive in one clearing is zero in all.
     pairs = program.pairs
     is_positive = ~is_open & (abs(first) > ZERO * program.unit)
     is_zero = np.zeros(program.size, dtype=bool)
     is_zero[pairs[is_positive[pairs][:, ::-1] & ~is_positive[pairs]]] = True
-    first = np.where(is_zero & ~is_fixed, 0.0, first)
+    point = np.where(is_zero & ~is_unique, 0.0, first)
 
-    # With cross terms, a point that keeps the other conditions can still break a pair that is zero on both sides.
+    # The other pairs then hold by themselves, unless their part is open, or has cross terms in variables that move.
     is_doubtful = [part.has_cross_terms and tie.may_move[part.variables].any() for part in model.parts]
     needs_pairs = tie.is_open | np.array(is_doubtful, dtype=bool)
-    # Rounding in the first solution must not make it infeasible.
-    is_solved = np.arange(program.rows.count) < optimality.first_condition
-    is_solved[program.rows.row[np.append(is_open, False)[program.rows.factors].any(axis=1)]] = False
-    activity = program.rows.at(first)
+    program = replace(program, pairs=pairs[needs_pairs[optimality.part_of[pairs[:, 0]]]])
+    return _admitting(program, point, is_open, optimality.first_condition).fixing(is_unique | is_zero, point)
+
+
+def _admitting(program: Program, point: Floats, is_open: Flags, kkt_rows: int) -> Program:
+    """Move the bounds and KKT rows of the solved parts by the rounding in their solution, so that it is feasible."""
+    rows = program.rows
+    is_solved = np.arange(rows.count) < kkt_rows
+    is_solved[rows.row[np.append(is_open, False)[rows.factors].any(axis=1)]] = False
+    activity = rows.at(point)
     return replace(
         program,
-        lower=np.where(is_open, program.lower, np.minimum(program.lower, first)),
-        upper=np.where(is_open, program.upper, np.maximum(program.upper, first)),
+        lower=np.where(is_open, program.lower, np.minimum(program.lower, point)),
+        upper=np.where(is_open, program.upper, np.maximum(program.upper, point)),
         row_lower=np.where(is_solved, activity, program.row_lower),
         row_upper=np.where(is_solved, activity, program.row_upper),
-        pairs=pairs[needs_pairs[optimality.part_of[pairs[:, 0]]]],
-    ).fixing(is_fixed | is_zero, first)
+    )
 
 
 def _maximum(face: Program, sharing: Floats | None) -> Solution:

@@ -20,6 +20,7 @@ _FEASIBILITY = (1e-7, 1e-6)
 # The objective is a constraint to SCIP, with terms that cancel. Held to the full tolerance it admits no solution.
 _OBJECTIVE_WEIGHT = 0.1
 _CEILINGS = (1e3, 1e6)  # times all of the objective's terms together, at typical values. The lower is the safer
+_VAST = 1e7  # times a typical value
 _OWN_SETTINGS = {"constraints/SOS1/maxprerounds": 0}  # presolving the pairs can leave a relaxation stuck at its ceiling
 
 
@@ -47,7 +48,15 @@ def by_scip(
             break
     if values is not None:
         values = (values * program.unit).clip(program.lower, program.upper)
+    if _has_vast_numbers(scaled):
+        return Solution("vast numbers", values)
     return Solution(status, values, bound * program.money)
+
+
+def _has_vast_numbers(scaled: Program) -> bool:
+    """Beside those, differences of a typical size are lost in SCIP's tolerances, and it proves false bounds."""
+    of_equations = (scaled.row_lower - scaled.rows.constants)[scaled.row_lower == scaled.row_upper]
+    return bool(abs(np.append(of_equations, scaled.objective.weight)).max(initial=0.0) > _VAST * TYPICAL)
 
 
 def as_it_is(

@@ -16,7 +16,7 @@ from gridnash.models.programs.symbols import Definition
 TYPICAL = 32.0  # a value in its column's `unit`: large beside a solver's absolute tolerances
 ZERO = 3e-8  # in that unit, a smaller value is rounding
 
-Status = Literal["optimal", "infeasible", "unbounded", "timelimit", "numerical trouble"]
+Status = Literal["optimal", "infeasible", "unbounded", "timelimit", "numerical trouble", "vast numbers"]
 
 
 class Solution(NamedTuple):
@@ -106,14 +106,18 @@ class Program:
             if is_fixed[definition.arguments].all():
                 values[definition.column] = definition.at(values)
                 is_fixed[definition.column] = True
+        rows = self.rows.fixing(is_fixed, values)
+        objective = self.objective.fixing(is_fixed, values)
+        # A function that nothing uses, such as a logarithm in a rival's payoff, must not confine its arguments.
+        used = {*rows.columns, *objective.columns} if self.definitions else set()
         return replace(
             self,
             lower=np.where(is_fixed, values, self.lower),
             upper=np.where(is_fixed, values, self.upper),
-            rows=self.rows.fixing(is_fixed, values),
+            rows=rows,
             pairs=self.pairs[~is_fixed[self.pairs].any(axis=1)],
-            definitions=tuple(each for each in self.definitions if not is_fixed[each.column]),
-            objective=self.objective.fixing(is_fixed, values),
+            definitions=tuple(each for each in self.definitions if each.column in used),
+            objective=objective,
         )
 
     def following(self, values: Floats, held: Flags | None = None) -> "Program":

@@ -64,7 +64,7 @@ def certify_payoffs(
 ) -> Certificate:
     """Set what the players earn against their best responses to `profile`. Each has an equal share of the time left."""
     started = clock()
-    allowed = allowed_regret(game, payoffs, tolerance)
+    allowed = allowed_regret(game, payoffs, tolerance, profile)
     regrets = []
     for p, player in enumerate(game.players):
         deadline = clock() + (started + seconds - clock()) / (len(game.players) - p)

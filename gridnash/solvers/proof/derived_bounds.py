@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,21 +42,32 @@ def sizes_at_best(program: Program, columns: Ints, feasible: Floats | None, dead
     """
     reach = _Reach(program if feasible is None else _no_worse_than(program, feasible))
     stand_ins = _StandIns(program)
-    sizes = np.empty(len(columns))
+    sizes = np.full(len(columns), inf)
     for k, j in enumerate(columns.tolist()):
         sign = 1.0 if program.lower[j] == 0 else -1.0
-        # Each choice is the weights and the constant of a sum that is at least the column's size, unless that is zero.
-        choices = [*stand_ins.of(j, sign), ({j: sign}, 0.0)]
-        size = inf if all(constant > -inf for _, constant in choices) else 0.0
-        for seconds in (0.0, (deadline - clock()) / 2):
-            for weights, constant in choices:
-                if size == inf:
-                    size = max(reach.of(weights, seconds) + constant, 0.0)
-        sizes[k] = _widened(size, program.unit[j])
+        size = _least_of([*stand_ins.of(j, sign), _Sum({j: sign}, 0.0)], reach, deadline)
         if size == inf:  # the caller cannot do without it, so the rest need no time
-            sizes[k:] = inf
             break
+        sizes[k] = _widened(max(size, 0.0), program.unit[j])
     return sizes
+
+
+class _Sum(NamedTuple):
+    """Weighted columns and a constant, which add up to a column's size at least, unless that is zero."""
+
+    weights: dict[int, float]
+    constant: float
+
+
+def _least_of(sums: list[_Sum], reach: "_Reach", deadline: float) -> float:
+    """A limit on one of them: by a linear program if that gives any, and else by branching."""
+    if any(each.constant == -inf for each in sums):  # a stand-in has endless room
+        return 0.0
+    for seconds in (0.0, (deadline - clock()) / 2):
+        for weights, constant in sums:
+            if (most := reach.of(weights, seconds)) < inf:
+                return most + constant
+    return inf
 
 
 def _widened(reach: float, unit: float) -> float:
@@ -122,7 +134,7 @@ class _StandIns:
             self._alike[j] = groups[matrix.indices[terms].tobytes() + (matrix.data[terms] / self._first[j]).tobytes()]
             self._alike[j].append(j)
 
-    def of(self, j: int, sign: float) -> Iterator[tuple[dict[int, float], float]]:
+    def of(self, j: int, sign: float) -> Iterator[_Sum]:
         """For each column that can stand in at no loss: the size of column `j` less the room that the other has."""
         program = self._program
         for other in self._alike.get(j, ()):
@@ -130,4 +142,4 @@ class _StandIns:
             limit = program.upper[other] if move > 0 else program.lower[other]
             is_harmless = move * self._gains[other] - sign * self._gains[j] >= 0
             if other != j and is_harmless and (limit == 0 or not self._is_paired[other]):
-                yield {j: sign, other: 1 / move}, -limit / move
+                yield _Sum({j: sign, other: 1 / move}, -limit / move)

@@ -17,17 +17,19 @@ _OF_LARGEST_PAYOFF = 1e-3  # no player's payoff counts as less than these shares
 _OF_TYPICAL_REVENUE = 1e-2
 
 
-def allowed_regret(game: Game, payoffs: Floats, tolerance: float) -> Floats:
+def allowed_regret(game: Game, payoffs: Floats, tolerance: float, profile: Floats | None = None) -> Floats:
     """The largest gain that counts as none, for each player. One who earns next to nothing is measured by the rest."""
-    least_payoff = max(_OF_LARGEST_PAYOFF * abs(payoffs).max(), _OF_TYPICAL_REVENUE * game.typical_revenue)
-    return np.maximum(tolerance * np.maximum(abs(payoffs), least_payoff), game.rounding)
+    revenue = game.typical_revenue if profile is None else game.typical_revenue_at(profile)
+    rounding = game.rounding * (revenue / game.typical_revenue if revenue else 1.0)
+    least_payoff = max(_OF_LARGEST_PAYOFF * abs(payoffs).max(), _OF_TYPICAL_REVENUE * revenue)
+    return np.maximum(tolerance * np.maximum(abs(payoffs), least_payoff), rounding)
 
 
 def verdict_of(regret: Floats, bound: Floats, allowed: Floats, *, mixes: bool = False) -> str:
     """`nash` needs a proof for every player, and `not-equilibrium` a gain that was actually reached."""
     if np.any(regret > allowed):
         return "not-equilibrium"
-    if not np.all(bound <= allowed):
+    if not np.all((bound <= allowed) & np.isfinite(allowed)):
         return "unproven"
     return "mixed-nash" if mixes else "nash"
 

@@ -256,8 +256,9 @@ def test_bad_models():
     with pytest.raises(gn.InputError, match="either is a Disjunction"):
         game_of(m)
     m = pyomo_duopoly()
-    m.a.domain = pyo.Integers
-    with pytest.raises(gn.InputError, match="must be continuous"):
+    m.halves = pyo.RangeSet(0, 4, 0.5)
+    m.a.domain = m.halves
+    with pytest.raises(gn.InputError, match="must be continuous or integer"):
         game_of(m)
 
 

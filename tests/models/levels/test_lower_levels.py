@@ -58,6 +58,19 @@ def test_where_pyomo_has_lost_the_sides_a_warning_says_how_they_are_read(constra
         assert one_seller(constraint) == approx(60)
 
 
+def test_a_costless_supply_that_meets_a_strategy_has_a_positive_price():
+    m = pyo.ConcreteModel()
+    m.wanted = pyo.Var(bounds=(30, 30))
+    m.b = pyo.Block()
+    m.b.output = pyo.Var([0])
+    m.b.balance = pyo.Constraint(expr=m.b.output[0] == m.wanted)
+    m.b.cost = pyo.Objective(expr=m.b.output[0] ** 2)
+    level = gn.LowerLevel(m.b)
+    with pytest.warns(UserWarning, match="right-hand"):
+        price = level.price(m.b.balance)
+    assert gn.verify(leader(m, m.wanted, price, level), {"wanted": 30}).profits["leader"] == approx(60)
+
+
 def test_a_later_level_takes_an_earlier_price_as_data():
     m = pyo.ConcreteModel()
     m.offer = pyo.Var(bounds=(10, 40))
@@ -111,11 +124,12 @@ def test_strategies_at_which_a_level_is_infeasible_are_not_allowed():
 
 def test_a_limit_on_strategies_binds_only_those_who_are_in_it():
     m, _ = bertrand(load=150)
-    m.limit = pyo.Constraint(expr=m.offer["A"] <= 30)
+    m.limit = pyo.Constraint(expr=1e-9 * m.offer["A"] <= 30e-9)
     level = gn.LowerLevel(m.pool)
     profits = {f: (level.price(m.pool.balance) - 10) * m.pool.output[f] for f in "AB"}
     game = gn.PyomoGame(m, {f: m.offer[f] for f in "AB"}, profits, lower=[level])
     assert gn.best_response(game, "A", offers(10, 10)).profit == approx(20 * 50)
+    assert game.payoffs(np.array([[31.0, 10]]))[0, 0] < -1e29
     assert gn.best_response(game, "B", offers(40, 10)).profit == approx(30 * 100)
 
 
@@ -205,6 +219,10 @@ def _nobodys(m):
     m.pool.limit = pyo.Constraint(expr=m.pool.output["A"] <= m.weather)
 
 
+def _not_a_number(m):
+    m.pool.limit = pyo.Constraint(expr=m.pool.output["A"] <= 50 * pyo.sqrt(m.offer["A"] - 20))
+
+
 def _special_set(m):
     m.pool.either = pyo.SOSConstraint(var=m.pool.output, sos=1)
 
@@ -228,6 +246,7 @@ def _no_value(m):
         (_two_objectives, r"one active objective, and has 2: pool\.cost, pool\.other"),
         (_no_objective, r"pool needs one active objective"),
         (_nobodys, r"pool\.limit uses weather, which nobody chooses"),
+        (_not_a_number, r"pool has a number that is not finite.*offer\[A\] = 10"),
         (_special_set, r"pool\.either is a SOSConstraint"),
         (_no_value, r"pool\.limit cannot be read"),
     ],

@@ -27,13 +27,12 @@ _TIED = 1e-6  # a smaller difference between two clearings, beside a typical pay
 
 
 class Levels:
-    """See `Rules`. A profile at which the levels do not clear is not allowed, and brings all minus infinity."""
+    """See `Rules`. A profile at which the levels do not clear brings all minus infinity. `find_start` comes first."""
 
     def __init__(
         self, model: Any, strategies: Mapping[str, list[Any]], payoffs: Mapping[str, Any], lower: Sequence[LowerLevel]
     ) -> None:
         self.model = Bilevel(model, strategies, payoffs, lower)
-        self._clearing = Clearing(self.model)
         self._number = {player: p for p, player in enumerate(strategies)}
         self._named = [j for j in range(self.model.size) if j not in self.model.symbols.definitions]
         self.names = [self.model.symbols.names[j] for j in self._named]
@@ -49,13 +48,13 @@ class Levels:
 
     def find_start(self, middle: Floats, lower: Floats, upper: Floats) -> Floats:
         """A profile that clears, at which the units are then chosen. Raises InputError if there is none."""
-        self._clearing.measure(middle)
+        self._clearing = Clearing(self.model, middle)
         corners = self.paid(np.array([middle, lower, upper]))  # a level that is not convex shows at a corner
         if corners[0, 0] > -np.inf:
             return middle
         for profile in self._other_starts(lower, upper):
             if self.paid(profile[None])[0, 0] > -np.inf:
-                self._clearing.measure(profile)
+                self._clearing = Clearing(self.model, profile)
                 return profile
         raise InputError(
             f"no strategies were found at which the model clears. In the middle, {self._clearing.conflict(middle)}"
@@ -129,6 +128,14 @@ class Levels:
 
     def _listed(self, profile: Floats) -> str:
         return listing((f"{name} = {rounded(x)}" for name, x in zip(self.names, profile.tolist(), strict=False)), 6)
+
+    def largest_term(self, profile: Floats) -> float:
+        """Of any player's payoff at a profile that clears, but for constants."""
+        values = self.clearing.choice(profile).values
+        if values is None:
+            return 0.0
+        terms = self.model.payoffs.in_units(values)
+        return float(abs(terms.weight[terms.degree > 0]).max(initial=0.0))
 
     def cautions(self, profile: Floats) -> list[str]:
         choice = self.clearing.choice(profile)

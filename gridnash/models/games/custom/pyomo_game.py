@@ -26,6 +26,8 @@ from gridnash.models.levels.reading import check_components, is_within
 from gridnash.models.market.kkt import FORMS
 from gridnash.models.programs.symbols import is_whole
 
+_NOTHING = 1e-13  # a smaller term, beside the typical one, is rounding
+
 
 class PyomoGame(UserGame):
     """A game in which each player chooses some of a Pyomo model's variables, and then any `lower` levels clear.
@@ -94,6 +96,11 @@ class PyomoGame(UserGame):
     def start(self) -> Floats:
         """The middle of the range, or else strategies at which the levels clear."""
         return self._start.copy()
+
+    def typical_revenue_at(self, profile: Floats) -> float:
+        """That of the model is only an estimate, which must not excuse a gain where far less is at stake."""
+        largest = self.rules.largest_term(self.round_integers(profile)) if isinstance(self.rules, Levels) else 0.0
+        return min(largest, self.typical_revenue) if largest > _NOTHING * self.typical_revenue else self.typical_revenue
 
     def payoffs(self, profiles: Floats) -> Floats:
         """What every player is paid, at the one clearing of each profile."""

@@ -13,7 +13,14 @@ from gridnash.models.programs.program import ZERO, Program, Solution, Status
 from gridnash.solvers.proof.derived_bounds import with_bounds
 from gridnash.solvers.proof.levels.neighbourhoods import improved
 
-_WORST_FIRST: tuple[Status, ...] = ("infeasible", "unbounded", "numerical trouble", "timelimit", "optimal")
+_WORST_FIRST: tuple[Status, ...] = (
+    "infeasible",
+    "unbounded",
+    "vast numbers",
+    "numerical trouble",
+    "timelimit",
+    "optimal",
+)
 _FEW_PAIRS = 100  # with no more, one solve with all rows is quicker than several without
 FIRST_TRY = 2.0  # seconds, in which SCIP finishes most parts
 _FIRST_SHARE = 0.25  # of the time, if that is less

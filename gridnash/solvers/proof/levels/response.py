@@ -117,6 +117,11 @@ def _note(game: Any, player: str, program: Program, solution: Solution) -> str:
             f"No bound was found for {player}, whose payoff may rest on a price without end. Give the market a last "
             "resort, such as load shedding at a price cap."
         )
+    if solution.status == "vast numbers":
+        return (
+            f"No bound was proved for {player}: a limit or a cost in the levels is ten million times the others. Write "
+            "None for no limit, and a smaller penalty."
+        )
     if solution.status == "infeasible":
         return f"{player} has no strategy that keeps to its constraints."
     endings = {"optimal": "", "timelimit": f"The time limit cut {player}'s best response short."}

@@ -4,6 +4,7 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
+from gridnash.errors import NoDispatch
 from gridnash.models.games.base import Game
 from gridnash.solvers.proof.certificate import certify_payoffs
 from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator
@@ -21,7 +22,7 @@ _BATCH = 64  # profiles that are cleared between two looks at the clock
 
 
 def certify_mixture(game: Game, mixture: Mixture, solver: Solver, tolerance: float, seconds: float) -> Certificate:
-    """Nothing is sampled, and nothing is taken over from the search. Raises OutOfTime if it cannot finish.
+    """Nothing is sampled, and nothing is taken over from the search. Raises OutOfTime, or NoDispatch.
 
     `solver` answers a player whose rivals do not mix. Against a mixture, only those in a market have proved responses.
     """
@@ -33,6 +34,8 @@ def certify_mixture(game: Game, mixture: Mixture, solver: Solver, tolerance: flo
     for first in range(0, len(profiles), _BATCH):
         evaluator.check_time()
         payoffs += chances[first : first + _BATCH] @ game.settled_payoffs(profiles[first : first + _BATCH])
+    if not np.isfinite(payoffs).all():
+        raise NoDispatch("the mixture plays strategies that leave no dispatch")
     pass_seconds = clock() - started
     gaps = np.maximum(_GAP * allowed_regret(game, payoffs, tolerance), np.finfo(float).tiny)
 

@@ -25,6 +25,7 @@ from gridnash.solvers.proof.response import NotApplicable, Response
 
 _BATCH = 64  # profiles that are cleared between two looks at the clock
 _CLIMBING_STEPS = np.array([1, -1, 2, -2, 3, -3]) / 3
+_FORBIDDING = 100  # times a usual payoff
 _GRID = 256  # points at which a payoff is scanned for peaks
 _GAIN_SHARE = 0.03  # of the gain found, by which a bound may exceed it
 _REACH = 0.004  # of a climb, as a share of a range
@@ -72,7 +73,17 @@ class Evaluator:
         for first in range(0, len(profiles), _BATCH):
             self.check_time()
             batches.append(self.game.payoffs(profiles[first : first + _BATCH]))
-        return np.concatenate(batches)
+        return self.finite(np.concatenate(batches))
+
+    def finite(self, payoffs: Floats) -> Floats:
+        """With a large loss in place of minus infinity, so that a search can take means of what is not allowed."""
+        is_forbidden = payoffs == -np.inf
+        return np.where(is_forbidden, self._loss, payoffs) if is_forbidden.any() else payoffs
+
+    @cached_property
+    def _loss(self) -> float:
+        usual = np.nan_to_num(self.game.payoffs(self.game.start()[None]), neginf=0.0)
+        return -_FORBIDDING * (abs(usual).max() + self.game.typical_revenue)
 
     def check_time(self) -> None:
         if self.seconds_left() <= 0:
@@ -104,7 +115,7 @@ class ExpectedPayoff:
         return AgainstMixture(self.evaluator.game, self.mixture, self.evaluator.check_time)
 
     def payoffs(self, strategies: Floats) -> Floats:
-        return self._against.deviation_payoffs(self.player, strategies, self.mixture.likeliest)
+        return self.evaluator.finite(self._against.deviation_payoffs(self.player, strategies, self.mixture.likeliest))
 
     def respond(self, gap: float, share: float) -> Response:
         """The best response. Any bound is within `gap` of it, or within that `share` of its gain."""

@@ -134,6 +134,9 @@ class AgainstMixture(Game):
             expected += chance * self.game.deviation_payoffs(player, strategies, rivals)
         return expected
 
+    def typical_revenue_at(self, profile: Floats) -> float:
+        return self.game.typical_revenue_at(profile)
+
     def search_range(self) -> tuple[Floats, Floats]:
         return self._range
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from gridnash._common.arrays import Floats
 from gridnash._common.clock import clock
+from gridnash.errors import NoDispatch
 from gridnash.solvers.proof.mixed.certificate import certify_mixture
 from gridnash.solvers.proof.mixed.expected_payoffs import Evaluator, OutOfTime
 from gridnash.solvers.proof.mixed.mixture import Mixture
@@ -168,7 +169,7 @@ class _Attempts:
         if mixture.size == 1:
             search.submit([mixture.likeliest])
             return
-        with suppress(OutOfTime):
+        with suppress(OutOfTime, NoDispatch):
             certificate = certify_mixture(self.game, mixture, search.judge, search.tolerance, search.seconds_to_judge)
             result = cache(partial(mixed_result, self.game, mixture, certificate, search.tolerance))
             if search.best is None or certificate.rank < search.best.certificate.rank:
