@@ -145,6 +145,14 @@ def test_capacity_and_then_cournot():
     assert [open_loop.regret["A"], open_loop.deviations["A"]["capacity[A]"]] == approx([50 / 3, 70 / 3])
 
 
+def test_alike_firms_in_one_period_build_their_cournot_outputs():
+    """Wogrin et al.: the closed loop is then the open one, in which each has (120 - 10 - 20) / 3."""
+    build = example("capacity_then_cournot").build
+    build.__globals__.update(PERIODS=["peak"], RUNNING_COST={"A": 10, "B": 10}, CAPACITY_COST={"A": 20, "B": 20})
+    result = proved(build()[1])
+    assert [*result.strategies, *result.profits] == approx([30, 30, 900, 900], rel=1e-5)
+
+
 @pytest.mark.slow
 def test_capacity_and_output_at_once():
     m, game = example("capacity_then_cournot").build_open_loop()
