@@ -142,9 +142,8 @@ class Clearing:
         self.model.define(moved)
         is_moved = ~(abs(self.model.payoffs.at(moved) - payoffs) <= _UNMOVED * self.money)
         pays_otherwise = is_moved.any(axis=1) if player is None else is_moved[:, player]
-        pays_otherwise |= stack.ties[:, self._in_functions].any(
-            axis=1
-        )  # a function may be flat here, and not further on
+        # A function may be flat here, and not further on.
+        pays_otherwise |= stack.ties[:, self._in_functions].any(axis=1)
         return stack.is_feasible & is_tied & (pays_otherwise | stack.is_open.any(axis=1) | ~is_allowed)
 
     def _choice(self, stack: Stack, i: int, player: int | None) -> Choice:

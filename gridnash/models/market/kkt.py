@@ -6,7 +6,7 @@ Multipliers are variables in the model's `price_unit`, so that solvers see the s
 """
 
 from collections.abc import Callable, Collection, Iterable
-from math import inf, isfinite
+from math import inf
 from typing import Any
 
 import pyomo.environ as pyo
@@ -16,6 +16,7 @@ from gridnash._common.arrays import Floats
 from gridnash._common.clock import before
 from gridnash.models.market.matrices import Program
 from gridnash.models.programs.kkt import KKT, Column, Row
+from gridnash.models.programs.symbols import finite_or_none
 
 FORMS = ("sos1", "complementarity")
 
@@ -71,14 +72,14 @@ def add_kkt(m: Any, program: Program, given: Collection[int], y: Floats, deadlin
     for r, constraint in before(deadline, enumerate(program.constraints)):
         used = slice(matrix.indptr[r], matrix.indptr[r + 1])
         terms = list(zip(matrix.indices[used].tolist(), matrix.data[used].tolist(), strict=True))
-        lower = _finite(program.row_lower[r])
-        upper = _finite(program.row_upper[r])
+        lower = finite_or_none(program.row_lower[r])
+        upper = finite_or_none(program.row_upper[r])
         rows.append(Row(constraint.name, terms, lower, upper, lower is not None and lower == upper, float(y[r])))
     columns = []
     for j, x in enumerate(program.variables):
         curving = float(program.curvature[j]) * x if program.curvature[j] else 0.0
-        lower = _finite(program.lower[j])
-        upper = _finite(program.upper[j])
+        lower = finite_or_none(program.lower[j])
+        upper = finite_or_none(program.upper[j])
         columns.append(Column(x.name, x, lower, upper, float(program.cost[j]), curving))
     m.kkt = pyo.Block()
     m.kkt.row = pyo.Block([row.name for row in rows])
@@ -110,7 +111,3 @@ class _PyomoWriter:
     def stationarity(self, column: Column, gap: Any) -> None:
         if pyo.is_potentially_variable(gap):
             self._kkt.column[column.name].stationarity = pyo.Constraint(expr=gap / self._price_unit == 0)
-
-
-def _finite(bound: float) -> float | None:
-    return float(bound) if isfinite(bound) else None

@@ -12,6 +12,7 @@ from gridnash._common.clock import clock
 from gridnash._common.scip import optimize
 from gridnash.models.programs.products import nonconvex_columns
 from gridnash.models.programs.program import TYPICAL, Program, Solution
+from gridnash.models.programs.symbols import finite_or_none
 
 GAP = 1e-7  # a tenth of the default tolerance on regret
 # SCIP's own feasibility tolerance, 1e-6, lets its bound exceed a regret tolerance of the same size. A tighter one
@@ -101,12 +102,15 @@ def _model(program: Program, ceiling: float) -> tuple[Any, list[Any], Any]:
     model = pyscipopt.Model()
     model.hideOutput()
     columns = zip(program.lower.tolist(), program.upper.tolist(), program.is_integer.tolist(), strict=True)
-    x = [model.addVar(lb=_finite(low), ub=_finite(high), vtype="I" if whole else "C") for low, high, whole in columns]
+    x = [
+        model.addVar(lb=finite_or_none(low), ub=finite_or_none(high), vtype="I" if whole else "C")
+        for low, high, whole in columns
+    ]
     constants = program.rows.constants
     bodies = program.rows.terms(program.rows.degree > 0).written(x)
     for terms, low, high in zip(bodies, program.row_lower - constants, program.row_upper - constants, strict=True):
         if isfinite(low) or isfinite(high):
-            model.addCons(pyscipopt.scip.ExprCons(pyscipopt.quicksum(terms), _finite(low), _finite(high)))
+            model.addCons(pyscipopt.scip.ExprCons(pyscipopt.quicksum(terms), finite_or_none(low), finite_or_none(high)))
     for pair in program.pairs.tolist():
         model.addConsSOS1([x[j] for j in pair])
 
@@ -115,7 +119,7 @@ def _model(program: Program, ceiling: float) -> tuple[Any, list[Any], Any]:
 
     for column, function, arguments in program.definitions:
         model.addCons(function(list(map(unscaled, arguments))) * (1 / float(program.unit[column])) - x[column] == 0)
-    objective = model.addVar(lb=None, ub=_finite(ceiling))
+    objective = model.addVar(lb=None, ub=finite_or_none(ceiling))
     (terms,) = program.objective.written(x)
     model.addCons(_OBJECTIVE_WEIGHT * (pyscipopt.quicksum(terms) - objective) >= 0)
     model.setObjective(objective, "maximize")
@@ -127,7 +131,3 @@ def _suggest(model: Any, variables: list[Any], values: list[float]) -> None:
     for variable, value in zip(variables, values, strict=True):
         model.setSolVal(solution, variable, value)
     model.addSol(solution)
-
-
-def _finite(bound: float) -> float | None:
-    return float(bound) if isfinite(bound) else None

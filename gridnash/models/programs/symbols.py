@@ -134,3 +134,8 @@ def is_whole(variable: Any) -> bool:
 def interval(lower: float | None, upper: float | None) -> tuple[float, float]:
     """Pyomo's bounds, with infinities for the missing ones."""
     return -inf if lower is None else float(lower), inf if upper is None else float(upper)
+
+
+def finite_or_none(bound: float) -> float | None:
+    """A bound as Pyomo and SCIP take it."""
+    return float(bound) if isfinite(bound) else None

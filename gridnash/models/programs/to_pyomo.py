@@ -1,6 +1,5 @@
 """Writing a program as a Pyomo model."""
 
-from math import isfinite
 from typing import Any
 
 import pyomo.environ as pyo
@@ -8,6 +7,7 @@ from pyomo.mpec import Complementarity, complements
 
 from gridnash._common.arrays import Floats
 from gridnash.models.programs.program import Program
+from gridnash.models.programs.symbols import finite_or_none
 
 
 def pyomo_model(program: Program, names: list[str], row_names: list[str], start: Floats, form: str = "sos1") -> Any:
@@ -20,15 +20,15 @@ def pyomo_model(program: Program, names: list[str], row_names: list[str], start:
     x = [m.variable[name] for name in names]
     for j, variable in enumerate(x):
         variable.domain = pyo.Integers if program.is_integer[j] else pyo.Reals
-        variable.bounds = (_finite(program.lower[j]), _finite(program.upper[j]))
+        variable.bounds = (finite_or_none(program.lower[j]), finite_or_none(program.upper[j]))
         variable.set_value(float(start[j] if program.is_free[j] else program.lower[j]), skip_validation=True)
         variable.fixed = not program.is_free[j]
 
     m.constraint = pyo.Constraint(pyo.Any)
     for r, (name, terms) in enumerate(zip(row_names, program.rows.written(x), strict=True)):
         body = sum(terms)
-        lower = _finite(program.row_lower[r])
-        upper = _finite(program.row_upper[r])
+        lower = finite_or_none(program.row_lower[r])
+        upper = finite_or_none(program.row_upper[r])
         if pyo.is_potentially_variable(body):
             while name in m.constraint:  # the two sides of a range
                 name += "'"
@@ -49,7 +49,3 @@ def pyomo_model(program: Program, names: list[str], row_names: list[str], start:
 
 def _signed(variable: Any) -> Any:
     return variable >= 0 if variable.lb == 0 else variable <= 0
-
-
-def _finite(bound: float) -> float | None:
-    return float(bound) if isfinite(bound) else None

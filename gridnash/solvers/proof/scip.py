@@ -4,7 +4,7 @@ SCIP is driven directly. Pyomo's interface pipes its output through a Python thr
 solver has printed enough warnings.
 """
 
-from math import inf, isfinite
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from gridnash._common.clock import clock
 from gridnash.models.market.clearing import RANGE
 from gridnash.models.programs.by_scip import as_it_is
 from gridnash.models.programs.from_pyomo import PyomoProgram
+from gridnash.models.programs.symbols import finite_or_none
 from gridnash.solvers.proof.mpec import mpec_of, response_in, within_time
 from gridnash.solvers.proof.price_limits import PriceLimits
 from gridnash.solvers.proof.response import Response
@@ -40,7 +41,7 @@ def _limit_prices(m: Any, limits: PriceLimits, offers: Floats) -> None:
     m.price_limits = pyo.ConstraintList()
     for bus, price in m.price.items():
         if (area := limits.areas.of_bus[bus]) >= 0 and np.isfinite([lowest[area], highest[area]]).any():
-            least, most = (_finite(end[area] / m.price_unit) for end in (lowest, highest))
+            least, most = (finite_or_none(end[area] / m.price_unit) for end in (lowest, highest))
             m.price_limits.add((least, price / m.price_unit, most))
 
 
@@ -64,7 +65,3 @@ def maximize(problem: PyomoProgram, seconds: float, ceiling: float = inf) -> tup
     if values is not None and status != "unbounded":
         problem.store(values)
     return status, bound if bound < inf else None
-
-
-def _finite(bound: float) -> float | None:
-    return float(bound) if isfinite(bound) else None

@@ -1,7 +1,6 @@
 """One player's part of a Pyomo model: its payoff, the constraints that bind it, and their form for SCIP."""
 
 from dataclasses import dataclass
-from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from gridnash._common.arrays import Floats, Ints
 from gridnash._common.scip import optimize
 from gridnash.models.games.custom.base import INFEASIBLE
 from gridnash.models.programs.formulas import Formula
+from gridnash.models.programs.symbols import finite_or_none
 
 _FEASIBILITY = 1e-7  # by how much a strategy may break a constraint: a little more than SCIP's own solutions do
 _LEAST_UNIT = 1e-2  # as a share of a strategy's range
@@ -102,14 +102,17 @@ class PlayerProblem:
             lower, upper, integer = self.columns[j]
             least = 1.0 if j in self.auxiliary else _LEAST_UNIT * (upper - lower) or 1.0
             unit = 1.0 if integer else max(abs(values[j]), least)
-            variable = model.addVar(lb=_finite(lower / unit), ub=_finite(upper / unit), vtype="I" if integer else "C")
+            variable = model.addVar(
+                lb=finite_or_none(lower / unit), ub=finite_or_none(upper / unit), vtype="I" if integer else "C"
+            )
             x[j] = float(unit) * variable
         objective = model.addVar(lb=None)
         zero = pyscipopt.Expr()
         with np.errstate(all="ignore"):
             for row in self.rows:
                 if row.columns.intersection(free):
-                    model.addCons(pyscipopt.scip.ExprCons(zero + row.body(x), _finite(row.lower), _finite(row.upper)))
+                    limits = finite_or_none(row.lower), finite_or_none(row.upper)
+                    model.addCons(pyscipopt.scip.ExprCons(zero + row.body(x), *limits))
             model.addCons(objective - (zero + self.payoff(x)) * (1 / scale) <= 0)
         model.setObjective(objective, "maximize")
         if (status := optimize(model, seconds)) == "error":
@@ -130,7 +133,3 @@ def joint_problem(problems: list[PlayerProblem]) -> PlayerProblem:
         auxiliary=np.unique(np.concatenate([problem.auxiliary for problem in problems])),
         columns=problems[0].columns,
     )
-
-
-def _finite(bound: float) -> float | None:
-    return bound if isfinite(bound) else None

@@ -55,11 +55,8 @@ class Evaluator:
         """What player number `p` expects while its rivals draw from `mixture`."""
         if p not in self._makers:
             self._makers[p] = []
-            for kind in (
-                MarkupCurves,
-                ResidualDemandCurves,
-                _with_levels,
-            ):  # each may decline a player now, or a mixture later
+            # Each may decline a player now, or a mixture later.
+            for kind in (MarkupCurves, ResidualDemandCurves, _with_levels):
                 with suppress(NotApplicable):
                     self._makers[p].append(kind(self, p))
         for maker in self._makers[p]:
